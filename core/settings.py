@@ -1,0 +1,145 @@
+"""The detector's settings and presets."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from types import MappingProxyType
+from typing import Any
+
+from .errors import SettingsError
+from .option import Option, Value
+
+MAX_WINDOW = 1_000_000
+MAX_CHANNELS = 256
+# Two segments of five widths each, and the row that straddles the change between them.
+WIDTHS_PER_WINDOW = 11
+
+_PRESETS: dict[str, dict[str, Value]] = {
+    "default": {},
+    "paper": {"level": False, "scale": False, "significance": 1e-50},
+}
+
+
+def _setting(default: Value, help: str, **limits: Any) -> Any:
+    return field(default=default, metadata={"help": help, **limits})
+
+
+@dataclass(frozen=True, kw_only=True)
+class DetectorSettings:
+    """Everything that decides where change points fall. Build it with :meth:`of`.
+
+    >>> DetectorSettings.of(preset="paper", window=5000).overrides()
+    {'preset': 'paper', 'window': 5000}
+    """
+
+    preset: str = _setting(
+        "default",
+        "The recommended detector, or the paper's method.",
+        choices=tuple(_PRESETS),
+    )
+    sensitivity: float = _setting(
+        1.0,
+        "Above 1 finds weaker changes; below 1 raises fewer false alarms.",
+        type=float,
+        minimum=0.1,
+        maximum=10,
+    )
+    shape: bool = _setting(True, "Report changes of shape or frequency.", type=bool)
+    level: bool = _setting(True, "Report steps in the mean.", type=bool)
+    scale: bool = _setting(True, "Report changes of spread, and stuck sensors.", type=bool)
+    window: int = _setting(
+        10_000,
+        "Samples that the detector remembers. Time and memory grow in proportion.",
+        type=int,
+        minimum=110,
+        maximum=MAX_WINDOW,
+    )
+    warmup: int | None = _setting(
+        None,
+        "Samples to collect before the first report. Unset, it is the window.",
+        type=int,
+        minimum=1,
+        maximum=MAX_WINDOW,
+        optional=True,
+    )
+    width: int | str = _setting(
+        "suss",
+        "Samples in one pattern, or the method that learns it in the warm-up.",
+        type=int,
+        choices=("suss", "fft", "acf", "mwf"),
+        minimum=3,
+        maximum=MAX_WINDOW // WIDTHS_PER_WINDOW,
+    )
+    relearn_width: bool = _setting(
+        False, "Warm up again, and learn a new width, after each change point.", type=bool
+    )
+    similarity: str = _setting(
+        "pearson", "How two patterns are compared.", choices=("pearson", "euclidean", "cid")
+    )
+    k: int = _setting(3, "Neighbours that vote on each pattern.", choices=(1, 3, 5, 7))
+    score: str = _setting("f1", "How a split's votes are scored.", choices=("f1", "accuracy"))
+    significance: float = _setting(
+        1e-30,
+        "The p-value that a change of shape must reach.",
+        type=float,
+        minimum=1e-300,
+        maximum=0.5,
+    )
+    sample_size: int = _setting(
+        1000, "Votes that enter the rank-sum test.", type=int, minimum=10, maximum=MAX_WINDOW
+    )
+    resampling: str = _setting(
+        "expected",
+        "Scale the votes to the sample size, draw them at random, or test them all.",
+        choices=("expected", "random", "none"),
+    )
+
+    def __post_init__(self) -> None:
+        for name, option in OPTIONS.items():
+            object.__setattr__(self, name, option.check(getattr(self, name)))
+        if not (self.shape or self.level or self.scale):
+            raise SettingsError("shape, level and scale are all off; turn one of them on")
+        if isinstance(self.width, int) and self.window < WIDTHS_PER_WINDOW * self.width:
+            raise SettingsError(
+                f"width {self.width} needs a window of at least "
+                f"{WIDTHS_PER_WINDOW * self.width} samples, but window is {self.window}"
+            )
+        if self.warmup_length > self.window:
+            raise SettingsError(
+                f"warmup {self.warmup} is longer than window {self.window}; "
+                "shorten the warm-up or widen the window"
+            )
+        if isinstance(self.width, str) and self.warmup_length < 100:
+            raise SettingsError(
+                f"learning the width needs a warmup of at least 100 samples, but warmup is "
+                f"{self.warmup}; lengthen it, or give width as a number"
+            )
+
+    @classmethod
+    def of(cls, **settings: object) -> DetectorSettings:
+        """Take the preset's values, then the given ones. ``None`` leaves a setting alone."""
+        for name in settings:
+            if name not in OPTIONS:
+                close = difflib.get_close_matches(name, OPTIONS, n=1)
+                hint = f"did you mean {close[0]}?" if close else f"use {', '.join(OPTIONS)}"
+                raise SettingsError(f"unknown setting {name!r}; {hint}")
+        given: dict[str, Any] = {n: value for n, value in settings.items() if value is not None}
+        preset = OPTIONS["preset"].check(given.get("preset", "default"))
+        return cls(**(_PRESETS[str(preset)] | given))
+
+    def overrides(self) -> dict[str, Value]:
+        """The fewest arguments of :meth:`of` that give these settings."""
+        base = asdict(self.of(preset=self.preset)) | {"preset": "default"}
+        return {name: value for name, value in asdict(self).items() if value != base[name]}
+
+    @property
+    def warmup_length(self) -> int:
+        """The warm-up in samples, set or not."""
+        return self.window if self.warmup is None else self.warmup
+
+
+OPTIONS: Mapping[str, Option] = MappingProxyType(
+    {f.name: Option(name=f.name, **f.metadata) for f in fields(DetectorSettings)}
+)
