@@ -1,0 +1,5 @@
+"""`python -m segstream.job.cli` is the `segstream` command."""
+
+from .app import main
+
+main()
