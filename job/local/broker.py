@@ -1,0 +1,141 @@
+"""A one-node Kafka broker in KRaft mode."""
+
+import base64
+import os
+import subprocess
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..kafka_preflight import PreflightError, check_kafka
+from ..kafka_settings import KafkaSettings
+from .jars import kafka_jars
+from .java import find_java
+from .process import LOOPBACK, LocalError, Process, free_ports, is_listening
+
+
+class Broker:
+    """A real broker on loopback, as a context manager. Its data outlive `stop` and `start`.
+
+    `listeners` maps further protocols, such as SASL_SSL, to their ports. `properties` are added to
+    the broker's own.
+    """
+
+    def __init__(
+        self,
+        directory: Path,
+        *,
+        port: int | None = None,
+        listeners: Mapping[str, int] | None = None,
+        properties: Mapping[str, str] | None = None,
+    ) -> None:
+        self.directory = directory.absolute()
+        free_port, controller_port = free_ports(2)
+        self.port = port or free_port
+        self.address = f"{LOOPBACK}:{self.port}"
+        self.settings = KafkaSettings(bootstrap_servers=self.address)
+        self._process: Process | None = None
+        advertised = ",".join(
+            f"{protocol}://{LOOPBACK}:{number}"
+            for protocol, number in {"PLAINTEXT": self.port, **(listeners or {})}.items()
+        )
+        self._properties = {
+            "process.roles": "broker,controller",
+            "node.id": "1",
+            "listeners": f"{advertised},CONTROLLER://{LOOPBACK}:{controller_port}",
+            "advertised.listeners": advertised,
+            "listener.security.protocol.map": ",".join(
+                ["CONTROLLER:PLAINTEXT"]
+                + [f"{protocol}:{protocol}" for protocol in ("PLAINTEXT", *(listeners or {}))]
+            ),
+            "controller.listener.names": "CONTROLLER",
+            "controller.quorum.voters": f"1@{LOOPBACK}:{controller_port}",
+            "log.dirs": str(self.directory / "data"),
+            "auto.create.topics.enable": "false",
+            "offsets.topic.replication.factor": "1",
+            "offsets.topic.num.partitions": "1",
+            "transaction.state.log.replication.factor": "1",
+            "transaction.state.log.min.isr": "1",
+            "transaction.state.log.num.partitions": "1",
+            "group.initial.rebalance.delay.ms": "0",
+            "log.cleaner.dedupe.buffer.size": str(8 << 20),
+            # After a crash, the broker may register again only when its old session has ended.
+            "broker.heartbeat.interval.ms": "500",
+            "broker.session.timeout.ms": "6000",
+            **(properties or {}),
+        }
+
+    def __enter__(self) -> "Broker":
+        try:
+            self.start()
+        except BaseException:
+            self.stop()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        """Start the broker, and return when it answers."""
+        if is_listening(self.port):
+            raise LocalError(
+                f"port {self.port} is in use; stop what listens there, or pick another"
+            )
+        java = [find_java(), "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+        java += ["-cp", os.pathsep.join(map(str, kafka_jars()))]
+        config = self._write_config()
+        if not (self.directory / "data" / "meta.properties").exists():
+            self._format(java, config)
+        self._process = Process(
+            "Kafka", [*java, "kafka.Kafka", config], self.directory / "kafka.log"
+        )
+        self._process.wait_until(self._answers)
+
+    def stop(self, *, crash: bool = False) -> None:
+        """Shut the broker down in order, or kill it."""
+        if self._process:
+            self._process.stop(grace=0 if crash else 20)
+
+    def wait(self) -> int:
+        """Wait for the broker to end by itself, and return its exit code."""
+        return self._process.wait() if self._process else 0
+
+    def create_topics(self, *names: str, partitions: int = 1) -> None:
+        """Create those of the topics that do not exist, and return when they can be used."""
+        from kafka import KafkaAdminClient
+
+        with KafkaAdminClient(bootstrap_servers=self.address) as admin:
+            if missing := set(names) - set(admin.list_topics()):
+                options = {"num_partitions": partitions, "replication_factor": 1}
+                admin.create_topics(dict.fromkeys(missing, options), wait_for_metadata=True)
+
+    def _write_config(self) -> str:
+        self.directory.mkdir(parents=True, exist_ok=True)
+        config = self.directory / "server.properties"
+        config.write_text(
+            "".join(f"{name}={_escape(value)}\n" for name, value in self._properties.items())
+        )
+        return str(config)
+
+    def _format(self, java: list[str], config: str) -> None:
+        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", config]
+        result = subprocess.run([*java, *tool], capture_output=True, text=True, check=False)
+        if result.returncode:
+            raise LocalError(f"Kafka could not format {self.directory}: {result.stderr.strip()}")
+
+    def _answers(self) -> bool:
+        try:
+            check_kafka(self.settings)
+        except PreflightError:
+            return False
+        return True
+
+
+def _escape(value: str) -> str:
+    """`value` as a Java properties file holds it: every UTF-16 unit but plain ASCII is escaped."""
+    units = memoryview(value.encode("utf-16")).cast("H")[1:]
+    return "".join(
+        chr(unit) if 32 <= unit < 127 and chr(unit) != "\\" else f"\\u{unit:04x}" for unit in units
+    )

@@ -1,0 +1,237 @@
+"""A standalone Flink cluster, from the distribution inside the apache-flink wheel."""
+
+import importlib.util
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+from ruamel.yaml import YAML
+
+from .flink_job import FlinkJob, fetch
+from .jars import connector_jar
+from .java import find_java
+from .process import LOOPBACK, LocalError, Process, free_ports, is_listening
+
+# These JVMs do little but start, so they are tuned for that.
+_QUICK_START = "-XX:+UseSerialGC -XX:TieredStopAtLevel=1"
+
+
+def flink_home() -> Path:
+    """The Flink distribution that came with PyFlink."""
+    spec = importlib.util.find_spec("pyflink")
+    if spec is None or spec.origin is None:
+        raise LocalError("PyFlink is not installed; run `pip install apache-flink`")
+    return Path(spec.origin).parent
+
+
+class Cluster:
+    """A JobManager and one TaskManager on loopback, as a context manager.
+
+    The Python workers are real processes of this interpreter. The configuration is that of the
+    folder `conf`, or Flink's own, with addresses and paths made local and `options` on top.
+    """
+
+    def __init__(
+        self,
+        directory: Path,
+        *,
+        slots: int = 2,
+        conf: Path | None = None,
+        options: Mapping[str, object] | None = None,
+    ) -> None:
+        self.directory = directory.absolute()
+        self.rest_port, rpc_port, self._metrics_port, self._jobmanager_metrics_port = free_ports(4)
+        self.url = f"http://{LOOPBACK}:{self.rest_port}"
+        self._conf = conf or flink_home() / "conf"
+        self._jobmanager: Process | None = None
+        self._taskmanager: Process | None = None
+        self._taskmanager_starts = 0
+        hosts = ["jobmanager.rpc.address", "jobmanager.bind-host", "rest.address"]
+        hosts += ["rest.bind-address", "taskmanager.host", "taskmanager.bind-host"]
+        self._options = {
+            **dict.fromkeys(hosts, LOOPBACK),
+            "rest.port": self.rest_port,
+            "jobmanager.rpc.port": rpc_port,
+            "blob.server.port": 0,
+            "jobmanager.memory.process.size": "1g",
+            "taskmanager.memory.process.size": "2g",
+            "taskmanager.memory.jvm-metaspace.size": "512m",
+            "taskmanager.numberOfTaskSlots": slots,
+            "env.java.opts.jobmanager": _QUICK_START,
+            "env.java.opts.client": _QUICK_START,
+            "env.log.dir": str(self.directory / "log"),
+            "env.pid.dir": str(self.directory),
+            "io.tmp.dirs": str(self.directory / "tmp"),
+            "web.tmpdir": str(self.directory / "tmp"),
+            "execution.checkpointing.dir": f"file://{self.directory}/checkpoints",
+            "execution.checkpointing.savepoint-dir": f"file://{self.directory}/savepoints",
+            "python.executable": sys.executable,
+            "python.client.executable": sys.executable,
+            "web.refresh-interval": "200ms",
+            # A TaskManager that refuses connections is then missed within seconds.
+            "heartbeat.interval": "1s",
+            **(options or {}),
+        }
+
+    def __enter__(self) -> "Cluster":
+        find_java()
+        self._write_conf()
+        try:
+            self._jobmanager = self._start("jobmanager", self._jobmanager_metrics_port)
+            self._jobmanager.wait_until(lambda: is_listening(self.rest_port))
+            self.start_taskmanager()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in (self._taskmanager, self._jobmanager):
+            if process:
+                process.stop()
+
+    def start_taskmanager(self) -> None:
+        """Start the TaskManager, and return when the JobManager knows it."""
+        self._taskmanager_starts += 1
+        name = f"taskmanager-{self._taskmanager_starts}"
+        self._taskmanager = self._start(
+            "taskmanager", self._metrics_port, "-D", f"taskmanager.resource-id={name}"
+        )
+
+        def registered() -> bool:
+            try:
+                return any(
+                    known["id"] == name for known in self.rest("/taskmanagers")["taskmanagers"]
+                )
+            except (OSError, LocalError):
+                return False
+
+        self._taskmanager.wait_until(registered)
+
+    def kill_taskmanager(self) -> None:
+        """Kill the TaskManager and its Python workers, as when their machine is lost."""
+        if self._taskmanager:
+            self._taskmanager.stop()
+
+    def taskmanager(self) -> psutil.Process:
+        """The TaskManager's JVM."""
+        if self._taskmanager is None:
+            raise LocalError("the cluster has not been started")
+        return psutil.Process(self._taskmanager.pid)
+
+    def python_workers(self) -> list[psutil.Process]:
+        """The processes in which the TaskManager runs Python operators now."""
+        workers = []
+        for child in self.taskmanager().children(recursive=True):
+            with suppress(psutil.Error):
+                if any("beam_" in word for word in child.cmdline()) and not child.children():
+                    workers.append(child)
+        return workers
+
+    def rest(self, path: str) -> Any:
+        """The decoded answer of Flink's REST API."""
+        return json.loads(fetch(self.rest_port, path))
+
+    def scrape_metrics(self) -> str:
+        """The TaskManager's Prometheus page, if the configuration turns that reporter on."""
+        return fetch(self._metrics_port, "/metrics")
+
+    def logs(self) -> str:
+        """All that the JobManager, the TaskManager and the client have logged."""
+        files = sorted((self.directory / "log").iterdir())
+        return "".join(file.read_text(errors="replace") for file in files)
+
+    def flink(
+        self, *arguments: str | Path, env: Mapping[str, str] | None = None
+    ) -> subprocess.CompletedProcess[str]:
+        """Run the `flink` command against this cluster, with `env` added to the environment."""
+        return subprocess.run(
+            [flink_home() / "bin" / "flink", *arguments],
+            env=self.environment() | dict(env or {}),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=600,
+            check=False,
+        )
+
+    def submit(
+        self,
+        *job_arguments: str | Path,
+        parallelism: int = 1,
+        savepoint: str | Path | None = None,
+        options: Mapping[str, object] | None = None,
+        program: Sequence[str | Path] = ("-pym", "segstream.job"),
+        env: Mapping[str, str] | None = None,
+    ) -> FlinkJob:
+        """Submit with `flink run`, detached. `options` are Flink's, for this job alone."""
+        flags = [f"-D{name}={value}" for name, value in (options or {}).items()]
+        flags += [
+            "--detached",
+            "--parallelism",
+            str(parallelism),
+            "--jarfile",
+            str(connector_jar()),
+        ]
+        if savepoint:
+            flags += ["--fromSavepoint", str(savepoint)]
+        result = self.flink("run", *flags, *program, *job_arguments, env=env)
+        submitted = re.search(r"JobID ([0-9a-f]{32})", result.stdout)
+        if result.returncode or not submitted:
+            raise LocalError(f"`flink run` failed:\n{result.stdout}{result.stderr}".strip())
+        return FlinkJob(self.rest_port, submitted[1])
+
+    def cancel_jobs(self) -> None:
+        """End every job that is still running."""
+        for job in self.rest("/jobs")["jobs"]:
+            FlinkJob(self.rest_port, job["id"]).cancel()
+
+    def environment(self) -> dict[str, str]:
+        """The environment in which Flink's scripts address this cluster."""
+        inherited = {
+            name: value for name, value in os.environ.items() if not name.startswith("FLINK_")
+        }
+        folders = [Path(sys.executable).parent, flink_home() / "bin", os.environ.get("PATH", "")]
+        return inherited | {
+            "FLINK_HOME": str(flink_home()),
+            "FLINK_CONF_DIR": str(self.directory / "conf"),
+            "PATH": os.pathsep.join(map(str, folders)),
+        }
+
+    def _write_conf(self) -> None:
+        conf = self.directory / "conf"
+        for folder in (conf, self.directory / "log", self.directory / "tmp"):
+            folder.mkdir(parents=True, exist_ok=True)
+        for source in (flink_home() / "conf", self._conf):
+            for file in source.glob("log4j*.properties"):
+                shutil.copyfile(file, conf / file.name)
+        base = dict(_flatten(YAML(typ="safe").load(self._conf / "config.yaml")))
+        (conf / "config.yaml").write_text(
+            "".join(
+                f"{name}: {json.dumps(value, ensure_ascii=False)}\n"
+                for name, value in (base | self._options).items()
+            ),
+            encoding="utf-8",
+        )
+
+    def _start(self, role: str, metrics_port: int, *flags: str) -> Process:
+        script = str(flink_home() / "bin" / f"{role}.sh")
+        command = [script, "start-foreground", "-D", f"metrics.reporter.prom.port={metrics_port}"]
+        log = self.directory / "log" / f"{role}.out"
+        return Process(f"Flink's {role}", [*command, *flags], log, self.environment())
+
+
+def _flatten(tree: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for name, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value

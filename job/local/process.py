@@ -1,0 +1,91 @@
+"""Servers as child processes: free ports, a log file, waiting, and leaving nothing behind."""
+
+import os
+import signal
+import socket
+import subprocess
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TypeVar
+
+LOOPBACK = "127.0.0.1"
+
+T = TypeVar("T")
+
+
+class LocalError(RuntimeError):
+    """Java, a jar, the local broker or the local cluster is not to be had."""
+
+
+class Process:
+    """A child in a process group of its own, so that its children end with it."""
+
+    def __init__(
+        self, name: str, command: Sequence[str], log: Path, env: Mapping[str, str] | None = None
+    ) -> None:
+        self.name = name
+        self.log = log
+        with log.open("ab") as output:
+            self._child = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                env=env,
+                start_new_session=True,
+            )
+        self.pid = self._child.pid
+
+    def wait_until(self, ready: Callable[[], object], timeout: float = 180) -> None:
+        """Wait for `ready`, and give up as soon as the process ends."""
+
+        def alive_and_ready() -> object:
+            if self._child.poll() is not None:
+                tail = self.log.read_text(errors="replace").splitlines()[-15:]
+                raise LocalError("\n".join([f"{self.name} ended early. Its log closes:", *tail]))
+            return ready()
+
+        wait_until(alive_and_ready, f"{self.name} to start", timeout)
+
+    def wait(self) -> int:
+        """Wait for the process to end, and return its exit code."""
+        return self._child.wait()
+
+    def stop(self, grace: float = 0) -> None:
+        """End the group, after `grace` seconds for an orderly shutdown. With none, it crashes."""
+        if self._child.returncode is not None:
+            return
+        try:
+            if grace:
+                self._child.terminate()
+                with suppress(subprocess.TimeoutExpired):
+                    self._child.wait(grace)
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.pid, signal.SIGKILL)
+            self._child.wait()
+
+
+def wait_until(probe: Callable[[], T | None], what: str, timeout: float = 180) -> T:
+    """Call `probe` until it returns something true, and return that."""
+    deadline = time.monotonic() + timeout
+    while not (result := probe()):
+        if time.monotonic() > deadline:
+            raise LocalError(f"gave up after waiting {timeout:.0f} s for {what}")
+        time.sleep(0.2)
+    return result
+
+
+def free_ports(count: int) -> list[int]:
+    """Different loopback ports on which nothing listens now."""
+    with ExitStack() as stack:
+        held = [stack.enter_context(socket.create_server((LOOPBACK, 0))) for _ in range(count)]
+        return [server.getsockname()[1] for server in held]
+
+
+def is_listening(port: int) -> bool:
+    """Whether something accepts connections on this loopback port."""
+    with socket.socket() as probe:
+        return probe.connect_ex((LOOPBACK, port)) == 0

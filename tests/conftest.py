@@ -1,0 +1,49 @@
+"""The real broker, the real cluster and the public data, shared by all tests that ask for them."""
+
+import uuid
+from pathlib import Path
+
+import pytest
+
+from segstream.job.local import Broker, Cluster
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public data sets are not in ../shared/data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    with Broker(tmp_path_factory.mktemp("kafka")) as running:
+        yield running
+
+
+@pytest.fixture
+def new_topic(broker):
+    """Call it for the name of a topic that no other test uses."""
+
+    def create(prefix="topic", partitions=1):
+        name = f"{prefix}-{uuid.uuid4().hex[:8]}"
+        broker.create_topics(name, partitions=partitions)
+        return name
+
+    return create
+
+
+@pytest.fixture(scope="session")
+def session_cluster(tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("flink"), slots=4, conf=ROOT / "flink-conf") as running:
+        yield running
+
+
+@pytest.fixture
+def cluster(session_cluster):
+    """The cluster, configured by flink-conf/. Jobs that a test leaves running are cancelled."""
+    yield session_cluster
+    session_cluster.cancel_jobs()
