@@ -1,17 +1,23 @@
 """The list of commands, and what becomes of their errors."""
 
+import functools
+import io
 import os
 import sys
+from collections.abc import Callable
 from importlib import import_module, metadata
-from typing import Annotated, NoReturn
+from typing import Annotated, Any
 
 import typer
 
-from .errors import CLOSED_PIPE, INTERRUPTED, USAGE, UserError
+from .errors import CLOSED_PIPE, FAILED, INTERRUPTED, USAGE, UserError
 from .terminal import note
 
 COMMANDS: tuple[str, ...] = (
-    # one a line
+    "segment",
+    "run",
+    "produce",
+    "watch",
 )
 """Each is a module of this package that holds a function of the same name."""
 
@@ -49,30 +55,52 @@ def build_app(arguments: list[str]) -> typer.Typer:
     )
     app.callback()(_root)
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
-        app.command(name)(getattr(import_module(f".{name}", __package__), name))
+        app.command(name)(_guarded(getattr(import_module(f".{name}", __package__), name)))
     return app
 
 
-def _fail(message: str, exit_code: int) -> NoReturn:
-    note(f"segstream: {message}", style="red")
-    sys.exit(exit_code)
+def _exit_code(error: Exception) -> int | None:
+    """The exit code for an error that the user can mend. Any other is a bug."""
+    from ...core import SampleError, SettingsError
+    from ..files.options import FileError
+    from ..kafka_preflight import PreflightError
+    from ..local import LocalError
+
+    if isinstance(error, UserError):
+        return error.exit_code
+    if isinstance(error, SettingsError):
+        return USAGE
+    mendable = FileError | SampleError | PreflightError | LocalError | OSError
+    return FAILED if isinstance(error, mendable) else None
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # Python flushes stdout once more on the way out.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(CLOSED_PIPE) from None
+        except Exception as error:
+            if (exit_code := _exit_code(error)) is None:
+                raise
+            cause = str(error)
+            if isinstance(error, OSError) and error.filename:
+                cause = f"{error.filename}: {error.strerror}"
+            note(f"segstream: {cause}", style="red")
+            raise typer.Exit(exit_code) from None
+
+    return guarded
 
 
 def main() -> None:
     """Run the command that `sys.argv` names, and exit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app(sys.argv[1:])(prog_name="segstream")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
-    except BrokenPipeError:
-        # Python flushes stdout once more on the way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(CLOSED_PIPE)
-    except UserError as error:
-        _fail(str(error), error.exit_code)
-    except ValueError as error:
-        from ...core import SettingsError
-
-        if not isinstance(error, SettingsError):
-            raise
-        _fail(str(error), USAGE)

@@ -1,11 +1,22 @@
 """The two consoles, and text that is safe to show on them."""
 
+import sys
+
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-# Markup is off because stream and column names come from the user's data.
-out = Console(markup=False, highlight=False, emoji=False)
-err = Console(stderr=True, markup=False, highlight=False, emoji=False)
+
+class _Console(Console):
+    def __init__(self, stderr: bool = False, width: int | None = None) -> None:
+        # Markup is off because stream and column names come from the user's data.
+        super().__init__(stderr=stderr, width=width, markup=False, highlight=False, emoji=False)
+
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError
+
+
+out = _Console(width=None if sys.stdout.isatty() else 200)
+err = _Console(stderr=True)
 
 
 def plain(text: str) -> str:
@@ -16,6 +27,16 @@ def plain(text: str) -> str:
 def note(message: str, style: str | None = None) -> None:
     """Tell the user something, on stderr."""
     err.print("\n".join(map(plain, message.split("\n"))), style=style, soft_wrap=True)
+
+
+def print_json(line: bytes) -> None:
+    """One line of JSON on stdout, at once, and in UTF-8 whatever the locale."""
+    if sys.stdout.isatty():
+        # Through the console of the progress bar, which would otherwise draw over it.
+        (err if err.is_terminal else out).print(plain(line.decode()), soft_wrap=True)
+    else:
+        sys.stdout.buffer.write(line + b"\n")
+        sys.stdout.buffer.flush()
 
 
 def progress() -> Progress:

@@ -1,0 +1,147 @@
+"""Each stream's signal, coloured by segment, above its score profile."""
+
+import warnings
+from itertools import pairwise
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from .report import summary
+from .streams import Stream
+from .terminal import plain
+from .trace import Trace
+from .wording import clock
+
+MAX_CHANNELS = 12
+_MAX_LABELS = 16
+# Okabe and Ito's colours, which people with any colour vision can tell apart.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9")
+_CHANGE, _DETECTED, _PROFILE = "#222222", "#D55E00", "#555555"
+_STYLE = {
+    # Names come from the data, so a dollar sign is not the start of a formula.
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "svg.hashsalt": "segstream",
+}
+
+
+def draw(streams: list[Stream], path: Path) -> None:
+    """Write the picture in the format that the path's suffix names."""
+    heights = [2.2 + (1.3 if s.n_channels == 1 else 0.75 * len(_shown(s))) for s in streams]
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(10, sum(heights)), dpi=110, layout="constrained")
+        parts = figure.subfigures(len(streams), squeeze=False, height_ratios=heights)
+        for stream, part in zip(streams, parts[:, 0], strict=True):
+            if stream.trace is not None:
+                _draw_stream(part, stream, stream.trace)
+        figure.savefig(path)
+
+
+def _shown(stream: Stream) -> list[int]:
+    """All channels, or if there are too many, those that changed before the rest."""
+    changed = {name for event in stream.events for name in event.channels}
+    ranked = sorted(range(stream.n_channels), key=lambda i: stream.channels[i] not in changed)
+    return sorted(ranked[:MAX_CHANNELS])
+
+
+def _short(name: str, limit: int) -> str:
+    return name if len(name) <= limit else name[: limit - 1] + "\u2026"
+
+
+def _draw_stream(part: SubFigure, stream: Stream, trace: Trace) -> None:
+    shown = _shown(stream)
+    ratios = [1.8 if len(shown) == 1 else 0.75] * len(shown) + [1]
+    *signals, profile = part.subplots(len(ratios), sharex=True, height_ratios=ratios)
+    hidden = f" ({len(shown)} channels shown)" if len(shown) < stream.n_channels else ""
+    part.suptitle(_short(summary(stream), 110) + hidden, x=0.01, ha="left", fontweight="bold")
+    for channel, axes in zip(shown, signals, strict=True):
+        _draw_channel(axes, stream, trace, channel)
+    if len(stream.events) <= _MAX_LABELS:
+        top = signals[0].secondary_xaxis("top")
+        top.set_xticks([e.index for e in stream.events], [e.kind for e in stream.events])
+        top.spines["top"].set_visible(False)
+    _draw_profile(profile, stream, trace)
+    _label_samples(profile, trace)
+    legend = [
+        Line2D([], [], color=_CHANGE, linewidth=1, label="change point"),
+        Line2D([], [], color=_DETECTED, marker="v", linewidth=1, label="detected"),
+    ]
+    part.legend(handles=legend, loc="upper right", ncols=2, frameon=False, borderpad=0)
+    part.align_ylabels()
+
+
+def _mark(axes: Axes, indices: list[int], style: str) -> None:
+    width = 1 if len(indices) <= 4 * _MAX_LABELS else 0.2
+    place = axes.get_xaxis_transform()
+    axes.vlines(indices, 0, 1, _CHANGE, style, transform=place, linewidth=width)  # type: ignore[arg-type]
+
+
+def _draw_channel(axes: Axes, stream: Stream, trace: Trace, channel: int) -> None:
+    # A line through each bucket's lowest and highest value looks the same as one through all.
+    x = np.repeat(np.arange(len(trace)) * trace.step, 2)
+    y = np.column_stack([trace.low[: len(trace), channel], trace.high[: len(trace), channel]])
+    points = np.column_stack([x, y.ravel()])
+    cuts = [0, *sorted(2 * (event.index // trace.step) for event in stream.events), len(x)]
+    segments = [points[start : end + 1] for start, end in pairwise(cuts)]
+    axes.add_collection(LineCollection(segments, colors=_COLOURS, linewidths=0.7))
+    axes.autoscale_view()
+    axes.yaxis.set_major_locator(MaxNLocator(3))
+    name = stream.channels[channel]
+    _mark(axes, [event.index for event in stream.events if name in event.channels], "solid")
+    _mark(axes, [event.index for event in stream.events if name not in event.channels], "dotted")
+    if stream.n_channels > 1:
+        axes.set_ylabel(_short(plain(name), 22), rotation=0, ha="right", va="center")
+    else:
+        axes.set_ylabel("signal")
+
+
+def _draw_profile(axes: Axes, stream: Stream, trace: Trace) -> None:
+    x, scores = np.arange(len(trace)) * trace.step, trace.scores[: len(trace)]
+    axes.fill_between(x, 0, scores, color=_PROFILE, alpha=0.12, linewidth=0)
+    axes.plot(x, scores, color=_PROFILE, linewidth=0.9)
+    if np.isnan(scores).all():
+        axes.text(
+            0.5, 0.4, "no score profile", transform=axes.transAxes, ha="center", color=_PROFILE
+        )
+    found, detected = (
+        [getattr(e, at) for e in stream.events] for at in ("index", "detected_index")
+    )
+    _mark(axes, found, "solid")
+    # Changes in the warm-up are all detected at its end, so their arrows take turns in height.
+    heights = [1.08 + 0.09 * (detected[:i][-50:].count(at) % 4) for i, at in enumerate(detected)]
+    axes.hlines(heights, found, detected, _DETECTED, linewidth=1)
+    axes.plot(detected, heights, "v", color=_DETECTED, markersize=5, clip_on=False)
+    axes.set(ylim=(0, max(heights, default=1) + 0.08), yticks=[0, 0.5, 1])
+    axes.set_xlim(0, max(stream.n_samples - 1, 1))
+    several = stream.n_channels > 1
+    axes.set_ylabel("score", rotation=0 if several else 90, ha="right" if several else "center")
+
+
+def _label_samples(axes: Axes, trace: Trace) -> None:
+    timed = not np.isnan(trace.times[0])
+    coarse = timed and trace.times[len(trace) - 1] - trace.times[0] > 60_000
+
+    def label(index: float, _: int) -> str:
+        if not timed:
+            return f"{index:,.0f}"
+        # Within a bucket the samples are taken to be evenly spaced.
+        starts = np.arange(len(trace)) * trace.step
+        time = round(np.interp(index, starts, trace.times[: len(trace)]))
+        return f"{index:,.0f}\n{clock(time - time % 1000 if coarse else time)}"
+
+    axes.xaxis.set_major_locator(
+        MaxNLocator(6 if timed else 10, integer=True, steps=[1, 2, 2.5, 5])
+    )
+    axes.xaxis.set_major_formatter(FuncFormatter(label))
+    axes.set_xlabel("sample, and its time (UTC)" if timed else "sample")

@@ -1,0 +1,109 @@
+"""`segstream watch`: follow the output topic."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing, nullcontext
+from fnmatch import fnmatchcase
+from typing import Annotated
+
+import msgspec
+import typer
+from rich.live import Live
+
+from ...operators.messages import DeadLetter, Event
+from ..kafka_settings import KafkaSettings
+from .errors import UserError
+from .flags import JobFlags, with_flags
+from .overview import Overview
+from .terminal import note, out, print_json
+
+
+@with_flags
+def watch(
+    *,
+    topic: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Read this topic, and not the job's.")
+    ] = None,
+    stream: Annotated[
+        str, typer.Option(metavar="PATTERN", help="Only streams with such a name, like 'pump-*'.")
+    ] = "*",
+    new: Annotated[bool, typer.Option("--new", help="Skip what is in the topic already.")] = False,
+    json: Annotated[bool, typer.Option("--json", help="JSON Lines, even in a terminal.")] = False,
+    dead_letters: Annotated[
+        bool, typer.Option("--dead-letters", help="Print the rejected records, as JSON Lines.")
+    ] = False,
+    count: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Stop after this many records.")
+    ] = None,
+    idle: Annotated[
+        float | None,
+        typer.Option(min=0, metavar="SECONDS", help="Stop when nothing has come for this long."),
+    ] = None,
+    job: JobFlags,
+) -> None:
+    """Follow the events: a live table in a terminal, JSON Lines in a pipe.
+
+    \b
+    Examples:
+      segstream watch --config job.toml
+      segstream watch --stream 'pump-*' --new | jq .index
+      segstream watch --dead-letters --idle 5
+    """
+    from ..kafka_preflight import check_kafka
+
+    settings = job.load()
+    rejects = settings.output.dead_letters
+    wanted = topic or (rejects if dead_letters else settings.output.events)
+    check_kafka(settings.kafka, [wanted])
+    overview = Overview(f"{wanted} at {settings.kafka.bootstrap_servers}")
+    live = out.is_terminal and not (json or dead_letters)
+    topics = [wanted, rejects] if live and rejects and not topic else [wanted]
+    shown = 0
+    with Live(overview, console=out) if live else nullcontext():
+        for source, place, value in _records(settings.kafka, topics, new, idle):
+            is_event = source == wanted and not dead_letters
+            try:
+                message = msgspec.json.decode(value, type=Event if is_event else DeadLetter)
+            except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+                note(f"skipped {source}, {place}: it is not from this job ({error})", "yellow")
+                continue
+            if not fnmatchcase(message.stream or "", stream):
+                continue
+            if live:
+                overview.add(message)
+            else:
+                print_json(msgspec.json.format(value, indent=-1))
+            shown += source == wanted
+            if shown == count:
+                return
+    if count:
+        raise UserError(f"only {shown} of {count} record(s) came before {idle:g} s without any")
+
+
+def _records(
+    kafka: KafkaSettings, topics: list[str], new: bool, idle: float | None
+) -> Iterator[tuple[str, str, bytes]]:
+    """Committed records. No group is joined, so watching changes nothing on the broker."""
+    from kafka import KafkaConsumer
+    from kafka.errors import KafkaError
+
+    from ..kafka_clients import python_config
+
+    config = python_config(kafka, KafkaConsumer) | {
+        "group_id": None,
+        "enable_auto_commit": False,
+        "allow_auto_create_topics": False,
+        "isolation_level": "read_committed",
+        "auto_offset_reset": "latest" if new else "earliest",
+    }
+    try:
+        with closing(KafkaConsumer(*topics, **config)) as consumer:
+            heard = time.monotonic()
+            while idle is None or time.monotonic() - heard <= idle:
+                for records in consumer.poll(timeout_ms=250).values():
+                    for record in records:
+                        place = f"partition {record.partition}, offset {record.offset}"
+                        yield record.topic, place, record.value or b""
+                    heard = time.monotonic()
+    except KafkaError as error:
+        raise UserError(f"Kafka at {kafka.bootstrap_servers} ended the watch: {error}") from None

@@ -1,0 +1,97 @@
+"""Tables from plain columns, CSV and TSV."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from .layout import ONE_COLUMN, SPACES, Layout, Row, find_layout, is_comment, is_typed, split
+from .numbers import is_missing
+from .options import FileError, Notify, ReadOptions
+from .table import Table, distinct, quote, rows_per_table
+
+_FIRST_LINES = 400
+_FOOTER_ROWS = 8
+_SUMMARY = re.compile(
+    r"\s*((grand |sub)?totals?|sum|summe|gesamt|average|avg|mean|min(imum)?|max(imum)?|count):?\s*",
+    re.IGNORECASE,
+)
+
+
+def delimited_tables(lines: Iterator[str], options: ReadOptions, notify: Notify) -> Iterator[Table]:
+    head = list(islice(lines, _FIRST_LINES + max(options.header_line or 0, 0)))
+    layout = find_layout(head, options, notify)
+    names = distinct(layout.header or [""] * layout.width)
+    body = chain(head[layout.first_line - 1 :], lines)
+    rows = _samples(split(body, layout.delimiter, layout.first_line), layout, len(names), notify)
+    size = rows_per_table(len(names))
+    batch: list[Row] = []
+    ended = False
+    while not ended:
+        batch += islice(rows, size + _FOOTER_ROWS - len(batch))
+        if ended := len(batch) < size + _FOOTER_ROWS:
+            _drop_footer(batch, layout, notify)
+        ready, batch = (batch, []) if ended else (batch[:size], batch[size:])
+        if ready:
+            cells = (
+                c if len(c) == len(names) else _fit(n, c, layout, len(names), notify)
+                for n, c in ready
+            )
+            columns = dict(zip(names, zip(*cells, strict=True), strict=True))
+            places = [line for line, _ in ready]
+            yield Table(
+                dict(columns), places, named=bool(layout.header), delimiter=layout.delimiter
+            )
+
+
+def _samples(rows: Iterator[Row], layout: Layout, width: int, notify: Notify) -> Iterator[Row]:
+    """The rows that are not blank, comments, or the header once more."""
+    blank = False
+    for row in rows:
+        cells = row[1]
+        # Most rows start with a digit, and need no further look.
+        if not (cells and cells[0].lstrip("-")[:1].isdigit()):
+            # A lone pair of quotes is how a missing value is written in a single column.
+            if not "".join(cells).strip() and not (width == 1 and cells == [""]):
+                blank = blank or len(cells) > 1 or width == 1
+                continue
+            if is_comment(cells) and (len(cells) != width or not _holds_values(cells, layout)):
+                continue
+        if cells == layout.header and not _holds_values(cells, layout):
+            notify("the header comes again further down, and was skipped there")
+            continue
+        if blank:
+            notify("skipped empty rows between samples; write NA where a sample is missing")
+            blank = False
+        yield row
+
+
+def _holds_values(cells: list[str], layout: Layout) -> bool:
+    held = [cells[i] for i in layout.typed if i < len(cells) and not is_missing(cells[i])]
+    return bool(held) and all(map(is_typed, held))
+
+
+def _drop_footer(rows: list[Row], layout: Layout, notify: Notify) -> None:
+    for _ in range(min(_FOOTER_ROWS, len(rows) - 1)):
+        line, cells = rows[-1]
+        typed = [cells[i] for i in layout.typed if i < len(cells)]
+        prose = not any(map(is_typed, typed)) and not (typed and all(map(is_missing, typed)))
+        label = next((i for i, cell in enumerate(cells) if _SUMMARY.fullmatch(cell)), None)
+        # A stream may well be called "max", but then earlier rows have that name too.
+        earlier = (above[label : label + 1] for _, above in rows[:-1] if label is not None)
+        if not prose and (label is None or [cells[label]] in earlier):
+            return
+        notify(f"skipped line {line}, a footer: {quote(' '.join(cells))}")
+        rows.pop()
+
+
+def _fit(line: int, cells: list[str], layout: Layout, width: int, notify: Notify) -> list[str]:
+    """A row with too few or too many cells, if it is clear which are which."""
+    if "".join(cells[width:]).strip() or (len(cells) < width and layout.delimiter == SPACES):
+        cure = "" if layout.delimiter == ONE_COLUMN else ", quote cells that hold the delimiter,"
+        raise FileError(
+            f"line {line} has {len(cells)} cells where {width} are expected; "
+            f"mend the line{cure} or name another --delimiter"
+        )
+    if len(cells) <= layout.typed[-1]:
+        notify("some rows end early; their last cells count as missing")
+    return cells[:width] + [""] * (width - len(cells))

@@ -1,0 +1,135 @@
+"""The bytes of a file or of standard input, unpacked, and the text in them."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import IO, Any
+
+from .options import FileError, Notify
+
+STDIN = "-"
+MAX_LINE = 1 << 24
+"""Characters in one line or JSON record."""
+_PIECE = 1 << 18
+
+_PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+
+
+class _Rejoined(io.RawIOBase):
+    """A stream with its first bytes put back, since a pipe cannot seek."""
+
+    def __init__(self, head: bytes, rest: IO[bytes]) -> None:
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head.read(len(buffer)) or self._rest.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _peek(stream: IO[bytes]) -> tuple[bytes, IO[bytes]]:
+    head = stream.read(512)
+    return head, io.BufferedReader(_Rejoined(head, stream))
+
+
+class Source:
+    """An open file. `head` holds its first bytes, which tell the format better than its name."""
+
+    def __init__(self, path: str, stack: ExitStack) -> None:
+        self._path, self._stack = path, stack
+        self._file = sys.stdin.buffer if path == STDIN else stack.enter_context(open(path, "rb"))  # noqa: SIM115
+        self._size = os.path.getsize(path) if path != STDIN and self._file.seekable() else 0
+        self.head, self._bytes = _peek(self._file)
+        self._packed = False
+        for magic, unpack in _PACKED.items():
+            if self.head.startswith(magic):
+                self.head, self._bytes = _peek(unpack(self._bytes))
+                self._packed = True
+
+    def share_read(self) -> float | None:
+        """From 0 to 1, if the size is known."""
+        return self._file.tell() / self._size if self._size else None
+
+    def on_disk(self) -> str:
+        """The path of the unpacked bytes, for formats that are not read front to back."""
+        if self._size and not self._packed:
+            return self._path
+        copy = self._stack.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
+        shutil.copyfileobj(self._bytes, copy)
+        copy.flush()
+        return copy.name
+
+    def text(self, encoding: str | None, notify: Notify) -> Iterator[str]:
+        """The text in pieces, with every kind of line end as a newline."""
+        encoding = encoding or self._marked_encoding()
+        try:
+            stream = io.TextIOWrapper(
+                self._bytes, encoding or "utf-8", "strict" if encoding else "surrogateescape"
+            )
+        except LookupError:
+            raise FileError(f"--encoding {encoding} is not a known text encoding") from None
+        try:
+            while piece := stream.read(_PIECE):
+                if not piece.isascii():
+                    piece = _NOT_UTF8.sub(lambda m: _western(m[0], notify), piece)
+                # Files joined end to end have a mark each, and DOS ends a file with Ctrl-Z.
+                yield piece.replace("\ufeff", "").replace("\x1a", "").replace("\0", "\ufffd")
+        except UnicodeError:
+            raise FileError(f"the text is not {encoding}; name the right --encoding") from None
+
+    def _marked_encoding(self) -> str | None:
+        for mark, encoding in _MARKS.items():
+            if self.head.startswith(mark):
+                return encoding
+        even, odd = self.head[0::2].count(0), self.head[1::2].count(0)
+        if max(even, odd) > len(self.head) / 3 and min(even, odd) < len(self.head) / 20:
+            return "utf-16-be" if even > odd else "utf-16-le"
+        if sum(byte < 9 for byte in self.head) > len(self.head) / 100 + 2:
+            raise FileError("this is binary data; save it as CSV, JSON Lines, .npy or Parquet")
+        return None
+
+
+def _western(escaped: str, notify: Notify) -> str:
+    # Western words have an accent here and there. Other scripts are made of such bytes.
+    if len(escaped) > 3:
+        raise FileError(
+            "the text is neither UTF-8 nor Western European; name its code page with --encoding, "
+            "such as cp1251, gbk or shift_jis"
+        )
+    notify("the text is not UTF-8, so it was read as Windows-1252; --encoding names another")
+    return escaped.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+
+
+def lines(pieces: Iterator[str]) -> Iterator[str]:
+    """Whole lines, each with its newline."""
+    rest = ""
+    for piece in pieces:
+        whole, newline, rest = (rest + piece).rpartition("\n")
+        yield from io.StringIO(whole + newline)
+        if len(rest) > MAX_LINE:
+            raise FileError(f"a line is longer than {MAX_LINE:,} characters; put a sample a line")
+    if rest:
+        yield rest + "\n"

@@ -1,0 +1,220 @@
+"""Times in their usual spellings, as microseconds since 1970 in UTC."""
+
+import re
+from datetime import datetime, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from dateutil import parser
+from numpy.typing import NDArray
+
+from .numbers import Numbers, is_missing, is_number
+from .options import FileError, ReadOptions
+from .table import CellError, Cells, Texts, quote
+
+_DAY = 86_400_000_000
+_MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3, "days": float(_DAY)}
+_SPREADSHEET_1970 = 25_569
+_UNIT_IN_NAME = re.compile(r"(?:\b|_)(s|sec|seconds|ms|millis|us|micros|ns)\W*$")
+_UNIT_WORDS = {"sec": "s", "seconds": "s", "millis": "ms", "micros": "us"}
+
+_DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:$|[T_,\s]+(?=\d))")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)(?:[T_ ]?(\d\d)(\d\d)(\d\d)(.*))?")
+_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?\s*([ap]m)?", re.IGNORECASE)
+_MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
+_PLAIN_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?)?\n)+")
+
+
+def is_clock(cell: str) -> bool:
+    """A time of day, with no date."""
+    return bool(_CLOCK.fullmatch(cell.strip()))
+
+
+def is_time(cell: str) -> bool:
+    """A date or a time of day that is not a plain number."""
+    cell = cell.strip()
+    if _MONTH.search(cell) and len(re.findall(r"\d+", cell)) > 1:
+        return _spelled_out(cell) is not None
+    compact = _COMPACT.fullmatch(cell) and not is_number(cell)
+    return bool(compact or is_clock(cell) or (_DATE.match(cell) and not is_number(cell)))
+
+
+def _known_zone(name: str | None, offset: int | None) -> int | None:
+    # Left alone, dateutil drops a name like CST, or takes it for this machine's zone.
+    if name and offset is None:
+        raise ValueError(name)
+    return offset
+
+
+def _spelled_out(text: str) -> datetime | None:
+    try:
+        # dateutil fills what a text lacks from the default, so a whole date ignores it.
+        first, second = (
+            parser.parse(text, default=datetime(year, month, month), tzinfos=_known_zone)
+            for year, month in ((2000, 1), (2004, 3))
+        )
+    except (ValueError, OverflowError):
+        return None
+    return first if first == second else None
+
+
+def _zone(name: str | None) -> tzinfo:
+    try:
+        return ZoneInfo(name) if name else timezone.utc
+    except (KeyError, ValueError, OSError):
+        raise FileError(f"--timezone {name} is unknown; use a name like Europe/Berlin") from None
+
+
+class Times:
+    """Reads one column. Its unit and its order of day and month are settled once."""
+
+    def __init__(self, name: str, options: ReadOptions, numbers: Numbers) -> None:
+        self._name, self._numbers = name.lower(), numbers
+        self._unit, self._order = options.time_unit, options.date_order
+        self._zone = _zone(options.timezone)
+        self._previous = -np.inf
+        self._midnight = 0
+
+    def read(self, cells: Cells) -> NDArray[np.float64]:
+        """The column's times, with NaN for each missing one."""
+        if isinstance(cells, np.ndarray):
+            if cells.dtype.kind != "M":
+                return self._from_numbers(self._numbers.read(cells))
+            if self._zone is timezone.utc:
+                times = cells.astype("datetime64[us]")
+                return np.where(np.isnat(times), np.nan, times.astype(np.int64))
+            cells = list(cells.astype("datetime64[us]").astype(str))
+        texts = [(cell or "").strip() for cell in cells]
+        joined = "\n".join(texts) + "\n"
+        if self._zone is timezone.utc and _PLAIN_ISO.fullmatch(joined):
+            try:
+                return np.array(joined.replace("Z", "").split("\n")[:-1], "M8[us]").astype(float)
+            except ValueError:
+                pass
+        counts = [] if self._unit is None and _all_compact(texts) else list(map(is_number, texts))
+        self._settle_order(texts)
+        if not any(counts):
+            return np.array([self._one(row, text) for row, text in enumerate(texts)])
+        result = self._from_numbers(
+            self._numbers.read([text if n else None for text, n in zip(texts, counts, strict=True)])
+        )
+        for row in np.flatnonzero(np.logical_not(counts)).tolist():
+            result[row] = self._one(row, texts[row])
+        return result
+
+    def _from_numbers(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        if np.isnan(values).all():
+            return values
+        self._unit = self._unit or self._find_unit(values)
+        if self._unit == "days":
+            values = values - _SPREADSHEET_1970
+        times = np.round(values * _MICROSECONDS[self._unit])
+        if self._unit == "days":
+            # A spreadsheet's dates are good to the millisecond.
+            times = np.round(times, -3)
+        if (beyond := np.flatnonzero((times < -6e16) | (times > 2.5e17))).size:
+            raise CellError(
+                int(beyond[0]),
+                f"{values[beyond[0]]:g} {self._unit} is no date; name the unit with --time-unit",
+            )
+        if self._unit == "days" and self._zone is not timezone.utc:
+            return self.read(times.astype("datetime64[us]"))
+        return times
+
+    def _find_unit(self, values: NDArray[np.float64]) -> str:
+        if named := _UNIT_IN_NAME.search(self._name):
+            return _UNIT_WORDS.get(named[1], named[1])
+        row = int(np.flatnonzero(~np.isnan(values))[0])
+        if _SPREADSHEET_1970 < values[row] < 73_000:
+            if "date" in self._name:
+                return "days"
+            raise CellError(
+                row,
+                f"{values[row]:g} may be seconds or a spreadsheet's date; "
+                "say --time-unit s, --time-unit ms or --time-unit days",
+            )
+        size = np.nanmedian(np.abs(values))
+        return "s" if size < 1e11 else "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
+
+    def _settle_order(self, texts: Texts) -> None:
+        if self._order:
+            return
+        doubtful = None
+        for row, text in enumerate(texts):
+            if (date := _DATE.match(text or "")) and len(date[1]) < 4:
+                first, second = int(date[1]), int(date[3])
+                if date[2] == "-" and len(date[4]) < 4:
+                    doubtful = row
+                    break
+                if first > 12 or second > 12 or date[2] == ".":
+                    self._order = "mdy" if second > 12 else "dmy"
+                    return
+                if doubtful is None and first != second:
+                    doubtful = row
+        if doubtful is not None:
+            raise CellError(
+                doubtful,
+                f"{quote(texts[doubtful])} does not show which is the day and which the month; "
+                "say --date-order dmy, mdy or ymd",
+            )
+
+    def _one(self, row: int, text: str) -> float:
+        if is_missing(text):
+            return np.nan
+        if clock := _CLOCK.fullmatch(text):
+            time = self._time_of_day(clock)
+        elif moment := self._moment(text):
+            time = self._since_1970(moment)
+        else:
+            order = f" in the order {self._order}" if self._order else ""
+            raise CellError(
+                row,
+                f"{quote(text)} is not a date and time{order}; mend the cell, name the column of "
+                "times with --time-column, or do without times with --time-column none",
+            )
+        self._previous = time
+        return time
+
+    def _since_1970(self, moment: datetime) -> float:
+        if moment.tzinfo:
+            return round(moment.timestamp() * 1e6)
+        # When clocks go back an hour comes twice, and only the row before tells which this is.
+        first, second = (
+            round(moment.replace(tzinfo=self._zone, fold=fold).timestamp() * 1e6) for fold in (0, 1)
+        )
+        return second if first < self._previous <= second else first
+
+    def _time_of_day(self, clock: re.Match[str]) -> float:
+        hours, minutes, seconds = int(clock[1]), int(clock[2]), int(clock[3] or 0)
+        if clock[4] and not clock[3]:
+            hours, minutes, seconds = 0, hours, minutes
+        if clock[5]:
+            hours = hours % 12 + 12 * (clock[5].lower() == "pm")
+        fraction = float((clock[4] or "0").replace(",", "."))
+        time = round(1e6 * (3600 * hours + 60 * minutes + seconds + fraction))
+        if self._midnight + time < self._previous - _DAY / 2:
+            self._midnight += _DAY
+        return self._midnight + time
+
+    def _moment(self, text: str) -> datetime | None:
+        if date := _DATE.match(text):
+            order = "ymd" if len(date[1]) == 4 else self._order or "dmy"
+            parts = dict(zip(order, (int(date[1]), int(date[3]), int(date[4])), strict=True))
+            year = parts["y"] + (0 if parts["y"] > 99 else 2000 if parts["y"] < 70 else 1900)
+            text = f"{year:04}-{parts['m']:02}-{parts['d']:02} {text[date.end() :]}".strip()
+            if parts["m"] > 12:
+                return None
+        elif compact := _COMPACT.fullmatch(text):
+            text = "{}-{}-{} {}:{}:{}".format(*compact.groups("00")[:6]) + (compact[7] or "")
+        elif not _MONTH.search(text):
+            return None
+        try:
+            return datetime.fromisoformat(text.replace("Z", "+00:00"))
+        except ValueError:
+            # dateutil reads GMT+2 the POSIX way, as two hours behind.
+            return _spelled_out(re.sub(r"(?:GMT|UTC)(?=[-+])", "", text))
+
+
+def _all_compact(texts: list[str]) -> bool:
+    """Digits like 20240309 or 20240309101433, which no clock counts to in any unit."""
+    return all(len(text) in (0, 8, 14) and (not text or _COMPACT.fullmatch(text)) for text in texts)
