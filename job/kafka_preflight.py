@@ -26,8 +26,8 @@ def check_kafka(kafka: KafkaSettings, topics: Iterable[str] = (), timeout: float
         return
     if missing := sorted(set(topics) - existing):
         raise PreflightError(
-            f"Kafka at {kafka.bootstrap_servers} has no topic {', '.join(map(repr, missing))} that this user "
-            "may see; create it, or correct the name in the settings"
+            f"Kafka at {kafka.bootstrap_servers} has no topic {', '.join(map(repr, missing))} "
+            "that this user may see; create it, or correct the name in the settings"
         )
 
 
@@ -58,8 +58,8 @@ def _check_reachable(kafka: KafkaSettings, timeout: float) -> None:
         failures = list(pool.map(failure, kafka.addresses()))
     if all(failures):
         raise PreflightError(
-            f"cannot reach Kafka at {kafka.bootstrap_servers} ({failures[0]}); correct kafka.bootstrap_servers, "
-            "or start a local broker with `segstream kafka`"
+            f"cannot reach Kafka at {kafka.bootstrap_servers} ({failures[0]}); correct "
+            "kafka.bootstrap_servers, or start a local broker with `segstream kafka`"
         )
 
 

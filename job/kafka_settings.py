@@ -55,7 +55,7 @@ class KafkaSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
 
     def __repr__(self) -> str:
         # A property's value may be a secret that someone wrote out.
-        return f"KafkaSettings(bootstrap_servers={self.bootstrap_servers!r}, properties={sorted(self.properties)})"
+        return f"KafkaSettings({self.bootstrap_servers!r}, properties={sorted(self.properties)})"
 
     def addresses(self) -> list[tuple[str, int]]:
         """The host and port of each broker."""
@@ -64,8 +64,8 @@ class KafkaSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
             match = _ADDRESS.fullmatch(broker.strip())
             if not match or not 0 < int(match["port"]) < 65536:
                 raise SettingsError(
-                    "kafka.bootstrap_servers must be host:port, or several with commas between them, "
-                    "such as localhost:9092"
+                    "kafka.bootstrap_servers must be host:port, or several with commas between "
+                    "them, such as localhost:9092"
                 )
             addresses.append((match["ip6"] or match["host"], int(match["port"])))
         return addresses

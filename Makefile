@@ -1,0 +1,54 @@
+# Each target sets up what it needs, in .venv. Name an interpreter with `make PYTHON=python3.12`.
+
+SUPPORTED := import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 12))
+PYTHON ?= $(shell for name in python3 python3.12 python3.11 python3.10 python; do \
+	$$name -c '$(SUPPORTED)' 2>/dev/null && echo $$name && break; done)
+BIN := $(CURDIR)/.venv/bin
+PIP := "$(BIN)/python" -m pip --disable-pip-version-check --quiet
+
+.PHONY: help install demo test lint bench soak clean
+
+help: ## List the targets
+	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1	\2/p' Makefile | expand -t 15
+
+install: .venv/installed ## Install the command line as .venv/bin/segstream
+
+demo: .venv/installed ## Stream generated sensors through a local Kafka and Flink
+	@"$(BIN)/segstream" demo
+
+test: .venv/installed-dev ## Run the tests, with a real broker and cluster. ARGS go to pytest
+	"$(BIN)/pytest" $(ARGS)
+
+# mypy cannot follow an editable install that renames its root, so it reads the wheel.
+lint: .venv/installed-dev ## Run ruff, and strict mypy against the built wheel
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	rm -rf build
+	$(PIP) install --no-deps --no-compile --target build/wheel .
+	cd build/wheel && "$(BIN)/mypy" --config-file ../../pyproject.toml \
+		-p segstream.core -p segstream.operators -p segstream.job
+	MYPYPATH=build/wheel "$(BIN)/mypy" --explicit-package-bases benchmarks examples
+
+bench: .venv/installed ## Measure the speed of the library and of the job
+	"$(BIN)/python" -m benchmarks.speed
+	"$(BIN)/python" -m benchmarks.job
+
+soak: .venv/installed ## Inject seeded faults into a running job. ARGS="--help" lists the options
+	"$(BIN)/python" -m tests.e2e.soak $(ARGS)
+
+clean: ## Remove the environment and all that was built
+	rm -rf .venv build dist *.egg-info
+
+.venv/created:
+	@test -n "$(PYTHON)" || { echo "segstream needs Python 3.10, 3.11 or 3.12 on PATH" >&2; exit 1; }
+	$(PYTHON) -m venv .venv
+	@touch $@
+
+.venv/installed: .venv/created pyproject.toml constraints.txt
+	@echo "Installing segstream, PyFlink and numba into .venv. The first time takes a few minutes."
+	@$(PIP) install --constraint constraints.txt --editable .
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	@$(PIP) install --constraint constraints.txt --editable '.[dev]'
+	@touch $@
