@@ -1,0 +1,80 @@
+"""Flink's configuration: the job's defaults, then the cluster's, then the job file's."""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from py4j.protocol import Py4JJavaError
+from pyflink.common import Configuration
+from pyflink.datastream import StreamExecutionEnvironment
+from pyflink.util.java_utils import get_j_env_configuration
+
+from ..core import SettingsError
+from .sections import MAX_PARALLELISM
+from .settings import Settings
+
+_CHECKPOINT_DIR = "execution.checkpointing.dir"
+_DEFAULTS = {
+    "execution.checkpointing.interval": "5s",
+    # A slow checkpoint must leave time for work, and a failed one is not worth a restart.
+    "execution.checkpointing.min-pause": "500ms",
+    "execution.checkpointing.tolerable-failed-checkpoints": "3",
+    "execution.checkpointing.externalized-checkpoint-retention": "RETAIN_ON_CANCELLATION",
+    "execution.buffer-timeout.interval": "20ms",
+    "python.fn-execution.bundle.time": "50",
+    "pipeline.object-reuse": "true",
+    # A savepoint fits only this number of key groups.
+    "pipeline.max-parallelism": str(MAX_PARALLELISM),
+}
+
+
+def create_environment(
+    settings: Settings, base: Mapping[str, str] | None = None
+) -> StreamExecutionEnvironment:
+    """The environment for the job. ``base`` stands in for a cluster's configuration."""
+    job = settings.job
+    folder = job.checkpoint_dir
+    if folder and "://" not in folder and not folder.startswith("file:"):
+        folder = f"file://{Path(folder).expanduser().absolute()}"
+    own = {
+        "pipeline.name": job.name,
+        "execution.runtime-mode": "STREAMING",
+        "parallelism.default": job.parallelism,
+        "execution.checkpointing.interval": job.checkpoint_interval_ms,
+        _CHECKPOINT_DIR: folder,
+    }
+    chosen = {**(base or {}), **{name: str(value) for name, value in own.items() if value}}
+    chosen |= settings.flink
+    try:
+        env = StreamExecutionEnvironment.get_execution_environment(_configuration(chosen))
+        current = get_j_env_configuration(env._j_stream_execution_environment)
+        missing = {name: text for name, text in _DEFAULTS.items() if not current.containsKey(name)}
+        if not any(map(current.containsKey, (_CHECKPOINT_DIR, "state.checkpoints.dir"))):
+            missing[_CHECKPOINT_DIR] = _fallback_checkpoint_dir()
+        env.configure(_configuration(missing))
+    except Py4JJavaError as error:
+        raise SettingsError(
+            f"Flink refuses an option: {error.java_exception.getMessage()}"
+        ) from None
+    return env
+
+
+def _configuration(options: Mapping[str, str]) -> Configuration:
+    configuration = Configuration()
+    for name, value in options.items():
+        configuration.set_string(name, value)
+    return configuration
+
+
+def _fallback_checkpoint_dir() -> str:
+    # Flink would keep checkpoints in the JobManager's memory, which a dozen streams overflow.
+    folder = f"file://{tempfile.gettempdir()}/segstream-checkpoints"
+    print(
+        f"segstream: checkpoints go to {folder}, which suits one machine only; "
+        "set job.checkpoint_dir",
+        file=sys.stderr,
+    )
+    return folder

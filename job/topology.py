@@ -1,0 +1,38 @@
+"""The job, from source to sink."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from pyflink.common import WatermarkStrategy
+from pyflink.datastream import DataStream, StreamExecutionEnvironment
+from pyflink.datastream.connectors.file_system import FileSource, StreamFormat
+from pyflink.table import StreamTableEnvironment
+
+from ..operators.batching import batch
+from ..operators.datastream import Segmented, decode, segment
+from .connectors import read_records, write_results
+from .settings import Settings
+
+
+def build(env: StreamExecutionEnvironment, settings: Settings) -> None:
+    """Kafka readings -> batch -> decode -> key by stream -> segment -> Kafka."""
+    tables = StreamTableEnvironment.create(env)
+    records = read_records(tables, settings)
+    results = _process(records, settings)
+    write_results(tables, results, settings)
+
+
+def build_for_file(env: StreamExecutionEnvironment, path: Path, settings: Settings) -> DataStream:
+    """The same from a file with a message on each line, giving events and dead letters."""
+    source = FileSource.for_record_stream_format(StreamFormat.text_line_format(), str(path))
+    records = env.from_source(source.build(), WatermarkStrategy.no_watermarks(), "readings")
+    results = _process(records.set_parallelism(1), settings)
+    return results.events.union(results.dead_letters)
+
+
+def _process(records: DataStream, settings: Settings) -> Segmented:
+    batches = batch(records, settings.job.batch_delay_ms)
+    blocks = decode(batches, settings.fields)
+    profiles = bool(settings.output.profiles)
+    return segment(blocks, settings.rules, cache_mb=settings.job.cache_mb, profiles=profiles)

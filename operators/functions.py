@@ -1,0 +1,119 @@
+"""The two Flink functions. Each is a thin shell around a plain class."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from msgspec import json, msgpack
+from pyflink.common import Types
+from pyflink.datastream import (
+    KeyedProcessFunction,
+    OutputTag,
+    ProcessFunction,
+    RuntimeContext,
+    TimeDomain,
+)
+from pyflink.datastream.state import ListStateDescriptor, ValueStateDescriptor
+
+from ..core import warm_kernels
+from .decoder import Decoder, Undecodable
+from .messages import DeadLetter, Event, Message, Reason
+from .processor import Processor
+from .records import Block, Record
+from .settings import Fields, Rules
+from .store import Store
+
+# Undecodable records travel under a key that no stream can have. A side output here would keep
+# Flink from running the decoder and the key selector in one Python operator.
+_NO_STREAM = ""
+_COUNTERS = ("samples", "late_samples", "events", "tombstones")
+
+_decode_batch = msgpack.Decoder(list[Record]).decode
+_decode_block = msgpack.Decoder(Block).decode
+
+
+def side_output(name: str) -> OutputTag:
+    """The tag of the ``dead-letters`` or the ``profiles`` output."""
+    return OutputTag(name, Types.STRING())
+
+
+class Decode(ProcessFunction):  # type: ignore[misc]
+    """From a batch of records to pairs of a stream's id and its packed block."""
+
+    def __init__(self, fields: Fields) -> None:
+        self._fields = fields
+
+    def open(self, runtime_context: RuntimeContext) -> None:
+        self._decoder = Decoder(self._fields)
+
+    def process_element(self, value: bytes, ctx: Any) -> Iterator[tuple[str, bytes]]:
+        blocks, undecodable = self._decoder.decode(_decode_batch(value))
+        for stream, block in blocks:
+            yield stream, msgpack.encode(block)
+        if undecodable.letters or undecodable.tombstones:
+            yield _NO_STREAM, msgpack.encode(undecodable)
+
+
+class Segment(KeyedProcessFunction):  # type: ignore[misc]
+    """From blocks to events as JSON, with dead letters and profiles on the side."""
+
+    def __init__(self, rules: Rules, cache_mb: int, profiles: bool) -> None:
+        self._rules = rules
+        self._cache_mb = cache_mb
+        self._profiles = profiles
+
+    def open(self, runtime_context: RuntimeContext) -> None:
+        warm_kernels()
+        # Savepoints hold these two names and their type.
+        raw = Types.PRIMITIVE_ARRAY(Types.BYTE())
+        snapshot = runtime_context.get_state(ValueStateDescriptor("snapshot", raw))
+        journal = runtime_context.get_list_state(ListStateDescriptor("journal", raw))
+        store = Store(snapshot, journal, self._rules, self._cache_mb)
+        self._processor = processor = Processor(store, _now_ms(), profiles=self._profiles)
+        self._letter_tag, self._profile_tag = side_output("dead-letters"), side_output("profiles")
+
+        group = runtime_context.get_metrics_group().add_group("segstream")
+        group.gauge("streams_warming_up", lambda: len(processor.warming_up))
+        group.gauge("state_loads", lambda: store.loads)
+        self._counters = {name: group.counter(name) for name in _COUNTERS}
+        for reason in get_args(Reason):
+            self._counters[reason] = group.add_group("reason", reason).counter("rejects")
+        # Flink reports a counter only once it has been touched.
+        processor.counts.update(dict.fromkeys(self._counters, 0))
+
+    def process_element(self, value: tuple[str, bytes], ctx: Any) -> Iterator[Any]:
+        stream, data = value
+        if stream == _NO_STREAM:
+            undecodable = msgpack.decode(data, type=Undecodable)
+            self._processor.counts["tombstones"] += undecodable.tombstones
+            return self._emit([*undecodable.letters])
+        block = _decode_block(data)
+        return self._emit(self._processor.on_block(stream, block, _now_ms(), ctx.timer_service()))
+
+    def on_timer(self, timestamp: int, ctx: Any) -> Iterator[Any]:
+        stream, timers = ctx.get_current_key(), ctx.timer_service()
+        if ctx.time_domain() == TimeDomain.EVENT_TIME:
+            return self._emit(self._processor.on_end(stream, _now_ms(), timers))
+        return self._emit(self._processor.on_alarm(stream, max(timestamp, _now_ms()), timers))
+
+    def _emit(self, messages: list[Message]) -> Iterator[Any]:
+        counts = self._processor.counts
+        for message in messages:
+            text = json.encode(message).decode()
+            if isinstance(message, Event):
+                counts["events"] += 1
+                yield text
+            elif isinstance(message, DeadLetter):
+                counts[message.reason] += 1
+                yield self._letter_tag, text
+            else:
+                yield self._profile_tag, text
+        for name, count in counts.items():
+            self._counters[name].inc(count)
+        counts.clear()
+
+
+def _now_ms() -> int:
+    return time.time_ns() // 1_000_000

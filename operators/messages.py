@@ -1,0 +1,124 @@
+"""The messages that the job writes. ``msgspec.json.encode`` gives their form on the wire."""
+
+from __future__ import annotations
+
+import base64
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from .records import Record
+
+# In base64, this still fits Kafka's default limit of 1 MB. A larger letter would fail the sink.
+MAX_KEPT_VALUE = 700_000
+MAX_KEPT_KEY = 4096
+_PREVIEW = 200
+
+Reason = Literal[
+    "empty",
+    "invalid_utf8",
+    "invalid_json",
+    "missing_field",
+    "wrong_type",
+    "invalid_timestamp",
+    "limit",
+    "channels",
+    "late",
+    "duplicate",
+    "damaged_state",
+    "internal",
+]
+Milliseconds = int | float | None
+PerChannel = dict[str, float | None]
+
+
+class Rejection(Exception):
+    """Why a record is set aside."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason: Reason = reason
+        self.detail = detail
+
+
+class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstream.event.v1"):
+    """A change point in a stream."""
+
+    id: Annotated[str, Meta(description="The same whenever the same readings are replayed.")]
+    stream: Annotated[str, Meta(description="The stream's id, which is also the Kafka key.")]
+    index: Annotated[int, Meta(description="The first sample of the new segment, from 0.")]
+    detected_index: Annotated[int, Meta(description="The newest sample seen at the report.")]
+    kind: Annotated[str, Meta(description="What changed: shape, level or scale.")]
+    score: Annotated[float, Meta(description="From 0 to 1, how cleanly the sides separate.")]
+    p_value: Annotated[float, Meta(description="The test's p-value, for ranking changes.")]
+    segment_start: Annotated[int, Meta(description="The first sample of the closed segment.")]
+    width: Annotated[int, Meta(description="The width in use, in samples.")]
+    time: Annotated[str | None, Meta(description="The time of index, as ISO 8601 in UTC.")]
+    timestamp: Annotated[Milliseconds, Meta(description="The time of index, in epoch ms.")]
+    detected_timestamp: Annotated[
+        Milliseconds, Meta(description="The time of detected_index, in epoch ms.")
+    ]
+    segment_start_timestamp: Annotated[
+        Milliseconds, Meta(description="The time of segment_start, in epoch ms.")
+    ]
+    channels: Annotated[tuple[str, ...], Meta(description="The channels that changed.")]
+    mean_before: Annotated[PerChannel, Meta(description="Each channel's mean before index.")]
+    mean_after: Annotated[PerChannel, Meta(description="Each channel's mean from index on.")]
+    spread_before: Annotated[
+        PerChannel, Meta(description="Each channel's standard deviation before index.")
+    ]
+    spread_after: Annotated[
+        PerChannel, Meta(description="Each channel's standard deviation from index on.")
+    ]
+
+
+class ScoreProfile(
+    Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstream.profile.v1"
+):
+    """A stream's score for each split of its window, downsampled."""
+
+    stream: Annotated[str, Meta(description="The stream's id, which is also the Kafka key.")]
+    newest_index: Annotated[int, Meta(description="The newest sample that it covers.")]
+    event_id: Annotated[
+        str | None, Meta(description="The event that it led up to, or null if it is periodic.")
+    ]
+    indices: Annotated[list[int], Meta(description="The best split of each stretch.")]
+    timestamps: Annotated[list[Milliseconds], Meta(description="Their times, in epoch ms.")]
+    scores: Annotated[list[float], Meta(description="Their scores, from 0 to 1.")]
+
+
+class DeadLetter(
+    Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstream.dead-letter.v1"
+):
+    """A record that was set aside."""
+
+    reason: Annotated[Reason, Meta(description="The kind of fault.")]
+    detail: Annotated[str, Meta(description="The fault in words.")]
+    stream: Annotated[str | None, Meta(description="The stream's id, if it could be read.")]
+    topic: Annotated[str | None, Meta(description="The record's topic.")]
+    partition: Annotated[int | None, Meta(description="The record's partition.")]
+    offset: Annotated[int | None, Meta(description="The record's offset.")]
+    key_base64: Annotated[str | None, Meta(description="The record's key.")]
+    value_base64: Annotated[str, Meta(description="The record's value.")]
+    preview: Annotated[str, Meta(description="The start of the value, as text.")]
+    truncated: Annotated[bool, Meta(description="Whether the key or the value was cut short.")]
+
+    @classmethod
+    def of(cls, record: Record, rejection: Rejection, stream: str | None) -> DeadLetter:
+        """The letter for a rejected record."""
+        value, key = record.value or b"", record.key
+        return cls(
+            reason=rejection.reason,
+            detail=rejection.detail.encode(errors="replace").decode()[:1000],
+            stream=stream,
+            topic=record.topic,
+            partition=record.partition,
+            offset=record.offset,
+            key_base64=None if key is None else base64.b64encode(key[:MAX_KEPT_KEY]).decode(),
+            value_base64=base64.b64encode(value[:MAX_KEPT_VALUE]).decode(),
+            preview=value[:_PREVIEW].decode(errors="replace"),
+            truncated=len(value) > MAX_KEPT_VALUE or len(key or b"") > MAX_KEPT_KEY,
+        )
+
+
+Message = Event | ScoreProfile | DeadLetter

@@ -1,0 +1,170 @@
+"""All that the keyed operator does, without Flink: blocks and timers in, messages out."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+from typing import Protocol
+
+from msgspec import msgpack
+
+from ..core import StateError
+from .messages import DeadLetter, Message, Rejection, ScoreProfile
+from .records import Block, Record
+from .state import DamagedStateError, Entry
+from .store import Live, Store
+
+END_OF_INPUT = 2**63 - 1
+# Time that the job spent down is not silence: a stream gets this long to show up again.
+_GRACE_MS = 60_000
+
+_NO_READINGS = msgpack.encode([])
+_log = logging.getLogger(__name__)
+
+
+class Timers(Protocol):
+    """The part of Flink's ``TimerService`` in use."""
+
+    def register_processing_time_timer(self, timestamp: int) -> None: ...
+    def register_event_time_timer(self, timestamp: int) -> None: ...
+    def delete_event_time_timer(self, timestamp: int) -> None: ...
+
+
+class Processor:
+    """Runs the streams of one subtask.
+
+    Attributes:
+        counts: Samples and late samples since it was last cleared.
+        warming_up: The streams in warm-up, of those that this subtask has seen.
+    """
+
+    def __init__(self, store: Store, started_ms: int, *, profiles: bool = False) -> None:
+        self._store = store
+        self._started_ms = started_ms
+        self._profiles = profiles
+        self.counts: Counter[str] = Counter()
+        self.warming_up: set[str] = set()
+
+    def on_block(self, name: str, block: Block, now_ms: int, timers: Timers) -> list[Message]:
+        """Take a stream's next readings."""
+        live, messages = self._find(name)
+        if live is None:
+            live = self._store.create(name, now_ms)
+            timers.register_event_time_timer(END_OF_INPUT)
+        return messages + self._step(name, live, block, now_ms, timers)
+
+    def on_alarm(self, name: str, now_ms: int, timers: Timers) -> list[Message]:
+        """Flush or end a stream that has been silent for long enough."""
+        live, messages = self._find(name)
+        if live is None:
+            return messages
+        live.alarm_ms = 0 if live.alarm_ms <= now_ms else live.alarm_ms
+        flush_at, expire_at = self._deadlines(live)
+        if min(flush_at, expire_at) > now_ms:
+            self._set_alarm(live, now_ms, timers)
+            return []
+        return self._step(name, live, Block([], _NO_READINGS, expire_at <= now_ms), now_ms, timers)
+
+    def on_end(self, name: str, now_ms: int, timers: Timers) -> list[Message]:
+        """End a stream because the input has ended."""
+        live, messages = self._find(name)
+        if live is None:
+            return messages
+        return self._step(name, live, Block([], _NO_READINGS, end=True), now_ms, timers)
+
+    def _find(self, name: str) -> tuple[Live | None, list[Message]]:
+        try:
+            return self._store.find(name), []
+        except DamagedStateError as error:
+            detail = f"stream {name!r} starts afresh, because {error}"
+            _log.error(detail)
+            self._store.delete(name)
+            self.warming_up.discard(name)
+            return None, [DeadLetter.of(Record(None), Rejection("damaged_state", detail), name)]
+        except StateError as error:
+            # Going on would overwrite state that a newer release can still use.
+            raise StateError(f"cannot restore stream {name!r}: {error}") from None
+
+    def _step(
+        self, name: str, live: Live, block: Block, now_ms: int, timers: Timers
+    ) -> list[Message]:
+        stream = live.stream
+        stream.explains = self._profiles
+        flush = block.end or not block.readings
+        try:
+            outcome = stream.step(block.readings, flush=flush)
+            if block.end:
+                outcome.events += stream.tracker.finish()
+            elif self._profiles:
+                outcome.profiles += self._periodic_profile(live, now_ms)
+        except MemoryError:
+            raise
+        except Exception as error:
+            # A replay would meet the same fault, so failing would stop every stream for ever.
+            _log.exception("Stream %r could not take its readings.", name)
+            self._store.evict(name)
+            if block.end:
+                self._delete(name, timers)
+            fault = Rejection("internal", f"{type(error).__name__}: {error}")
+            return _letters(name, block, [(i, fault) for i in range(len(block.readings))])
+
+        if len(outcome.rejections) < len(block.readings):
+            live.seen_ms = now_ms
+        if block.end:
+            self._delete(name, timers)
+        else:
+            self._store.record(name, live, Entry(live.seen_ms, block.readings, flush))
+            self._set_alarm(live, now_ms, timers)
+            warming = stream.tracker.segmenter.warming_up
+            (self.warming_up.add if warming else self.warming_up.discard)(name)
+        self.counts["samples"] += outcome.samples
+        for position, rejection in outcome.rejections:
+            if rejection.reason == "late":
+                self.counts["late_samples"] += block.readings[position].n_samples
+        return [*outcome.events, *outcome.profiles, *_letters(name, block, outcome.rejections)]
+
+    def _delete(self, name: str, timers: Timers) -> None:
+        self._store.delete(name)
+        self.warming_up.discard(name)
+        timers.delete_event_time_timer(END_OF_INPUT)
+
+    def _periodic_profile(self, live: Live, now_ms: int) -> list[ScoreProfile]:
+        settings = live.stream.settings
+        if now_ms - live.profiled_ms < settings.profile_interval_ms:
+            return []
+        profile = live.stream.tracker.profile(settings.profile_points)
+        if profile is None:
+            return []
+        live.profiled_ms = now_ms
+        return [profile]
+
+    def _deadlines(self, live: Live) -> tuple[int, int]:
+        settings = live.stream.settings
+        flush_at = expire_at = END_OF_INPUT
+        if live.stream.sorter.held:
+            flush_at = self._after_silence(live, settings.lateness_ms + settings.flush_after_ms)
+        if settings.expire_after_ms:
+            expire_at = self._after_silence(live, settings.expire_after_ms)
+        return flush_at, expire_at
+
+    def _after_silence(self, live: Live, silence_ms: int) -> int:
+        restored = live.seen_ms < self._started_ms
+        return max(live.seen_ms + silence_ms, self._started_ms + restored * _GRACE_MS)
+
+    def _set_alarm(self, live: Live, now_ms: int, timers: Timers) -> None:
+        deadline = min(self._deadlines(live))
+        if deadline == END_OF_INPUT:
+            return
+        # Rounded up, so that Flink merges the timers of a stream that keeps leaving the cache.
+        grid = 1 << (max(deadline - now_ms, 8) // 8).bit_length() - 1
+        deadline += -deadline % grid
+        if not live.alarm_ms or deadline < live.alarm_ms:
+            live.alarm_ms = deadline
+            timers.register_processing_time_timer(deadline)
+
+
+def _letters(name: str, block: Block, rejections: list[tuple[int, Rejection]]) -> list[Message]:
+    if not rejections:
+        return []
+    records = msgpack.decode(block.records, type=list[Record])
+    return [DeadLetter.of(records[position], rejection, name) for position, rejection in rejections]

@@ -1,0 +1,100 @@
+"""The settings that the operators take: where fields are, and how each stream is treated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from ..core import DetectorSettings
+
+BATCH_DELAY_MS = 200
+CACHE_MB = 4096
+_YEAR_MS = 366 * 24 * 3600 * 1000
+
+TimestampUnit = Literal["auto", "s", "ms", "us", "ns"]
+_Path = Annotated[str, Meta(min_length=1)]
+_Duration = Annotated[int, Meta(ge=0, le=10 * _YEAR_MS)]
+
+
+class Fields(Struct, frozen=True, kw_only=True):
+    """Where a reading keeps its parts. A dot steps into a nested object."""
+
+    stream: Annotated[_Path, Meta(description="The stream's id. Without it, the Kafka key.")] = (
+        "stream"
+    )
+    timestamp: Annotated[
+        _Path, Meta(description="The time. Without it, the Kafka record's timestamp.")
+    ] = "timestamp"
+    value: Annotated[_Path, Meta(description="One sample.")] = "value"
+    values: Annotated[_Path, Meta(description="A block of samples.")] = "values"
+    channels: Annotated[
+        tuple[_Path, ...],
+        Meta(description="Fields that together are one sample. They replace value and values."),
+    ] = ()
+    interval_ms: Annotated[_Path, Meta(description="The time between a block's samples.")] = (
+        "interval_ms"
+    )
+    end: Annotated[_Path, Meta(description="True on the last reading of a finite stream.")] = "end"
+    timestamp_unit: Annotated[
+        TimestampUnit, Meta(description="The unit of numeric times; auto goes by their size.")
+    ] = "auto"
+
+
+class StreamSettings(Struct, frozen=True, kw_only=True):
+    """What happens to a stream's readings around the detector."""
+
+    order: Annotated[
+        Literal["timestamp", "arrival"],
+        Meta(description="With arrival, nothing is reordered, late or a duplicate."),
+    ] = "timestamp"
+    lateness_ms: Annotated[
+        _Duration, Meta(description="Readings wait this long, in stream time, for earlier ones.")
+    ] = 0
+    flush_after_ms: Annotated[
+        _Duration,
+        Meta(description="Waiting readings go on after this much silence, plus lateness_ms."),
+    ] = 5000
+    clock_reset_ms: Annotated[
+        _Duration, Meta(description="A clock that stays this far behind has been reset.")
+    ] = 600_000
+    max_gap_ms: Annotated[
+        _Duration, Meta(description="A longer gap starts the detector afresh. 0 ignores gaps.")
+    ] = 0
+    expire_after_ms: Annotated[
+        _Duration, Meta(description="A stream this long silent is ended. 0 keeps it for ever.")
+    ] = 0
+    profile_interval_ms: Annotated[
+        _Duration, Meta(description="The least time between a stream's periodic profiles.")
+    ] = 10_000
+    profile_points: Annotated[
+        int, Meta(ge=2, le=10_000, description="The most points in a profile.")
+    ] = 200
+
+
+@dataclass(frozen=True)
+class Rule:
+    """All the settings of one stream."""
+
+    detector: DetectorSettings = field(default_factory=DetectorSettings.of)
+    stream: StreamSettings = field(default_factory=StreamSettings)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """A rule for each stream: that of the first glob pattern to match its id, or the default.
+
+    >>> rules = Rules(overrides=(("ecg-*", Rule(DetectorSettings.of(window=2500))),))
+    >>> [rules.for_stream(name).detector.window for name in ("ecg-7", "pump-7")]
+    [2500, 10000]
+    """
+
+    default: Rule = field(default_factory=Rule)
+    overrides: tuple[tuple[str, Rule], ...] = ()
+
+    def for_stream(self, stream: str) -> Rule:
+        """The rule that applies to a stream."""
+        matches = (rule for pattern, rule in self.overrides if fnmatchcase(stream, pattern))
+        return next(matches, self.default)
