@@ -27,7 +27,7 @@ def npy_tables(path: str) -> Iterator[Table]:
     if fields:
         columns = [array[name] for name in fields]
     else:
-        _refuse_sideways(*(array.shape + (1,))[:2])
+        _refuse_sideways(len(array), array.shape[1] if array.ndim == 2 else 1)
         columns = [array] if array.ndim == 1 else list(array.T)
     names = distinct(fields or [""] * len(columns))
     size = rows_per_table(len(names))
@@ -35,7 +35,7 @@ def npy_tables(path: str) -> Iterator[Table]:
         cells = [_cells(np.array(column[start : start + size])) for column in columns]
         places = range(start + 1, min(start + size, len(array)) + 1)
         table = dict(zip(names, cells, strict=True))
-        yield Table(table, places, "row", named=bool(fields), share=places[-1] / len(array))
+        yield Table(table, places, "row", share=places[-1] / len(array))
 
 
 def _refuse_sideways(n_rows: int, n_columns: int) -> None:

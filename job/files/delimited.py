@@ -38,9 +38,7 @@ def delimited_tables(lines: Iterator[str], options: ReadOptions, notify: Notify)
             )
             columns = dict(zip(names, zip(*cells, strict=True), strict=True))
             places = [line for line, _ in ready]
-            yield Table(
-                dict(columns), places, named=bool(layout.header), delimiter=layout.delimiter
-            )
+            yield Table(dict(columns), places, delimiter=layout.delimiter)
 
 
 def _samples(rows: Iterator[Row], layout: Layout, width: int, notify: Notify) -> Iterator[Row]:
@@ -75,6 +73,8 @@ def _drop_footer(rows: list[Row], layout: Layout, notify: Notify) -> None:
         line, cells = rows[-1]
         typed = [cells[i] for i in layout.typed if i < len(cells)]
         prose = not any(map(is_typed, typed)) and not (typed and all(map(is_missing, typed)))
+        # One word where a value belongs, like ERR, is a faulty sample.
+        prose &= len(cells) < layout.width or not all(re.fullmatch(r"\s*\w+\s*", c) for c in typed)
         label = next((i for i, cell in enumerate(cells) if _SUMMARY.fullmatch(cell)), None)
         # A stream may well be called "max", but then earlier rows have that name too.
         earlier = (above[label : label + 1] for _, above in rows[:-1] if label is not None)

@@ -8,7 +8,7 @@ from typing import Any
 
 from .options import FileError
 from .source import MAX_LINE
-from .table import Table, key, quote, rows_per_table, tidy
+from .table import Table, quote, rows_per_table, tidy
 
 Record = dict[str, str]
 
@@ -87,12 +87,19 @@ def _samples(block: Any) -> list[Any] | None:
     return block if isinstance(block, list) else None
 
 
+def _is_bare_end(value: Any) -> bool:
+    """The job's message that ends a stream, and holds no sample."""
+    bare = isinstance(value, dict) and value.keys() <= {"stream", "timestamp", "end"}
+    return bare and "end" in value
+
+
 def _records(values: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Record]]:
     """A flat record a sample. A block, as in the job's messages, gives one for each of its."""
     for line, value in values:
         try:
             if not isinstance(value, dict) or (samples := _samples(value.get("values"))) is None:
-                yield line, _flatten(value, "", {})
+                if not _is_bare_end(value):
+                    yield line, _flatten(value, "", {})
                 continue
             del value["values"]
             if isinstance(value.get("timestamp"), list):
@@ -123,5 +130,4 @@ def json_tables(pieces: Iterator[str]) -> Iterator[Table]:
             columns[name] = cells
             if len(columns) * len(batch) > 20_000_000:
                 raise FileError("the records have too many different fields to make a table")
-        named = not all(key(name).isdigit() or name == "value" for name in columns)
-        yield Table(dict(columns), [line for line, _ in batch], named=named)
+        yield Table(dict(columns), [line for line, _ in batch])

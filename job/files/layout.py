@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 
 from . import names
 from .numbers import is_missing, is_number
@@ -20,9 +21,10 @@ Row = tuple[int, list[str]]
 """A line's number, and its cells."""
 
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[-%1]?|\u00b0.?|deg ?[CF]?|[mk\u00b5uhM]?(s|V|A|W|g|m|Pa|Hz|bar|N|K|C)(/.+)?|rpm|sec"
+    r"[\[(].*[\])]|[-%1]?|\u00b0.?|deg ?[CF]?"
+    r"|[mk\u00b5uhM]?(s|V|A|W|g|m|Pa|Hz|bar|N|K|C)(/.+)?|rpm|sec"
 )
-_SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t\n]+)')
+_SPACED_CELL = re.compile(r'"([^"]*)"(?!\S)|([^ \t\n]+)')
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ def split(lines: Iterable[str], delimiter: str, start: int = 1) -> Iterator[Row]
     number = start
     try:
         for cells in reader:
-            if start + reader.line_num - number > 50:
+            if start + reader.line_num - number > 1 and _swallowed_rows(cells, delimiter):
                 raise csv.Error
             yield number, cells
             number = start + reader.line_num
@@ -58,6 +60,13 @@ def split(lines: Iterable[str], delimiter: str, start: int = 1) -> Iterator[Row]
         raise FileError(
             f"line {number}: a quote is never closed, or a cell is far too long; mend the line"
         ) from None
+
+
+def _swallowed_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines is really rows that follow a stray quote."""
+    inner = [line for cell in cells for line in cell.split("\n")[1:]]
+    parts = [line.split(delimiter) for line in inner]
+    return any(len(row) >= len(cells) and any(map(is_typed, row)) for row in parts)
 
 
 def is_typed(cell: str) -> bool:
@@ -70,14 +79,18 @@ def is_comment(cells: list[str]) -> bool:
 
 
 def _rows(lines: list[str], delimiter: str) -> list[Row]:
-    # Line by line, so that a stray quote in a title cannot swallow the header.
-    rows = (next(split([line], delimiter, number)) for number, line in enumerate(lines, 1))
+    try:
+        rows = list(split(lines, delimiter))
+    except FileError:
+        # Line by line, so that a stray quote in a title cannot swallow the header.
+        rows = [next(split([line], delimiter, number)) for number, line in enumerate(lines, 1)]
     return [row for row in rows if any(cell.strip() for cell in row[1])]
 
 
 def _body(rows: list[Row]) -> list[list[str]]:
     """Rows that surely lie below the title and the header."""
-    filled = [cells for _, cells in rows if not is_comment(cells) and any(map(is_typed, cells))]
+    filled = [cells for _, cells in rows if any(map(is_typed, cells))]
+    filled = [cells for cells in filled if not is_comment(cells)] or filled
     return filled[len(filled) // 2 :][-40:]
 
 
@@ -105,9 +118,9 @@ def _find_delimiter(lines: list[str], options: ReadOptions) -> str:
     tail = filled[len(filled) // 2 :][-40:]
     # The comma comes late, because it also stands inside numbers and dates.
     for delimiter in ("\t", ";", "|", SPACES, ",", SPACES):
-        body = [cells for _, cells in _rows(tail, delimiter) if any(map(is_typed, cells))]
+        body = _body(_rows(lines, delimiter)) if any(delimiter in line for line in tail) else []
         width, typed = _shape(body)
-        if width < 2 or 2 * len(body) < len(tail):
+        if width < 2 or 4 * len(body) < len(tail):
             continue
         if delimiter == SPACES and len(typed) < width and all("," in line for line in tail):
             continue
@@ -148,39 +161,64 @@ def _is_units(cells: list[str]) -> bool:
     return all(_UNIT.fullmatch(cell.strip()) or ":" in cell for cell in cells)
 
 
+def _counts_from(first: int, cells: list[str]) -> bool:
+    return [cell.strip() for cell in cells] == [str(first + i) for i in range(len(cells))]
+
+
 def _find_header(rows: list[Row], width: int, typed: list[int]) -> Row | None:
-    def holds(cells: list[str]) -> list[str]:
-        return [cells[i] for i in typed if i < len(cells) and not is_missing(cells[i])]
+    def holds(cells: list[str]) -> list[bool]:
+        """For each filled cell where values belong, whether it is one."""
+        return [is_typed(cells[i]) for i in typed if i < len(cells) and not is_missing(cells[i])]
 
     def filled(row: Row) -> int:
         return sum(bool(cell.strip()) for cell in row[1])
 
-    def fits(row: Row) -> bool:
-        return len(row[1]) >= min(width - 1, typed[-1]) and filled(row) <= width
+    def is_names(row: Row) -> bool:
+        fits = len(row[1]) >= min(width - 1, typed[-1]) and filled(row) <= width
+        return fits and set(holds(row[1])) == {False}
 
-    candidates: list[Row] = []
-    for row in rows:
-        cells = row[1]
-        if width > 1 and not is_comment(cells) and fits(row):
-            numbered = [cell.strip() for cell in cells if is_number(cell)]
-            counts = numbered in ([str(i + base) for i in range(len(numbered))] for base in (0, 1))
-            if counts and any(map(_has_role, cells)) and filled(row) >= width - 1:
-                return row
-        if len(cells) > typed[-1] and holds(cells) and all(map(is_typed, holds(cells))):
-            # pandas names its columns 0, 1, 2 unless told otherwise.
-            counted = [cell.strip() for cell in cells[not cells[0] :]]
-            if row is rows[0] and width > 1 and counted == list(map(str, range(len(counted)))):
-                return row if not cells[0] or "." in "".join(rows[-1][1]) else None
-            break
-        if is_comment(cells):
-            # numpy.savetxt writes its header as a comment.
-            row = row[0], [cell for cell in (cells[0].lstrip("#/% "), *cells[1:]) if cell]
-            if len(row[1]) != width or width == 1 or any(":" in cell for cell in row[1]):
-                continue
-        if fits(row) and holds(row[1]) and not any(map(is_typed, holds(row[1]))):
-            candidates.append(row)
+    def has_role(row: Row) -> bool:
+        return not is_comment(row[1]) and any(map(_has_role, row[1]))
+
+    above = list(takewhile(lambda r: len(r[1]) <= typed[-1] or set(holds(r[1])) != {True}, rows))
+    candidates = [row for row in above if not is_comment(row[1]) and is_names(row)]
     candidates = [row for row in candidates if not _is_units(row[1])] or candidates[:1]
-    return max(reversed(candidates), key=filled, default=None)
+    if best := max(reversed(candidates), key=lambda r: (filled(r), has_role(r)), default=None):
+        return best
+    # A line like "Rate,100" looks like a sample, if the first column holds text.
+    if named := [row for row in rows[:30] if has_role(row) and is_names(row)]:
+        return named[0]
+    if above and is_comment(above[-1][1]):
+        # numpy.savetxt writes its header as a comment.
+        line, (first, *rest) = above[-1]
+        cells = [cell for cell in (first.lstrip("#/% "), *rest) if cell]
+        fits = len(cells) == width > 1 and is_names((line, cells)) and ":" not in "".join(cells)
+        return (line, cells) if fits else None
+    if above:
+        # Sensors may have numbers for names, as in "time,101,102".
+        numbered = has_role(above[-1]) and not any(map(is_time, above[-1][1]))
+        return above[-1] if numbered and filled(above[-1]) == width else None
+    # pandas names its columns 0, 1, 2 unless told otherwise.
+    cells = rows[0][1]
+    if width > 1 and _counts_from(0, cells[not cells[0] :]):
+        return rows[0] if not cells[0] or all("." in cell for cell in rows[-1][1]) else None
+    return None
+
+
+def _first_line(rows: list[Row], header: Row | None, width: int, typed: list[int]) -> int:
+    def is_sample(cells: list[str]) -> bool:
+        held = [cells[i].strip() for i in typed if i < len(cells)]
+        gap = all(map(is_missing, held)) and any(cell.strip("-") for cell in held)
+        return gap or any(map(is_typed, cells if header else held))
+
+    if header is None:
+        for line, cells in rows:
+            if (len(cells) > typed[-1] and is_sample(cells)) or all(map(is_number, cells)):
+                return line
+        return 1
+    line, cells = next((row for row in rows if row[0] > header[0]), (0, []))
+    units = cells and not is_sample(cells) and (width > 1 or _is_units(cells))
+    return (line if units else header[0]) + 1
 
 
 def find_layout(lines: list[str], options: ReadOptions, notify: Notify) -> Layout:
@@ -190,7 +228,11 @@ def find_layout(lines: list[str], options: ReadOptions, notify: Notify) -> Layou
         delimiter = _given_delimiter(options.delimiter or (declared[1] if declared else ""))
     else:
         delimiter = _find_delimiter(lines, options)
-    rows = _rows(lines, delimiter)[bool(declared) :]
+    missing = {text.strip().lower() for text in options.missing}
+    rows = [
+        (line, ["NA" if c.strip().lower() in missing and not is_number(c) else c for c in cells])
+        for line, cells in _rows(lines, delimiter)[bool(declared) :]
+    ]
     width, typed = _shape(_body(rows))
     if not typed:
         raise FileError(
@@ -204,19 +246,11 @@ def find_layout(lines: list[str], options: ReadOptions, notify: Notify) -> Layou
         if header is None and options.header_line:
             raise FileError(f"--header-line {options.header_line} is not a line with names on it")
 
-    def is_sample(cells: list[str]) -> bool:
-        cells = [cells[i].strip() for i in typed if i < len(cells)]
-        gap = all(map(is_missing, cells)) and any(cell.strip("-") for cell in cells)
-        return gap or any(map(is_typed, cells))
-
-    if header:
-        below = [row for row in rows if row[0] > header[0]]
-        units = below and any(below[0][1]) and not is_sample(below[0][1])
-        units = units and (width > 1 or _is_units(below[0][1]))
-        first_line = (below[0] if units else header)[0] + 1
-    else:
-        samples = (n for n, cells in rows if len(cells) > typed[-1] and is_sample(cells))
-        first_line = next(samples, 1)
+    first_line = _first_line(rows, header, width, typed)
+    if header and len(header[1]) == width - 1:
+        # R leaves its column of row numbers out of the header.
+        numbers = [cells[0] for line, cells in rows if line >= first_line]
+        header = (header[0], ["", *header[1]]) if _counts_from(1, numbers) else header
     skipped = [row for row in rows if row[0] < first_line and row[0] != (header or (0,))[0]]
     if skipped := [row for row in skipped if not is_comment(row[1])]:
         notify(

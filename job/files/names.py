@@ -14,6 +14,6 @@ MAYBE_STREAM = re.compile(
     r"sensor|device|series|machine|asset|tag(name)?|name|id|key|channel|metric|variable|signal"
 )
 """These name streams only if their cells are not measurements."""
-COUNTER = re.compile(r"|\d+|unnamed\d+|index|indexlevel0|idx|i|n|no|nr|id|row|sample|seq|frame")
+COUNTER = re.compile(r"1|unnamed\d+|index|indexlevel0|idx|i|n|no|nr|id|row|sample|seq|frame")
 LABEL = re.compile(r"(is)?(labels?|anomaly|changepoint|class|target|segment|groundtruth)")
 VALUE = re.compile(r"values?")

@@ -39,7 +39,7 @@ def _bare(cell: str) -> str:
     cell = cell.strip().removesuffix("%").rstrip()
     if cell.startswith("(") and cell.endswith(")"):
         return "-" + cell[1:-1]
-    return "-" + cell[:-1] if cell.endswith("-") else cell
+    return "-" + cell[:-1] if cell.endswith("-") and cell[-2:-1].isdigit() else cell
 
 
 def is_number(cell: str) -> bool:

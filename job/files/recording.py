@@ -172,7 +172,10 @@ class Recording:
                         own_times = None if times is None else times[own]
                         yield Block(prefix + name, (), values[rows[own], i, None], own_times)
             elif (used := self._used(stream, present[rows].any(axis=0), table, rows)).any():
-                channels = tuple(names[used].tolist()) if table.named and used.sum() > 1 else ()
+                channels = tuple(names[used].tolist())
+                # Unnamed channels count from 0, as they do in the library and the job.
+                if len(channels) == 1 or channels == tuple(map(str, range(1, len(channels) + 1))):
+                    channels = ()
                 yield Block(stream, channels, values[rows][:, used], times)
 
     def _used(

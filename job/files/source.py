@@ -23,7 +23,7 @@ _PIECE = 1 << 18
 
 _PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    b"BZh.1AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _MARKS = {
@@ -65,7 +65,7 @@ class Source:
         self.head, self._bytes = _peek(self._file)
         self._packed = False
         for magic, unpack in _PACKED.items():
-            if self.head.startswith(magic):
+            if re.match(magic, self.head):
                 self.head, self._bytes = _peek(unpack(self._bytes))
                 self._packed = True
 

@@ -20,7 +20,6 @@ class Table:
     columns: dict[str, Cells]
     places: Sequence[int]
     unit: str = "line"
-    named: bool = True
     delimiter: str | None = None
     share: float | None = None
     """How much of the file has been read, where its position does not tell."""

@@ -18,7 +18,10 @@ _SPREADSHEET_1970 = 25_569
 _UNIT_IN_NAME = re.compile(r"(?:\b|_)(s|sec|seconds|ms|millis|us|micros|ns)\W*$")
 _UNIT_WORDS = {"sec": "s", "seconds": "s", "millis": "ms", "micros": "us"}
 
-_DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:$|[T_,\s]+(?=\d))")
+_DATE = re.compile(
+    r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)"
+    r"(?:$|[T_,\s]+(?=\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?[\sA-Za-z]*(?:[-+][\d:]+)?$))"
+)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)(?:[T_ ]?(\d\d)(\d\d)(\d\d)(.*))?")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?\s*([ap]m)?", re.IGNORECASE)
 _MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
@@ -93,7 +96,7 @@ class Times:
                 pass
         counts = [] if self._unit is None and _all_compact(texts) else list(map(is_number, texts))
         self._settle_order(texts)
-        if not any(counts):
+        if not any(counts) or (self._unit is None and sum(counts) < sum(map(is_time, texts))):
             return np.array([self._one(row, text) for row, text in enumerate(texts)])
         result = self._from_numbers(
             self._numbers.read([text if n else None for text, n in zip(texts, counts, strict=True)])

@@ -1,0 +1,47 @@
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+
+from segstream.job.files.options import ReadOptions
+from segstream.job.files.recording import Recording
+
+
+@dataclass
+class Read:
+    """A whole recording, stream by stream."""
+
+    samples: dict = field(default_factory=dict)
+    times: dict = field(default_factory=dict)
+    channels: dict = field(default_factory=dict)
+    notes: str = ""
+
+    @property
+    def rows(self):
+        """The only stream's samples, with None where one is missing."""
+        (samples,) = self.samples.values()
+        return [[None if np.isnan(value) else value for value in row] for row in samples]
+
+    @property
+    def iso(self):
+        (times,) = self.times.values()
+        return np.datetime_as_string(np.array(times, "M8[us]"), "ms").tolist()
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, file="log.csv", **options):
+        path = tmp_path / file
+        if content is not None:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        notes = []
+        result = Read()
+        for block in Recording(str(path), ReadOptions(**options), notes.append):
+            result.samples.setdefault(block.stream, []).extend(block.samples.tolist())
+            result.channels[block.stream] = block.channels
+            if block.times is not None:
+                result.times.setdefault(block.stream, []).extend(block.times.tolist())
+        result.notes = "\n".join(notes)
+        return result
+
+    return read
