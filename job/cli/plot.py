@@ -3,6 +3,7 @@
 import warnings
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -23,7 +24,7 @@ _MAX_LABELS = 16
 # Okabe and Ito's colours, which people with any colour vision can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9")
 _CHANGE, _DETECTED, _PROFILE = "#222222", "#D55E00", "#555555"
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     # Names come from the data, so a dollar sign is not the start of a formula.
     "text.parse_math": False,
     "text.usetex": False,
@@ -137,7 +138,7 @@ def _label_samples(axes: Axes, trace: Trace) -> None:
             return f"{index:,.0f}"
         # Within a bucket the samples are taken to be evenly spaced.
         starts = np.arange(len(trace)) * trace.step
-        time = round(np.interp(index, starts, trace.times[: len(trace)]))
+        time = float(np.interp(index, starts, trace.times[: len(trace)]))
         return f"{index:,.0f}\n{clock(time - time % 1000 if coarse else time)}"
 
     axes.xaxis.set_major_locator(

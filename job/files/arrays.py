@@ -11,7 +11,7 @@ from .table import Cells, Table, distinct, rows_per_table
 
 
 def _cells(array: NDArray[Any]) -> Cells:
-    return array.astype(str).tolist() if array.dtype.kind in "SU" else array  # type: ignore[no-any-return]
+    return array.astype(str).tolist() if array.dtype.kind in "SU" else array
 
 
 def npy_tables(path: str) -> Iterator[Table]:

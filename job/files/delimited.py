@@ -21,7 +21,10 @@ def delimited_tables(lines: Iterator[str], options: ReadOptions, notify: Notify)
     head = list(islice(lines, _FIRST_LINES + max(options.header_line or 0, 0)))
     layout = find_layout(head, options, notify)
     names = distinct(layout.header or [""] * layout.width)
-    body = chain(head[layout.first_line - 1 :], lines)
+    body: Iterator[str] = chain(head[layout.first_line - 1 :], lines)
+    if len(names) == 1:
+        # So that a line of spaces is a blank row, and not an empty cell.
+        body = map(str.strip, body)
     rows = _samples(split(body, layout.delimiter, layout.first_line), layout, len(names), notify)
     size = rows_per_table(len(names))
     batch: list[Row] = []

@@ -219,7 +219,7 @@ class Recording:
         )
         if is_new and not self._options.stream_columns:
             self._refuse_mixed_streams(steps[1:], table, rows)
-        return times[1:].astype(np.int64)
+        return np.array(times[1:], np.int64)
 
     def _refuse_mixed_streams(self, steps: Floats, table: Table, rows: NDArray[np.intp]) -> None:
         """Time stands still or goes back just where some text changes: that text names streams."""

@@ -1,6 +1,7 @@
 """Times in their usual spellings, as microseconds since 1970 in UTC."""
 
 import re
+from contextlib import suppress
 from datetime import datetime, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -40,6 +41,11 @@ def is_time(cell: str) -> bool:
         return _spelled_out(cell) is not None
     compact = _COMPACT.fullmatch(cell) and not is_number(cell)
     return bool(compact or is_clock(cell) or (_DATE.match(cell) and not is_number(cell)))
+
+
+def _hours(clock: re.Match[str]) -> int:
+    hours = int(clock[1])
+    return hours % 12 + 12 * (clock[5].lower() == "pm") if clock[5] else hours
 
 
 def _known_zone(name: str | None, offset: int | None) -> int | None:
@@ -94,6 +100,9 @@ class Times:
                 return np.array(joined.replace("Z", "").split("\n")[:-1], "M8[us]").astype(float)
             except ValueError:
                 pass
+        if self._unit or (is_number(texts[0]) and not _all_compact(texts)):
+            with suppress(CellError):
+                return self._from_numbers(self._numbers.read(texts))
         counts = [] if self._unit is None and _all_compact(texts) else list(map(is_number, texts))
         self._settle_order(texts)
         if not any(counts) or (self._unit is None and sum(counts) < sum(map(is_time, texts))):
@@ -122,7 +131,7 @@ class Times:
             )
         if self._unit == "days" and self._zone is not timezone.utc:
             return self.read(times.astype("datetime64[us]"))
-        return times
+        return np.asarray(times)
 
     def _find_unit(self, values: NDArray[np.float64]) -> str:
         if named := _UNIT_IN_NAME.search(self._name):
@@ -188,11 +197,9 @@ class Times:
         return second if first < self._previous <= second else first
 
     def _time_of_day(self, clock: re.Match[str]) -> float:
-        hours, minutes, seconds = int(clock[1]), int(clock[2]), int(clock[3] or 0)
+        hours, minutes, seconds = _hours(clock), int(clock[2]), int(clock[3] or 0)
         if clock[4] and not clock[3]:
             hours, minutes, seconds = 0, hours, minutes
-        if clock[5]:
-            hours = hours % 12 + 12 * (clock[5].lower() == "pm")
         fraction = float((clock[4] or "0").replace(",", "."))
         time = round(1e6 * (3600 * hours + 60 * minutes + seconds + fraction))
         if self._midnight + time < self._previous - _DAY / 2:
@@ -204,7 +211,10 @@ class Times:
             order = "ymd" if len(date[1]) == 4 else self._order or "dmy"
             parts = dict(zip(order, (int(date[1]), int(date[3]), int(date[4])), strict=True))
             year = parts["y"] + (0 if parts["y"] > 99 else 2000 if parts["y"] < 70 else 1900)
-            text = f"{year:04}-{parts['m']:02}-{parts['d']:02} {text[date.end() :]}".strip()
+            time = text[date.end() :]
+            if clock := _CLOCK.fullmatch(time):
+                time = f"{_hours(clock):02}:{clock[2]}:{clock[3] or '00'}{clock[4] or ''}"
+            text = f"{year:04}-{parts['m']:02}-{parts['d']:02} {time}".strip()
             if parts["m"] > 12:
                 return None
         elif compact := _COMPACT.fullmatch(text):
