@@ -6,10 +6,10 @@ PYTHON ?= $(shell for name in python3 python3.12 python3.11 python3.10 python; d
 BIN := $(CURDIR)/.venv/bin
 PIP := "$(BIN)/python" -m pip --disable-pip-version-check --quiet
 
-.PHONY: help install demo test lint bench soak clean
+.PHONY: help install demo test lint bench accuracy competitors ablation soak clean
 
 help: ## List the targets
-	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1	\2/p' Makefile | expand -t 15
+	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1	\2/p' Makefile | expand -t 18
 
 install: .venv/installed ## Install the command line as .venv/bin/segstream
 
@@ -29,11 +29,20 @@ lint: .venv/installed-dev ## Run ruff, and strict mypy against the built wheel
 		-p segstream.core -p segstream.operators -p segstream.job
 	MYPYPATH=build/wheel "$(BIN)/mypy" --explicit-package-bases benchmarks examples
 
-bench: .venv/installed ## Measure the speed of the library and of the job
-	"$(BIN)/python" -m benchmarks.speed
-	"$(BIN)/python" -m benchmarks.job
+bench: .venv/installed-dev ## Measure the speed of the library and of the job
+	"$(BIN)/python" -m benchmarks.speed; library=$$?; \
+		"$(BIN)/python" -m benchmarks.job && exit $$library
 
-soak: .venv/installed ## Inject seeded faults into a running job. ARGS="--help" lists the options
+accuracy: .venv/installed ## Score the detector on the labelled data sets
+	"$(BIN)/python" -m benchmarks.accuracy $(ARGS)
+
+competitors: .venv/installed ## Score other methods on the same data
+	"$(BIN)/python" -m benchmarks.competitors $(ARGS)
+
+ablation: .venv/installed ## Repeat the paper's study of each setting
+	"$(BIN)/python" -m benchmarks.ablation $(ARGS)
+
+soak: .venv/installed-dev ## Inject seeded faults into a running job. ARGS="--help" lists the options
 	"$(BIN)/python" -m tests.e2e.soak $(ARGS)
 
 clean: ## Remove the environment and all that was built

@@ -1,7 +1,9 @@
 """The real broker, the real cluster and the public data, shared by all tests that ask for them."""
 
 import uuid
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from threading import Thread
 
 import pytest
 
@@ -47,3 +49,12 @@ def cluster(session_cluster):
     """The cluster, configured by flink-conf/. Jobs that a test leaves running are cancelled."""
     yield session_cluster
     session_cluster.cancel_jobs()
+
+
+@pytest.fixture
+def empty_mirror():
+    """The address of a Maven mirror that serves nothing."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()

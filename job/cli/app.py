@@ -18,6 +18,10 @@ COMMANDS: tuple[str, ...] = (
     "run",
     "produce",
     "watch",
+    "evaluate",
+    "demo",
+    "kafka",
+    "bundle",
 )
 """Each is a module of this package that holds a function of the same name."""
 

@@ -5,7 +5,7 @@ from .cluster import Cluster
 from .flink_job import FlinkJob
 from .jars import JarError, connector_jar, kafka_jars
 from .java import find_java
-from .process import LocalError, wait_until
+from .process import LocalError, wait_until, workspace
 
 __all__ = [
     "Broker",
@@ -17,4 +17,5 @@ __all__ = [
     "find_java",
     "kafka_jars",
     "wait_until",
+    "workspace",
 ]

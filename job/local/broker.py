@@ -11,7 +11,7 @@ from ..kafka_preflight import PreflightError, check_kafka
 from ..kafka_settings import KafkaSettings
 from .jars import kafka_jars
 from .java import find_java
-from .process import LOOPBACK, LocalError, Process, free_ports, is_listening
+from .process import LOOPBACK, LocalError, Process, free_ports, require_free
 
 
 class Broker:
@@ -78,10 +78,7 @@ class Broker:
 
     def start(self) -> None:
         """Start the broker, and return when it answers."""
-        if is_listening(self.port):
-            raise LocalError(
-                f"port {self.port} is in use; stop what listens there, or pick another"
-            )
+        require_free(self.port)
         java = [find_java(), "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
         java += ["-cp", os.pathsep.join(map(str, kafka_jars()))]
         config = self._write_config()

@@ -18,7 +18,7 @@ from ruamel.yaml import YAML
 from .flink_job import FlinkJob, fetch
 from .jars import connector_jar
 from .java import find_java
-from .process import LOOPBACK, LocalError, Process, free_ports, is_listening
+from .process import LOOPBACK, LocalError, Process, free_ports, is_listening, require_free
 
 # These JVMs do little but start, so they are tuned for that.
 _QUICK_START = "-XX:+UseSerialGC -XX:TieredStopAtLevel=1"
@@ -44,11 +44,13 @@ class Cluster:
         directory: Path,
         *,
         slots: int = 2,
+        port: int | None = None,
         conf: Path | None = None,
         options: Mapping[str, object] | None = None,
     ) -> None:
         self.directory = directory.absolute()
-        self.rest_port, rpc_port, self._metrics_port, self._jobmanager_metrics_port = free_ports(4)
+        free_port, rpc_port, self._metrics_port, self._jobmanager_metrics_port = free_ports(4)
+        self.rest_port = port or free_port
         self.url = f"http://{LOOPBACK}:{self.rest_port}"
         self._conf = conf or flink_home() / "conf"
         self._jobmanager: Process | None = None
@@ -83,6 +85,7 @@ class Cluster:
 
     def __enter__(self) -> "Cluster":
         find_java()
+        require_free(self.rest_port)
         self._write_conf()
         try:
             self._jobmanager = self._start("jobmanager", self._jobmanager_metrics_port)

@@ -4,9 +4,10 @@ import os
 import signal
 import socket
 import subprocess
+import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -68,6 +69,25 @@ class Process:
             self._child.wait()
 
 
+@contextmanager
+def workspace() -> Iterator[Path]:
+    """A temporary folder for servers. While it is open, `kill` and a hang-up act like Ctrl-C."""
+
+    def interrupt(*_: object) -> None:
+        for number in before:  # A second signal must not cut the clean-up short.
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    before = {number: signal.signal(number, interrupt) for number in numbers}
+    try:
+        with tempfile.TemporaryDirectory(prefix="segstream-", ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
 def wait_until(probe: Callable[[], T | None], what: str, timeout: float = 180) -> T:
     """Call `probe` until it returns something true, and return that."""
     deadline = time.monotonic() + timeout
@@ -89,3 +109,9 @@ def is_listening(port: int) -> bool:
     """Whether something accepts connections on this loopback port."""
     with socket.socket() as probe:
         return probe.connect_ex((LOOPBACK, port)) == 0
+
+
+def require_free(port: int) -> None:
+    """Raise LocalError if the port is taken, before a stranger there is mistaken for our server."""
+    if is_listening(port):
+        raise LocalError(f"port {port} is in use; stop what listens there, or pick another port")

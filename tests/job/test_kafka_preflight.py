@@ -1,0 +1,37 @@
+import socket
+
+import pytest
+
+from segstream.job.kafka_preflight import PreflightError, check_kafka
+from segstream.job.kafka_settings import KafkaSettings
+
+
+@pytest.fixture
+def deaf():
+    """A socket that is bound, so that its port is ours, but refuses connections."""
+    with socket.socket() as bound:
+        bound.bind(("127.0.0.1", 0))
+        yield bound
+
+
+def address(server):
+    return f"127.0.0.1:{server.getsockname()[1]}"
+
+
+def test_an_unreachable_broker_is_named(deaf):
+    with pytest.raises(PreflightError, match=f"^cannot reach Kafka at {address(deaf)} [^\n]*$"):
+        check_kafka(KafkaSettings(bootstrap_servers=address(deaf)))
+
+
+def test_a_server_that_never_answers_is_named(deaf):
+    deaf.listen()
+
+    with pytest.raises(PreflightError, match="accepts connections but does not answer"):
+        check_kafka(KafkaSettings(bootstrap_servers=address(deaf)), timeout=1)
+
+
+def test_only_the_missing_topics_are_named_though_one_broker_is_down(broker, new_topic, deaf):
+    kafka = KafkaSettings(bootstrap_servers=f"{address(deaf)},{broker.address}")
+
+    with pytest.raises(PreflightError, match="has no topic 'lost', 'typo' that"):
+        check_kafka(kafka, ["typo", new_topic(), "lost"], timeout=60)
