@@ -1,6 +1,41 @@
 """Streaming time series segmentation, with no Flink or Kafka."""
 
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from .change_point import ChangePoint
 from .errors import SampleError, SettingsError, StateError
+from .metrics import covering
 from .option import Option
 from .settings import MAX_CHANNELS, MAX_WINDOW, OPTIONS, DetectorSettings
+
+if TYPE_CHECKING:
+    from .profile import Profile
+    from .segmenter import Segmenter, segment, warm_kernels
+else:
+
+    def __getattr__(name: str) -> object:
+        # Importing numba takes half a second, which a program that only reads settings can save.
+        if name in __all__:
+            return getattr(import_module(".segmenter", __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+__all__ = [
+    "MAX_CHANNELS",
+    "MAX_WINDOW",
+    "OPTIONS",
+    "ChangePoint",
+    "DetectorSettings",
+    "Option",
+    "Profile",
+    "SampleError",
+    "Segmenter",
+    "SettingsError",
+    "StateError",
+    "covering",
+    "segment",
+    "warm_kernels",
+]

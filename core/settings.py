@@ -81,7 +81,7 @@ class DetectorSettings:
     k: int = _setting(3, "Neighbours that vote on each pattern.", choices=(1, 3, 5, 7))
     score: str = _setting("f1", "How a split's votes are scored.", choices=("f1", "accuracy"))
     significance: float = _setting(
-        1e-30,
+        1e-14,
         "The p-value that a change of shape must reach.",
         type=float,
         minimum=1e-300,

@@ -1,0 +1,198 @@
+"""Runs the detectors over an unbroken run of samples, and gives each change one report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .change_point import ChangePoint
+from .finding import Finding
+from .history import History
+from .jit import Floats
+from .knn import BATCH
+from .settings import WIDTHS_PER_WINDOW, DetectorSettings
+from .shape import ShapeDetector
+from .steps import StepDetector
+from .width import learn_width
+
+# For a warm-up with nothing to learn from. It is in the middle of what SuSS gives.
+_FALLBACK_WIDTH = 50
+T = dict(wf=1.0, agg=np.median, left=True)
+
+
+@dataclass
+class Progress:
+    """Where an engine stands. Indices count the samples that it was given."""
+
+    seen: int  # The detectors have taken the samples before this.
+    warm_at: int  # The warm-up ends, or ended, here.
+    segment_start: int = 0
+    settled_at: int = 0  # From here on, samples surely belong to the current segment.
+    width: int | None = None  # None in a warm-up.
+
+
+class Engine:
+    """Detectors only act at multiples of ``BATCH``, so the callers' batching cannot matter."""
+
+    def __init__(self, settings: DetectorSettings, history: History, progress: Progress) -> None:
+        self.history = history
+        self.progress = progress
+        self.shape: ShapeDetector | None = None
+        self.before_cut: Callable[[], None] | None = None
+        self.configure(settings)
+
+    def configure(self, settings: DetectorSettings) -> None:
+        """Take the settings that can change while the stream runs."""
+        self.settings = settings
+        stepping = settings.level or settings.scale
+        self._steps = StepDetector(self.history, settings) if stepping else None
+        if not settings.shape or self.progress.width is None:
+            self.shape = None
+        elif self.shape:
+            self.shape.configure(settings)
+        else:
+            start = max(self.progress.seen, 0)
+            self.shape = ShapeDetector(self.history, settings, self.progress.width, start)
+
+    @property
+    def due(self) -> int:
+        """How many more samples it takes before anything can be reported."""
+        if self.progress.width is None:
+            return self.progress.warm_at - self.history.count
+        return BATCH - self.history.count % BATCH
+
+    def extend(self, samples: Floats) -> list[ChangePoint]:
+        """Take samples of shape (n, channels)."""
+        history, found = self.history, []
+        while len(samples):
+            if not history.room:
+                shift = history.compact()
+                if self.shape:
+                    self.shape.follow(shift)
+            taken = history.room
+            history.append(samples[:taken])
+            samples = samples[taken:]
+            found += self._run(history.count - history.count % BATCH)
+        return found
+
+    def finish(self) -> list[ChangePoint]:
+        """End any warm-up, take the last part of a batch, and give the segment a last look."""
+        count = self.history.count
+        found = self._run(count, ending=True)
+        if self.settings.preset != "paper":
+            found += self._report(self._last_look(self.progress.segment_start, count))
+        return found
+
+    def _run(self, until: int, ending: bool = False) -> list[ChangePoint]:
+        progress, found = self.progress, []
+        while True:
+            if progress.width is None:
+                if self.history.count < progress.warm_at and not ending:
+                    return found
+                self._end_warmup()
+            if progress.seen >= until:
+                return found
+            if finding := self._advance(until):
+                missed = self._last_look(progress.segment_start, finding.position)
+                found += self._report([*missed, finding])
+                if self.settings.relearn_width and isinstance(self.settings.width, str):
+                    warm_at = finding.position + self.settings.warmup_length
+                    progress.warm_at = max(warm_at, self._known().stop)
+                    progress.seen, progress.width, self.shape = finding.position, None, None
+
+    def _end_warmup(self) -> None:
+        progress, settings = self.progress, self.settings
+        progress.warm_at = min(progress.warm_at, self.history.count)
+        channels = self.history.between(progress.seen, progress.warm_at)
+        # A channel that starts with missing samples takes its first real one for them.
+        for samples in self.history.between(self.history.offset, progress.warm_at):
+            missing = np.isnan(samples)
+            samples[missing] = 0 if missing.all() else samples[missing.argmin()]
+        if isinstance(settings.width, int):
+            progress.width = settings.width
+        else:
+            widths = list(filter(None, (learn_width(c, settings.width) for c in channels)))
+            width = int(T["agg"](widths) * T["wf"]) if widths else _FALLBACK_WIDTH
+            progress.width = min(width, settings.window // WIDTHS_PER_WINDOW)
+        self.configure(settings)
+
+    def _advance(self, until: int) -> Finding | None:
+        """Go on to ``until``, or to an earlier batch that needs a decision."""
+        progress, alarmed, confirmed = self.progress, False, False
+        if self._steps:
+            until, alarmed = self._steps.screen(
+                progress.settled_at, self._known(), progress.seen, until
+            )
+        if self.shape:
+            progress.seen, confirmed = self.shape.scan(progress.seen, until)
+        else:
+            progress.seen = until
+        if self._steps and alarmed and progress.seen == until:
+            step = self._steps.examine(progress.settled_at, self._known())
+            if step:
+                return step
+        return self.shape.peak(0, progress.seen) if self.shape and confirmed else None
+
+    def _known(self) -> range:
+        """The samples at hand. While the warm-up is replayed, they reach past those seen."""
+        stop = max(self.progress.seen, self.progress.warm_at)
+        return range(max(stop - self.settings.window, 0), stop)
+
+    def _last_look(self, start: int, stop: int) -> list[Finding]:
+        """Changes of shape that were still gathering evidence when their segment ended."""
+        if not self.shape or self.settings.preset == "paper":
+            return []
+        if not T["left"] and stop < self.history.count:
+            return []
+        if not (finding := self.shape.peak(start, stop, look=True)):
+            return []
+        position = finding.position
+        return [*self._last_look(start, position), finding, *self._last_look(position, stop)]
+
+    def _report(self, findings: list[Finding]) -> list[ChangePoint]:
+        progress, known, found = self.progress, self._known(), []
+        width = progress.width or 0
+        ends = [finding.position for finding in findings[1:]] + [progress.seen]
+        for finding, end in zip(findings, ends, strict=False):
+            position, start = finding.position, max(progress.segment_start, known.start)
+            channels = finding.channels
+            if len(self.history.samples) > 1:
+                if self._steps:
+                    channels |= self._steps.changed_at(position, start, end)
+                if self.shape and finding.kind != "shape":
+                    channels |= self.shape.changed_at(position)
+            before = self.history.between(start, position)
+            after = self.history.between(position, end)
+            found.append(
+                ChangePoint(
+                    index=position,
+                    detected_index=known.stop - 1,
+                    kind=finding.kind,
+                    score=finding.score,
+                    p_value=finding.p_value,
+                    segment_start=progress.segment_start,
+                    width=width,
+                    channels=tuple(sorted(channels)),
+                    mean_before=tuple(before.mean(axis=1).tolist()),
+                    mean_after=tuple(after.mean(axis=1).tolist()),
+                    spread_before=tuple(before.std(axis=1).tolist()),
+                    spread_after=tuple(after.std(axis=1).tolist()),
+                )
+            )
+            if self.before_cut:
+                self.before_cut()
+            if self.shape:
+                self.shape.cut(position)
+            # A change of shape is only placed to within a width.
+            progress.settled_at = position + (width if finding.kind == "shape" else 0)
+            progress.segment_start = position
+        return found
+
+
+def new_engine(settings: DetectorSettings, first: Floats) -> Engine:
+    """An engine for a run that begins with this sample. The sample is not yet taken."""
+    history = History(len(first), settings.window, offset=-1)
+    history.append(first[None])  # The recurrence needs a row before the first.
+    return Engine(settings, history, Progress(seen=0, warm_at=settings.warmup_length))

@@ -1,0 +1,35 @@
+"""How kernels are compiled."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int32]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# No fastmath: every operation rounds as IEEE 754 says, so results do not depend on the vector
+# width of the machine. No runtime: a kernel that allocated would fail to compile, and none pays
+# for reference counts.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, and cache it on disk where that is possible."""
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # No folder is writable, or the package is in a zip file.
+        compiled = numba.njit(**_OPTIONS)(function)
+    return cast(_Function, compiled)
+
+
+def inline(function: _Function) -> _Function:
+    """Compile a function that only kernels call, into its callers."""
+    private = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_Function, numba.njit(forceinline=True, **private, **_OPTIONS)(function))

@@ -1,0 +1,275 @@
+"""The exact streaming k-NN of the paper's Algorithm 2, in O(window) per sample.
+
+New rows arrive in batches. Each block of older rows is loaded once and meets the whole batch,
+while its covariances move one lane along their diagonals per new row.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .jit import Floats, Ints, inline, kernel
+from .lanes import (
+    LANES,
+    Lanes,
+    above,
+    fill,
+    front,
+    greatest,
+    last,
+    least,
+    load,
+    lowest_bit,
+    shift_in,
+    store,
+)
+from .rows import Rows, covariance, describe, mark_collapse, new_rows
+from .votes import Votes, median_of, new_votes, tally
+
+PEARSON, EUCLIDEAN, CID = range(3)
+SIMILARITIES = {"pearson": PEARSON, "euclidean": EUCLIDEAN, "cid": CID}
+BATCH = 32
+# Covariances are recomputed at these stream positions, so that rounding error stays bounded.
+REFRESH = 16384
+# Distances within this share of the rows' energy are rounding error, and count as zero.
+_DISTANCE_NOISE = 1e-10
+
+
+class Geometry(NamedTuple):
+    """What is fixed for the life of a k-NN."""
+
+    width: int
+    exclusion: int  # The least distance between a row and its neighbours.
+    span: int  # Rows in a full window.
+    k: int
+    similarity: int
+
+
+class Knn(NamedTuple):
+    """Arrays by position. A neighbour before the rows in use counts as left of every split."""
+
+    rows: Rows
+    votes: Votes
+    covariances: Floats  # Between each row and the newest.
+    neighbours: Ints  # k per row, the best first.
+    # Similarities are rounded to float32, so that those within rounding error are ties.
+    similarities: NDArray[np.float32]
+    bars: Floats  # What a similarity must exceed to enter a row's list.
+    carry: Floats  # Scratch: per new row, the covariance that enters the next block.
+    hits: NDArray[np.int64]  # Scratch: per new row, the lanes that passed a bar.
+    hit_values: Floats
+
+
+def new_knn(samples: Floats, k: int) -> Knn:
+    """An empty k-NN over a buffer of samples."""
+    capacity = len(samples)
+    return Knn(
+        rows=new_rows(samples),
+        votes=new_votes(capacity),
+        covariances=np.zeros(capacity),
+        neighbours=np.zeros(capacity * k, np.int32),
+        similarities=np.zeros(capacity * k, np.float32),
+        bars=np.zeros(capacity),
+        carry=np.zeros(BATCH),
+        hits=np.zeros(BATCH, np.int64),
+        hit_values=np.zeros(BATCH * LANES),
+    )
+
+
+@inline
+def advance(knn: Knn, geometry: Geometry, start: int, first: int, stop: int, offset: int) -> None:
+    """Add the rows from ``first`` to ``stop``, at most ``BATCH`` of them.
+
+    ``start`` is the oldest row in use before the call, and position 0 is sample ``offset`` of
+    the stream. Rows that leave the window take their votes with them.
+    """
+    width, exclusion, span, k, similarity = geometry
+    if first == start:
+        describe(knn.rows, start - 1, width, similarity == CID)
+        knn.rows.peak[start - 1] = knn.rows.energy[start - 1]
+    afresh = 0
+    for row in range(first, stop):
+        describe(knn.rows, row, width, similarity == CID)
+        mark_collapse(knn.rows, row)
+        if knn.rows.collapsed[row] or (offset + row) % REFRESH == 0:
+            afresh |= 1 << (row - first)
+        knn.carry[row - first] = covariance(knn.rows, row - 1, start - 1, width)
+        _open_list(knn, geometry, row, first, start)
+    for block in range(start, stop - exclusion, LANES):
+        # A constant similarity gives each one a loop of its own, with no branch in it.
+        if similarity == PEARSON:
+            hit_rows = _sweep(knn, width, PEARSON, block, first, stop, afresh)
+        elif similarity == EUCLIDEAN:
+            hit_rows = _sweep(knn, width, EUCLIDEAN, block, first, stop, afresh)
+        else:
+            hit_rows = _sweep(knn, width, CID, block, first, stop, afresh)
+        if hit_rows:
+            _settle_hits(knn, geometry, block, first, hit_rows)
+    for row in range(first, stop):
+        knn.votes.median[row] = median_of(knn.neighbours, row * k, k)
+        tally(knn.votes, row, width, 1)
+    for row in range(start, stop - span):
+        tally(knn.votes, row, width, -1)
+
+
+@kernel
+def rebuild(knn: Knn, geometry: Geometry, start: int, stop: int) -> None:
+    """Derive the statistics, bars and medians of stored rows from their samples and lists."""
+    width, _, _, k, similarity = geometry
+    for row in range(start - 1, stop):
+        describe(knn.rows, row, width, similarity == CID)
+        knn.bars[row] = _bar(knn.similarities[row * k + k - 1])
+        knn.votes.median[row] = median_of(knn.neighbours, row * k, k)
+
+
+@inline
+def _sweep(
+    knn: Knn, width: int, similarity: int, block: int, first: int, stop: int, afresh: int
+) -> int:
+    """Compare a block with each new row. Returns a bit for each new row that had a hit."""
+    rows = knn.rows
+    if above(load(rows.collapsed, block), fill(0.0)) & ((1 << min(LANES, stop - block)) - 1):
+        afresh = -1
+    df, dg, bars = load(rows.df, block), load(rows.dg, block), load(knn.bars, block)
+    terms = _terms(rows, similarity, block)
+    covariances = load(knn.covariances, block)
+    hit_rows = 0
+    for count in range(stop - first):
+        step, row = np.uint64(count), np.uint64(first + count)  # Unsigned: no wrap-around checks.
+        entering = knn.carry[step]
+        knn.carry[step] = last(covariances)
+        if afresh >> count & 1:
+            covariances = _covariances(rows, first + count, block, width)
+        else:
+            change = df * fill(rows.dg[row]) + dg * fill(rows.df[row])
+            covariances = shift_in(entering, covariances) + change
+        values = _compare(rows, width, similarity, row, terms, covariances)
+        hits = above(values, least(bars, fill(knn.bars[row])))
+        if hits:
+            hit_rows |= 1 << count
+            knn.hits[step] = hits
+            store(knn.hit_values, count * LANES, values)
+    store(knn.covariances, block, covariances)
+    return hit_rows
+
+
+@inline
+def _covariances(rows: Rows, row: int, block: int, width: int) -> Lanes:
+    """The covariances of a row with a block, from their samples."""
+    samples = rows.samples
+    firsts, centres = load(samples, block), load(rows.centre, block)
+    sums = fill(0.0)
+    for step in range(width):
+        deviation = samples[row + step] - samples[row] - rows.centre[row]
+        sums = sums + (load(samples, block + step) - firsts - centres) * fill(deviation)
+    return sums
+
+
+@inline
+def _terms(rows: Rows, similarity: int, block: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """What :func:`_compare` needs of a block, loaded once for the whole batch."""
+    return (
+        load(rows.inverse_norm if similarity == PEARSON else rows.energy, block),
+        load(rows.samples, block) + load(rows.centre, block),
+        load(rows.complexity, block),
+        load(rows.inverse_complexity, block),
+    )
+
+
+@inline
+def _compare(
+    rows: Rows,
+    width: int,
+    similarity: int,
+    row: int | np.uint64,
+    terms: tuple[Lanes, Lanes, Lanes, Lanes],
+    covariances: Lanes,
+) -> Lanes:
+    """The correlation (Equation 4), or the squared distance negated: higher is more alike."""
+    sizes, means, complexities, inverse_complexities = terms
+    if similarity == PEARSON:
+        return covariances * sizes * fill(rows.inverse_norm[row])
+    gap = means - fill(rows.samples[row] + rows.centre[row])
+    energy = (sizes + fill(rows.energy[row])) * fill(1 - _DISTANCE_NOISE)
+    values = least(covariances + covariances - energy - gap * gap * fill(width), fill(0.0))
+    if similarity == EUCLIDEAN:
+        return values
+    ratio = greatest(
+        complexities * fill(rows.inverse_complexity[row]),
+        inverse_complexities * fill(rows.complexity[row]),
+    )
+    return values * greatest(ratio, fill(1.0))
+
+
+@inline
+def _open_list(knn: Knn, geometry: Geometry, row: int, first: int, start: int) -> None:
+    """Give a new row an empty list, and a bar that k rows are known to pass.
+
+    Those are the successors of the neighbours of the row before the batch.
+    """
+    width, exclusion, span, k, similarity = geometry
+    bar = np.inf
+    for slot in range(k):
+        knn.neighbours[row * k + slot] = start - 1
+        knn.similarities[row * k + slot] = -np.inf
+        guess = knn.neighbours[(first - 1) * k + slot]
+        other = guess + row - first + 1
+        if first == start or guess < start or not row - span < other <= row - exclusion:
+            bar = -np.inf
+        elif bar > -np.inf:
+            product = fill(covariance(knn.rows, row, other, width))
+            terms = _terms(knn.rows, similarity, other)
+            value = front(_compare(knn.rows, width, similarity, row, terms, product))
+            # The sweep reaches the same value by another route, and may round it lower.
+            error = 1.0 if similarity == PEARSON else abs(value) + knn.rows.energy[row]
+            bar = min(bar, value - 1e-5 * error - 1e-300)
+    knn.bars[row] = bar
+
+
+@inline
+def _settle_hits(knn: Knn, geometry: Geometry, block: int, first: int, hit_rows: int) -> None:
+    """Enter each pair that passed a bar in the lists of both its rows."""
+    width, exclusion, span, k, _ = geometry
+    while hit_rows:
+        step = lowest_bit(hit_rows)
+        hit_rows &= hit_rows - 1
+        row = first + step
+        too_old = max(row - span + 1 - block, 0)
+        far_enough = min(max(row - exclusion + 1 - block, 0), LANES)
+        hits = knn.hits[step] >> too_old << too_old & (1 << far_enough) - 1
+        while hits:
+            lane = lowest_bit(hits)
+            hits &= hits - 1
+            other, value = block + lane, knn.hit_values[step * LANES + lane]
+            if value > knn.bars[row]:
+                _insert(knn, k, row, other, value)
+            if value > knn.bars[other]:
+                _insert(knn, k, other, row, value)
+                if other < first:
+                    tally(knn.votes, other, width, -1)
+                    knn.votes.median[other] = median_of(knn.neighbours, other * k, k)
+                    tally(knn.votes, other, width, 1)
+
+
+@inline
+def _insert(knn: Knn, k: int, row: int, neighbour: int, value: float) -> None:
+    similarities, neighbours = knn.similarities, knn.neighbours
+    rounded = np.float32(value)
+    worst = slot = row * k + k - 1
+    # Ties go to the older row; otherwise an exactly periodic signal splits anywhere.
+    if rounded <= similarities[worst]:
+        return
+    while slot > row * k and rounded > similarities[slot - 1]:
+        similarities[slot], neighbours[slot] = similarities[slot - 1], neighbours[slot - 1]
+        slot -= 1
+    similarities[slot], neighbours[slot] = rounded, neighbour
+    knn.bars[row] = max(knn.bars[row], _bar(similarities[worst]))
+
+
+@inline
+def _bar(worst: np.float32) -> float:
+    """Just under half a float32 step above a list's worst entry, so that ties are no hits."""
+    return float(np.float64(worst) * (1 + 2.0**-25 if worst > 0 else 1 - 2.0**-25))

@@ -1,0 +1,155 @@
+"""The classification score profile, and the search for its peak."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .jit import Floats, Ints, inline, kernel
+from .significance import NONE, RANDOM, Confusion, Test, rank_sum
+from .votes import Votes
+
+F1, ACCURACY = range(2)
+SCORES = {"f1": F1, "accuracy": ACCURACY}
+# Splits that share one upper bound on their score.
+STRETCH = 64
+
+
+class Profile(NamedTuple):
+    """The score of a change point at each index, from 0 to 1."""
+
+    indices: NDArray[np.int64]
+    scores: Floats
+
+
+class Scope(NamedTuple):
+    """The votes to score: those of some adjacent channels, pooled, on a range of rows."""
+
+    base: int  # Where the first channel's positions begin.
+    channels: int
+    capacity: int  # Positions per channel.
+    start: int
+    stop: int
+    width: int
+    margin: int  # The fewest rows on either side of a split.
+    score: int
+
+
+@inline
+def score_of(confusion: Confusion, score: int) -> float:
+    """Macro F1 or macro accuracy. Either rises with correct votes and falls with wrong ones."""
+    left, left_wrong, right, right_wrong = confusion
+    if score == ACCURACY:
+        return (left / (left + left_wrong) + right / (right + right_wrong)) / 2
+    wrong = left_wrong + right_wrong
+    return left / (2 * left + wrong) + right / (2 * right + wrong)
+
+
+@inline
+def _count(histogram: Ints, scope: Scope, low: int, high: int) -> int:
+    total = 0
+    for channel in range(scope.channels):
+        first = np.uint64(scope.base + channel * scope.capacity + low)
+        for step in range(high - low):
+            total += histogram[first + np.uint64(step)]
+    return total
+
+
+@inline
+def _confusion(scope: Scope, split: int, agreeing: float, straying: float) -> Confusion:
+    n_left = (split - scope.start) * scope.channels
+    n_right = (scope.stop - split - scope.width) * scope.channels
+    return Confusion(agreeing, n_left - agreeing, n_right - straying, straying)
+
+
+@inline
+def confusion_at(votes: Votes, scope: Scope, split: int) -> Confusion:
+    """The confusion matrix of one split."""
+    straying = _count(votes.strays, scope, 0, split) - _count(votes.returns, scope, 0, split)
+    return _confusion(scope, split, float(_count(votes.agrees, scope, 0, split)), float(straying))
+
+
+@inline
+def _scan(
+    votes: Votes, scope: Scope, low: int, high: int, agreeing: float, straying: float, out: Floats
+) -> None:
+    """Score the splits from ``low`` to ``high``, given the counts at ``low``."""
+    for split in range(low, high):
+        out[split - low] = score_of(_confusion(scope, split, agreeing, straying), scope.score)
+        for channel in range(scope.channels):
+            position = scope.base + channel * scope.capacity + split
+            agreeing += votes.agrees[position]
+            straying += votes.strays[position] - votes.returns[position]
+
+
+@kernel
+def fill_profile(votes: Votes, scope: Scope, out: Floats) -> None:
+    """Score every split that leaves the margin on both sides."""
+    low = scope.start + scope.margin
+    confusion = confusion_at(votes, scope, low)
+    _scan(votes, scope, low, low + len(out), confusion.left_correct, confusion.right_wrong, out)
+
+
+def new_scratch(capacity: int) -> Floats:
+    """Working space for :func:`best_split`."""
+    return np.zeros((5, max(capacity // STRETCH + 2, STRETCH)))
+
+
+@kernel
+def best_split(votes: Votes, scope: Scope, test: Test, least_z: float, scratch: Floats) -> int:
+    """The first split with the top score, or -1 if no split's statistic can reach ``least_z``.
+
+    Counts at the ends of each stretch of splits bound the scores and statistics inside it, so
+    only the stretches that could hold the peak are scored split by split.
+    """
+    low, high = scope.start + scope.margin, scope.stop - scope.width - scope.margin + 1
+    agrees, strays, returns, bounds, scores = (
+        scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    )  # fmt: skip
+    stretches = (high - low + STRETCH - 1) // STRETCH
+    counted = agreeing = straying = returned = 0
+    for stretch in range(stretches + 1):
+        split = min(low + stretch * STRETCH, high)
+        agrees[stretch] = agreeing = agreeing + _count(votes.agrees, scope, counted, split)
+        strays[stretch] = straying = straying + _count(votes.strays, scope, counted, split)
+        returns[stretch] = returned = returned + _count(votes.returns, scope, counted, split)
+        counted = split
+
+    n_rows = (scope.stop - scope.start - scope.width) * scope.channels
+    unit = 1.0 if test.resampling == NONE else test.sample_size / n_rows
+    reachable, attained = test.resampling == RANDOM, 0.0
+    for stretch in range(stretches):
+        split = low + stretch * STRETCH
+        here = _confusion(scope, split, agrees[stretch], strays[stretch] - returns[stretch])
+        n_left = here.left_correct + here.left_wrong
+        most, fewest = agrees[stretch + 1], max(strays[stretch] - returns[stretch + 1], 0.0)
+        hope = Confusion(most, max(n_left - most, 0.0), n_rows - n_left - fewest, fewest)
+        bounds[stretch] = score_of(hope, scope.score)
+        attained = max(attained, score_of(here, scope.score))
+        difference = min(most / n_left, 1.0) - fewest / (n_rows - n_left)
+        evenest = min(max(n_rows / 2, n_left), n_left + STRETCH * scope.channels)
+        if rank_sum(difference, evenest * unit, (n_rows - evenest) * unit) >= least_z - 1e-9:
+            reachable = True
+    if not reachable:
+        return -1
+
+    best, top = -1, -1.0
+    for stretch in range(stretches):
+        if bounds[stretch] >= max(attained, top) - 1e-12:
+            split = low + stretch * STRETCH
+            end = min(split + STRETCH, high)
+            _scan(
+                votes,
+                scope,
+                split,
+                end,
+                agrees[stretch],
+                strays[stretch] - returns[stretch],
+                scores,
+            )
+            for step in range(end - split):
+                if scores[step] > top:
+                    best, top = split + step, scores[step]
+    return best

@@ -1,0 +1,41 @@
+"""Turning what callers pass into samples."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import SampleError
+from .jit import Floats
+from .settings import MAX_CHANNELS
+
+
+def as_samples(samples: ArrayLike, channels: int | None) -> Floats:
+    """Float64 of shape (n, channels), with NaN for ``None``, masked and pandas' missing values."""
+    try:
+        if isinstance(samples, np.ma.MaskedArray):
+            samples = samples.astype(np.float64).filled(np.nan)
+        array = np.asarray(samples)
+        if array.dtype == object and hasattr(samples, "isna"):
+            array = np.where(np.asarray(samples.isna()), np.nan, array)
+        if array.dtype.kind in "cmMV":
+            raise TypeError(f"their type is {array.dtype}")
+        values = array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise SampleError(f"samples must be real numbers, one row per sample: {error}") from None
+    if values.ndim not in (1, 2):
+        raise SampleError(
+            f"samples must have shape (n,) or (n, channels), but have {values.shape}; "
+            "use update() for a single sample"
+        )
+    if values.ndim == 1:
+        values = values[:, None]
+    count = values.shape[1]
+    if len(values) and not 1 <= count <= MAX_CHANNELS:
+        raise SampleError(
+            f"a sample has {count} channels, but must have 1 to {MAX_CHANNELS}; "
+            "each row is a sample and each column a channel"
+        )
+    if len(values) and channels not in (None, count):
+        raise SampleError(f"the stream has {channels} channels, but these samples have {count}")
+    return values

@@ -1,0 +1,167 @@
+"""Steps in level or scale, which correlation cannot see.
+
+Nothing is kept between calls: each test reads the history afresh.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .finding import Finding
+from .history import History
+from .jit import Floats
+from .settings import DetectorSettings
+from .significance import p_value
+from .step_screen import LEVEL, SCALE, SIDE, SIZES, SPAN, STUCK, Reach, measure_blocks, screen
+
+T = dict(
+    zl=6.0,
+    zs=5.0,
+    dof=3.0,
+    level=1.0,
+    scale=2.0,
+    div=128,
+    cap=64,
+    small=16,
+    rec=6,
+    recf=0.5,
+    mx=2.0,
+)
+_HISTORY_BLOCKS = 160
+
+
+class StepDetector:
+    """Finds steps that are abrupt, last, and dwarf all that the segment has shown before."""
+
+    def __init__(self, history: History, settings: DetectorSettings) -> None:
+        self._history = history
+        self._settings = settings
+        self._strictness = settings.sensitivity**-0.5
+        self._scratch = np.zeros((2, SPAN))
+        self._alarms = np.zeros((len(history.samples), 2, SIZES), np.int64)
+
+    def screen(self, start: int, known: range, seen: int, until: int) -> tuple[int, bool]:
+        """Skip to the first batch that :meth:`examine` should see. The segment began at start."""
+        settings, history = self._settings, self._history
+        smallest = min(len(known) // 128, T["small"])
+        reach = Reach(
+            history.offset, start, settings.window, smallest, settings.level, settings.scale,
+            T["div"], T["cap"],
+        )  # fmt: skip
+        self._alarms.fill(0)
+        return screen(history.samples, reach, self._scratch, self._alarms, seen, until)
+
+    def examine(self, start: int, known: range) -> Finding | None:
+        """Test the screen's alarms. ``known`` is the samples at hand, in any segment."""
+        start = max(start, known.start)
+        findings = [
+            self._test(channel, feature, 2 << power, end, start, known)
+            for channel, feature, power in np.argwhere(self._alarms).tolist()
+            if (end := int(self._alarms[channel, feature, power])) - SPAN * (2 << power) >= start
+        ]
+        # A sensor that sticks also moves its mean, but the loss of spread is the news.
+        return min(
+            filter(None, findings),
+            key=lambda found: (found.score < 1 or found.kind == "level", found.p_value),
+            default=None,
+        )
+
+    def changed_at(self, position: int, start: int, stop: int) -> frozenset[int]:
+        """The channels whose level or scale plainly steps at a change that was already found."""
+        size = min(position - start, stop - position) // SIDE
+        changed = set()
+        for channel in range(len(self._alarms) if size >= 2 else 0):
+            blocks = self._blocks(channel, position - SIDE * size, position + SIDE * size, size)
+            before, after = blocks[:, :SIDE], blocks[:, SIDE:]
+            gaps = np.maximum(after.min(1) - before.max(1), before.min(1) - after.max(1))
+            moves = np.abs(np.diff([before, after])).mean(axis=(0, 2))
+            for feature in np.flatnonzero(gaps > 3 * moves).tolist():
+                if self._matters(channel, feature, start, position, position, stop):
+                    changed.add(channel)
+        return frozenset(changed)
+
+    def _test(
+        self, channel: int, feature: int, size: int, end: int, start: int, known: range
+    ) -> Finding | None:
+        first = end - min((end - start) // size, _HISTORY_BLOCKS) * size
+        values = self._blocks(channel, first, end, size)[feature]
+        sign = 1 if values[-1] > values[-SPAN] else -1
+        gaps = _gaps(sign * values)
+        gap = gaps[-1]
+
+        # Abrupt: far above the usual move across one block, which a random walk also sets.
+        before, after = values[: -SIDE - 1], values[-SIDE:]
+        moves = np.sort(np.abs(np.concatenate([before[2:] - before[:-2], after[2:] - after[:-2]])))
+        usual = float(np.sqrt(np.mean(np.minimum(moves, moves[-2 - len(moves) // 20]) ** 2)))
+        usual = max(usual, gap * 1e-9)
+        z = gap / usual / (1 + T["dof"] * 1.5 / len(moves))
+        if z < T["zs" if feature == SCALE else "zl"] * self._strictness:
+            return None
+
+        # New: the segment has made no such step before, and the stream does not keep making it.
+        earlier = np.maximum(gaps, _gaps(-sign * values))[: -SIDE - 1]
+        if gap < T["mx"] * earlier.max(initial=0):
+            return None
+        all_first = known.start + (end - known.start) % size
+        around = _gaps(sign * self._blocks(channel, all_first, known.stop, size)[feature])
+        if np.count_nonzero(np.diff(around > gap * T["recf"], prepend=False)) >= 2 * T["rec"] - 1:
+            return None
+
+        change = end - SIDE * size
+        if not self._matters(channel, feature, first, change - size, change, end):
+            return None
+        position = end - SPAN * size + _locate(self._samples(channel, end - SPAN * size, end))
+        stuck = feature == SCALE and STUCK in (before[-1], after[0])
+        score = 1.0 if stuck else gap / (gap + usual)
+        kind = "scale" if feature == SCALE else "level"
+        return Finding(position, kind, float(score), p_value(z), frozenset([channel]))
+
+    def _matters(
+        self, channel: int, feature: int, start: int, before: int, after: int, stop: int
+    ) -> bool:
+        """Whether the step is large beside the signal's spread, judged on long blocks."""
+        if not (self._settings.level, self._settings.scale)[feature]:
+            return False
+        size = min(stop - after, before - start)
+        earlier = self._blocks(channel, start + (before - start) % size, before, size)
+        mean, spread = np.median(earlier[:, -3:], axis=1)
+        new_mean, new_spread = self._blocks(channel, after, after + size, size)[:, 0]
+        if feature == LEVEL:
+            least = T["level"] * self._strictness * math.exp(max(spread, new_spread))
+            return bool(abs(new_mean - mean) > least)
+        return bool(abs(new_spread - spread) > math.log(T["scale"]) * self._strictness)
+
+    def _samples(self, channel: int, start: int, stop: int) -> Floats:
+        return self._history.between(start, stop)[channel]
+
+    def _blocks(self, channel: int, start: int, stop: int, size: int) -> Floats:
+        history, out = self._history, np.empty((2, (stop - start) // size))
+        measure_blocks(history.samples[channel], start - history.offset, size, out.shape[1], out)
+        return out
+
+
+def _gaps(values: Floats) -> Floats:
+    """At each block with a full side before and after it, how far all after lie above all before."""
+    sides = sliding_window_view(values, SIDE)
+    gaps: Floats = sides[SIDE + 1 :].min(axis=1) - sides[: -SIDE - 1].max(axis=1)
+    return gaps
+
+
+def _locate(samples: Floats) -> int:
+    """The likeliest split of the middle blocks into two Gaussians, with outliers clipped."""
+    count = len(samples)
+    low, high = np.quantile(samples, [0.02, 0.98])
+    clipped = np.clip(samples, low, high) if high > low else samples
+    clipped = clipped / np.ptp(clipped)
+    splits = np.arange(count * 3 // SPAN, count * 8 // SPAN + 1)
+
+    def cost(values: Floats, lengths: np.typing.NDArray[np.intp]) -> Floats:
+        values = values - values[0]
+        means = np.cumsum(values)[lengths - 1] / lengths
+        variances = np.cumsum(values**2)[lengths - 1] / lengths - means**2
+        return np.asarray(lengths * np.log(np.maximum(variances, 1e-24)))
+
+    return int(splits[np.argmin(cost(clipped, splits) + cost(clipped[::-1], count - splits))])

@@ -1,0 +1,108 @@
+"""Learning the width from the warm-up, by the four methods that the paper studies."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .jit import Floats, kernel
+
+SHORTEST, LONGEST = 10, 1000
+_SUSS_THRESHOLD = 0.89
+
+
+def learn_width(samples: Floats, method: str) -> int | None:
+    """The width of one channel, or ``None`` if it is constant or too short to have one."""
+    if len(samples) < 4 * SHORTEST or np.ptp(samples) == 0:
+        return None
+    scaled = (samples - samples.min()) / np.ptp(samples)
+    return {"suss": _suss, "fft": _fft, "acf": _acf, "mwf": _mwf}[method](scaled)
+
+
+def _suss(samples: Floats) -> int:
+    """Twice the smallest size whose windows have the summary statistics of the whole."""
+    centred = samples - samples.mean()
+    spread, scratch = float(centred.std()), np.empty((2, len(samples)))
+    worst = _suss_distance(centred, 1, spread, scratch)
+    best = _suss_distance(centred, len(samples) - 1, spread, scratch)
+
+    def passes(size: int) -> bool:
+        distance = _suss_distance(centred, size, spread, scratch)
+        return worst - distance > _SUSS_THRESHOLD * (worst - best)
+
+    low, high = SHORTEST, 16
+    while high < len(samples) - 1 and not passes(high):
+        low, high = high + 1, min(2 * high, len(samples) - 1)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if passes(middle) else (middle + 1, high)
+    return 2 * low
+
+
+@kernel
+def _suss_distance(samples: Floats, size: int, spread: float, scratch: Floats) -> float:
+    """The mean distance of each window's mean, spread and range from (0, spread, 1)."""
+    # A window's extremes are those of one tile's tail and the next tile's head (van Herk).
+    count = len(samples)
+    for tile in range(0, count, size):
+        low, high = np.inf, -np.inf
+        for position in range(min(tile + size, count) - 1, tile - 1, -1):
+            low, high = min(low, samples[position]), max(high, samples[position])
+            scratch[0, position], scratch[1, position] = low, high
+    total = squares = distances = 0.0
+    for tile in range(0, count, size):
+        low, high = np.inf, -np.inf
+        for position in range(tile, min(tile + size, count)):
+            value, first = samples[position], position - size + 1
+            low, high = min(low, value), max(high, value)
+            total, squares = total + value, squares + value * value
+            if first >= 0:
+                mean = total / size
+                deviation = math.sqrt(max(squares / size - mean * mean, 0.0))
+                extent = max(high, scratch[1, first]) - min(low, scratch[0, first])
+                distances += math.sqrt(mean**2 + (deviation - spread) ** 2 + (extent - 1) ** 2)
+                total, squares = total - samples[first], squares - samples[first] ** 2
+    return distances / (count - size + 1) / math.sqrt(size)
+
+
+def _fft(samples: Floats) -> int:
+    """The period of the strongest frequency."""
+    magnitudes = np.abs(np.fft.rfft(samples))[1:]
+    periods = len(samples) / np.arange(1, len(magnitudes) + 1)
+    allowed = (periods >= SHORTEST) & (periods <= min(LONGEST, len(samples) / 2))
+    return round(float(periods[allowed][magnitudes[allowed].argmax()]))
+
+
+def autocorrelation(samples: Floats) -> Floats:
+    """By lag, up to half the length. The samples must not be constant."""
+    size = 1 << (2 * len(samples)).bit_length()
+    power = np.abs(np.fft.rfft(samples - samples.mean(), size)) ** 2
+    products = np.fft.irfft(power)[: len(samples) // 2]
+    return np.asarray(products / products[0], np.float64)
+
+
+def _acf(samples: Floats) -> int:
+    """The lag of the autocorrelation's highest peak."""
+    correlations = autocorrelation(samples)[SHORTEST - 1 : LONGEST + 2]
+    peaks = _local_minima(-correlations)
+    return SHORTEST - 1 + int(peaks[correlations[peaks].argmax()]) if len(peaks) else SHORTEST
+
+
+def _mwf(samples: Floats) -> int:
+    """The first three sizes whose moving average is flattest, each over its rank, averaged."""
+    sizes = np.arange(SHORTEST - 1, min(LONGEST, len(samples) // 2) + 2)
+    sums = np.concatenate([[0.0], np.cumsum(samples)])
+    count = len(sums) - sizes[-1]
+    residuals = np.empty(len(sizes))
+    for slot, size in enumerate(sizes):
+        averages = (sums[size : size + count] - sums[:count]) / size
+        residuals[slot] = math.log(np.abs(averages - averages.mean()).sum() + 1e-9)
+    minima = sizes[_local_minima(residuals)[:3]]
+    if not len(minima):
+        return SHORTEST
+    return max(SHORTEST, round(float(np.mean(minima / np.arange(1, len(minima) + 1)))))
+
+
+def _local_minima(values: Floats) -> np.typing.NDArray[np.intp]:
+    return np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])) + 1
