@@ -1,0 +1,118 @@
+"""Drives the operators' plain classes. tests/job and tests/e2e run them in Flink."""
+
+import json
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from segstream.core import DetectorSettings
+from segstream.operators.decoder import Decoder
+from segstream.operators.processor import END_OF_INPUT, Processor
+from segstream.operators.records import Record
+from segstream.operators.settings import Fields, Rule, Rules, StreamSettings
+from segstream.operators.store import Store
+
+START_MS = 1_700_000_000_000
+
+
+class KeyedList:
+    """A list for each key, which serves as both kinds of state."""
+
+    def __init__(self, subtask):
+        self.subtask = subtask
+        self.lists = defaultdict(list)
+
+    def get(self):
+        return self.lists.get(self.subtask.key)
+
+    def value(self):
+        return (self.get() or [None])[0]
+
+    def add(self, value):
+        self.lists[self.subtask.key].append(value)
+
+    def update(self, value):
+        self.lists[self.subtask.key] = [value]
+
+    def clear(self):
+        self.lists.pop(self.subtask.key, None)
+
+
+class Subtask:
+    """The decoder and the processor, with state in dicts and a clock that the test moves."""
+
+    def __init__(self, **options):
+        self.key, self.now, self.timers, self.output = None, START_MS, set(), []
+        self.snapshots, self.journals = KeyedList(self), KeyedList(self)
+        self.restart(**options)
+
+    def restart(self, detector=None, rules=None, cache_mb=100, profiles=False, **stream):
+        """Lose all memory but the state, as after a failure."""
+        detector = DetectorSettings.of(**({"window": 1000} | (detector or {})))
+        rules = rules or Rules(Rule(detector, StreamSettings(**stream)))
+        self.store = Store(self.snapshots, self.journals, rules, cache_mb)
+        self.processor = Processor(self.store, self.now, profiles=profiles)
+
+    def send(self, messages):
+        records = [Record(json.dumps(m).encode(), offset=i) for i, m in enumerate(messages)]
+        blocks, undecodable = Decoder(Fields()).decode(records)
+        self.output += undecodable.letters
+        for self.key, block in blocks:
+            self.output += self.processor.on_block(self.key, block, self.now, self)
+        return self
+
+    def wait(self, milliseconds):
+        end = self.now + milliseconds
+        while due := [timer for timer in self.timers if timer[0] <= end]:
+            self.timers.remove(min(due))
+            self.now, self.key = max(self.now, min(due)[0]), min(due)[1]
+            self.output += self.processor.on_alarm(self.key, self.now, self)
+        self.now = end
+
+    def end(self):
+        for time, self.key in sorted(self.timers):
+            if time == END_OF_INPUT:
+                self.output += self.processor.on_end(self.key, self.now, self)
+        return self
+
+    def sent(self, kind):
+        return [message for message in self.output if isinstance(message, kind)]
+
+    def stored_bytes(self):
+        lists = [*self.snapshots.lists.values(), *self.journals.lists.values()]
+        return sum(len(item) for items in lists for item in items)
+
+    def register_processing_time_timer(self, timestamp):
+        self.timers.add((timestamp, self.key))
+
+    register_event_time_timer = register_processing_time_timer
+
+    def delete_event_time_timer(self, timestamp):
+        self.timers.discard((timestamp, self.key))
+
+
+@pytest.fixture(scope="session")
+def subtask():
+    return Subtask
+
+
+@pytest.fixture(scope="session")
+def signal():
+    """Three shapes of 1,200 samples each."""
+    t = np.arange(1200)
+    shapes = [np.sin(t / 3), np.sign(np.sin(t / 7)), (t % 25) / 12 - 1]
+    return np.concatenate(shapes) + np.random.default_rng(0).normal(0, 0.05, 3600)
+
+
+@pytest.fixture(scope="session")
+def readings():
+    """Call it for one message per sample, 10 ms apart."""
+
+    def make(samples, stream="pump", start=0):
+        return [
+            {"stream": stream, "timestamp": START_MS + 10 * index, "value": value}
+            for index, value in enumerate(np.asarray(samples).tolist(), start)
+        ]
+
+    return make
