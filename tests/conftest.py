@@ -40,7 +40,8 @@ def new_topic(broker):
 
 @pytest.fixture(scope="session")
 def session_cluster(tmp_path_factory):
-    with Cluster(tmp_path_factory.mktemp("flink"), slots=4, conf=ROOT / "flink-conf") as running:
+    folder = tmp_path_factory.mktemp("flink")
+    with Cluster(folder, slots=4, conf=ROOT / "flink-conf", light=True) as running:
         yield running
 
 

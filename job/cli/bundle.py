@@ -45,10 +45,12 @@ def bundle(
     wheel = build_wheel(out).absolute()
     workers = python or sys.executable
 
-    command = ["flink" if shutil.which("flink") else flink_home() / "bin" / "flink"]
+    command: list[object] = ["flink" if shutil.which("flink") else flink_home() / "bin" / "flink"]
     command += ["run", "--detached", *(["--jobmanager", jobmanager] if jobmanager else [])]
     command += ["--jarfile", jar, "-pyclientexec", sys.executable, "-pyexec", workers]
-    command += ["-pym", "segstream.job", *(["--config", config.absolute()] if config else [])]
+    command += ["-pym", "segstream.job"]
+    if config:
+        command += ["--config", config.absolute()]
     note(f"Wrote {wheel.name} and {jar.name} to {out}.")
     note("On each TaskManager that does not have this segstream, install the wheel:")
     note("  " + shlex.join([workers, "-m", "pip", "install", wheel.name]))

@@ -84,7 +84,7 @@ def _through_kafka(folder: Path, speed: float) -> Generator[Event, None, None]:
     expected = _count_in_background()
     settings = Settings()
     note("Starting Kafka and Flink.")
-    with Broker(folder / "kafka") as broker, Cluster(folder / "flink") as cluster:
+    with Broker(folder / "kafka") as broker, Cluster(folder / "flink", light=True) as cluster:
         broker.create_topics(*settings.required_topics, partitions=2)
         note(f"Kafka is at {broker.address}, and Flink's dashboard at {cluster.url}.")
         if not expected.done():

@@ -10,7 +10,7 @@ from pathlib import Path
 from ..kafka_preflight import PreflightError, check_kafka
 from ..kafka_settings import KafkaSettings
 from .jars import kafka_jars
-from .java import find_java
+from .java import QUICK_START, find_java
 from .process import LOOPBACK, LocalError, Process, free_ports, require_free
 
 
@@ -79,7 +79,7 @@ class Broker:
     def start(self) -> None:
         """Start the broker, and return when it answers."""
         require_free(self.port)
-        java = [find_java(), "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+        java = [find_java(), "-Xmx512m", *QUICK_START]
         java += ["-cp", os.pathsep.join(map(str, kafka_jars()))]
         config = self._write_config()
         if not (self.directory / "data" / "meta.properties").exists():

@@ -17,11 +17,8 @@ from ruamel.yaml import YAML
 
 from .flink_job import FlinkJob, fetch
 from .jars import connector_jar
-from .java import find_java
-from .process import LOOPBACK, LocalError, Process, free_ports, is_listening, require_free
-
-# These JVMs do little but start, so they are tuned for that.
-_QUICK_START = "-XX:+UseSerialGC -XX:TieredStopAtLevel=1"
+from .java import QUICK_START, find_java
+from .process import LOOPBACK, LocalError, Process, free_ports, require_free
 
 
 def flink_home() -> Path:
@@ -37,6 +34,7 @@ class Cluster:
 
     The Python workers are real processes of this interpreter. The configuration is that of the
     folder `conf`, or Flink's own, with addresses and paths made local and `options` on top.
+    `light` trades the TaskManager's top speed for a quicker start.
     """
 
     def __init__(
@@ -46,6 +44,7 @@ class Cluster:
         slots: int = 2,
         port: int | None = None,
         conf: Path | None = None,
+        light: bool = False,
         options: Mapping[str, object] | None = None,
     ) -> None:
         self.directory = directory.absolute()
@@ -58,6 +57,7 @@ class Cluster:
         self._taskmanager_starts = 0
         hosts = ["jobmanager.rpc.address", "jobmanager.bind-host", "rest.address"]
         hosts += ["rest.bind-address", "taskmanager.host", "taskmanager.bind-host"]
+        quick = ["jobmanager", "client", *(["taskmanager"] if light else [])]
         self._options = {
             **dict.fromkeys(hosts, LOOPBACK),
             "rest.port": self.rest_port,
@@ -67,8 +67,7 @@ class Cluster:
             "taskmanager.memory.process.size": "2g",
             "taskmanager.memory.jvm-metaspace.size": "512m",
             "taskmanager.numberOfTaskSlots": slots,
-            "env.java.opts.jobmanager": _QUICK_START,
-            "env.java.opts.client": _QUICK_START,
+            **{f"env.java.opts.{role}": " ".join(QUICK_START) for role in quick},
             "env.log.dir": str(self.directory / "log"),
             "env.pid.dir": str(self.directory),
             "io.tmp.dirs": str(self.directory / "tmp"),
@@ -80,6 +79,8 @@ class Cluster:
             "web.refresh-interval": "200ms",
             # A TaskManager that refuses connections is then missed within seconds.
             "heartbeat.interval": "1s",
+            # The two start together, so the TaskManager's first call may come too early.
+            "cluster.registration.error-delay": "500ms",
             **(options or {}),
         }
 
@@ -89,7 +90,6 @@ class Cluster:
         self._write_conf()
         try:
             self._jobmanager = self._start("jobmanager", self._jobmanager_metrics_port)
-            self._jobmanager.wait_until(lambda: is_listening(self.rest_port))
             self.start_taskmanager()
         except BaseException:
             self.__exit__()
@@ -110,6 +110,8 @@ class Cluster:
         )
 
         def registered() -> bool:
+            if self._jobmanager:
+                self._jobmanager.check_alive()
             try:
                 return any(
                     known["id"] == name for known in self.rest("/taskmanagers")["taskmanagers"]

@@ -7,6 +7,9 @@ import subprocess
 
 from .process import LocalError
 
+QUICK_START = ("-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
+"""Flags for a JVM that does little but start."""
+
 _OLDEST = 17
 _CURE = (
     "install Java 17 (Debian, Ubuntu: `sudo apt install openjdk-17-jre-headless`; Fedora: "

@@ -1,17 +1,25 @@
 """Servers as child processes: free ports, a log file, waiting, and leaving nothing behind."""
 
 import os
+import random
 import signal
 import socket
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
 LOOPBACK = "127.0.0.1"
+
+# Runs its arguments beside a guard, which kills the group when our end of its stdin closes.
+_GUARDED = 'exec 3<&0 </dev/null; { read -r _ <&3; kill -s KILL 0; } & exec "$@" 3<&-'
+# Below the range from which systems number outgoing connections, one of which could otherwise
+# take a port while its server starts or restarts.
+_PORTS = range(20_000, 32_000)
+_unused_ports = iter(random.SystemRandom().sample(_PORTS, len(_PORTS)))
 
 T = TypeVar("T")
 
@@ -21,7 +29,7 @@ class LocalError(RuntimeError):
 
 
 class Process:
-    """A child in a process group of its own, so that its children end with it."""
+    """A child in a process group of its own, which ends with us even if we are killed."""
 
     def __init__(
         self, name: str, command: Sequence[str], log: Path, env: Mapping[str, str] | None = None
@@ -30,8 +38,8 @@ class Process:
         self.log = log
         with log.open("ab") as output:
             self._child = subprocess.Popen(
-                command,
-                stdin=subprocess.DEVNULL,
+                ["/bin/sh", "-c", _GUARDED, name, *command],
+                stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
                 env=env,
@@ -39,13 +47,17 @@ class Process:
             )
         self.pid = self._child.pid
 
+    def check_alive(self) -> None:
+        """Raise LocalError, with the end of the log, if the process has ended."""
+        if self._child.poll() is not None:
+            tail = self.log.read_text(errors="replace").splitlines()[-15:]
+            raise LocalError("\n".join([f"{self.name} ended early. Its log closes:", *tail]))
+
     def wait_until(self, ready: Callable[[], object], timeout: float = 180) -> None:
         """Wait for `ready`, and give up as soon as the process ends."""
 
         def alive_and_ready() -> object:
-            if self._child.poll() is not None:
-                tail = self.log.read_text(errors="replace").splitlines()[-15:]
-                raise LocalError("\n".join([f"{self.name} ended early. Its log closes:", *tail]))
+            self.check_alive()
             return ready()
 
         wait_until(alive_and_ready, f"{self.name} to start", timeout)
@@ -56,7 +68,7 @@ class Process:
 
     def stop(self, grace: float = 0) -> None:
         """End the group, after `grace` seconds for an orderly shutdown. With none, it crashes."""
-        if self._child.returncode is not None:
+        if self._child.stdin is None or self._child.stdin.closed:
             return
         try:
             if grace:
@@ -66,6 +78,7 @@ class Process:
         finally:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.pid, signal.SIGKILL)
+            self._child.stdin.close()
             self._child.wait()
 
 
@@ -100,9 +113,13 @@ def wait_until(probe: Callable[[], T | None], what: str, timeout: float = 180) -
 
 def free_ports(count: int) -> list[int]:
     """Different loopback ports on which nothing listens now."""
-    with ExitStack() as stack:
-        held = [stack.enter_context(socket.create_server((LOOPBACK, 0))) for _ in range(count)]
-        return [server.getsockname()[1] for server in held]
+    ports: list[int] = []
+    for port in _unused_ports:
+        with suppress(OSError), socket.create_server((LOOPBACK, port)):
+            ports.append(port)
+        if len(ports) == count:
+            return ports
+    raise LocalError(f"no port from {_PORTS[0]} to {_PORTS[-1]} is free on {LOOPBACK}")
 
 
 def is_listening(port: int) -> bool:

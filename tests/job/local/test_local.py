@@ -1,4 +1,5 @@
 import socket
+import subprocess
 import sys
 
 import psutil
@@ -61,16 +62,41 @@ def test_a_server_that_ends_early_is_reported_with_its_log(tmp_path):
         server.wait_until(lambda: False)
 
 
-def test_stopping_a_server_ends_its_children(tmp_path):
-    server = Process("The server", ["sh", "-c", "sleep 600 & wait"], tmp_path / "log")
-    (child,) = wait_until(psutil.Process(server.pid).children, "its child")
+def sleeper_under(pid):
+    def sleepers():
+        return [each for each in psutil.Process(pid).children(True) if each.name() == "sleep"]
 
-    server.stop(grace=5)
+    return wait_until(sleepers, "the server's child")[0]
 
+
+def ends(process):
     def ended():
         try:
-            return child.status() == psutil.STATUS_ZOMBIE
+            return process.status() == psutil.STATUS_ZOMBIE
         except psutil.NoSuchProcess:
             return True
 
-    assert wait_until(ended, "the child to end", timeout=30)
+    return wait_until(ended, "the child to end", timeout=30)
+
+
+def test_stopping_a_server_ends_its_children(tmp_path):
+    server = Process("The server", ["sh", "-c", "sleep 600 & wait"], tmp_path / "log")
+    child = sleeper_under(server.pid)
+
+    server.stop(grace=5)
+
+    assert ends(child)
+
+
+def test_a_server_ends_when_its_owner_is_killed(tmp_path):
+    script = (
+        "from pathlib import Path; from segstream.job.local.process import Process; "
+        "Process('The server', ['sleep', '600'], Path('log')).wait()"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as owner:
+        try:
+            server = sleeper_under(owner.pid)
+        finally:
+            owner.kill()
+
+    assert ends(server)

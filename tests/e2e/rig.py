@@ -1,0 +1,188 @@
+"""One job with topics of its own, and the means to feed it and to read what it wrote."""
+
+import json
+import uuid
+from contextlib import closing
+
+import numpy as np
+import tomlkit
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import KafkaError
+
+from segstream.core import Segmenter
+from segstream.job.local import wait_until
+
+START_MS = 1_767_225_600_000
+STEP_MS = 4
+FIELDS = ("index", "detected_index", "kind", "score", "p_value", "segment_start", "width")
+SMALL = {"window": 2000, "warmup": 1000}
+
+
+def regimes(seed, channels=1):
+    """An endless signal, as arrays of one noisy wave each."""
+    random = np.random.default_rng(seed)
+    while True:
+        for low, high in ((16, 22), (34, 44)):
+            angle = 2 * np.pi * np.arange(random.integers(900, 1300)) / random.uniform(low, high)
+            waves = np.sin(angle[:, None] + np.arange(channels))
+            yield (waves + random.normal(0, 0.1, waves.shape)).round(4)
+
+
+class Sensor:
+    """A stream's readings, and what the library finds in those made so far."""
+
+    def __init__(self, name, pieces, detector):
+        self.name = name
+        self.sent = 0
+        self.ended = False
+        self.expected = []
+        self._pieces = iter(pieces)
+        self._ahead = next(self._pieces)
+        self._segmenter = Segmenter(**detector)
+
+    def take(self, count):
+        """The next samples. Fewer than asked for mean that the signal is over."""
+        while len(self._ahead) < count and (piece := next(self._pieces, None)) is not None:
+            self._ahead = np.concatenate([self._ahead, piece])
+        samples, self._ahead = self._ahead[:count], self._ahead[count:]
+        self.sent += len(samples)
+        if len(samples):
+            self._expect(self._segmenter.extend(samples))
+        return samples
+
+    def reading(self, count):
+        """The next reading: one sample, a block, or the end of the stream."""
+        reading = {"stream": self.name, "timestamp": START_MS + STEP_MS * self.sent}
+        rows = [row[0] if len(row) == 1 else row for row in self.take(count).tolist()]
+        if not rows:
+            return self.end()
+        if count == 1:
+            return reading | {"value": rows[0]}
+        return reading | {"values": rows, "interval_ms": STEP_MS}
+
+    def end(self):
+        self.ended = True
+        self._expect(self._segmenter.finish())
+        return {"stream": self.name, "end": True}
+
+    def _expect(self, points):
+        self.expected += [
+            {name: getattr(point, name) for name in FIELDS}
+            | {"timestamp": START_MS + STEP_MS * point.index}
+            for point in points
+        ]
+
+
+def by_stream(events):
+    """Events in the form of `Sensor.expected`, each stream's in the order of the topic."""
+    streams = {}
+    for event in events:
+        own = {name: event[name] for name in (*FIELDS, "timestamp")}
+        streams.setdefault(event["stream"], []).append(own)
+    return streams
+
+
+def expected_of(sensors):
+    return {sensor.name: sensor.expected for sensor in sensors if sensor.expected}
+
+
+class Rig:
+    """`tables` are merged into the job file. As a context manager, it ends its job."""
+
+    def __init__(self, broker, cluster, folder, *, name=None, partitions=3, **tables):
+        self.broker, self.cluster, self.folder = broker, cluster, folder
+        self.name = name or uuid.uuid4().hex[:8]
+        self.readings, self.changes, self.letters, self.profiles = (
+            f"{self.name}-{topic}" for topic in ("readings", "changes", "letters", "profiles")
+        )
+        self.inputs = [self.readings]
+        broker.create_topics(self.readings, self.changes, partitions=partitions)
+        broker.create_topics(self.letters, self.profiles)
+        self.tables = {
+            "kafka": {"bootstrap_servers": broker.address},
+            "input": {"topics": self.inputs, "group_id": self.name},
+            "output": {"events": self.changes, "dead_letters": self.letters},
+            "job": {"name": self.name, "checkpoint_interval_ms": 1000},
+        }
+        for table, values in tables.items():
+            self.tables[table] = self.tables[table] | values if table in self.tables else values
+        self.job = None
+        self.producer = KafkaProducer(bootstrap_servers=broker.address, linger_ms=5)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.producer.close(timeout=5)
+        if self.job:
+            self.job.cancel()
+
+    def job_file(self):
+        path = self.folder / "job.toml"
+        path.write_text(tomlkit.dumps(self.tables))
+        return path
+
+    def submit(self, **flink):
+        self.job = self.cluster.submit("--config", self.job_file(), **flink)
+
+    def send(self, *readings):
+        for reading in readings:
+            self.send_bytes(json.dumps(reading).encode(), reading["stream"].encode())
+
+    def send_bytes(self, value, key, **where):
+        return self.producer.send(where.pop("topic", self.readings), value, key, **where)
+
+    def settle(self, timeout=300):
+        """Return when a complete checkpoint covers all that was sent before this call."""
+        self.producer.flush(timeout)
+        ends = {place: end for place, end in self._ends(self.inputs).items() if end}
+        with KafkaAdminClient(bootstrap_servers=self.broker.address) as admin:
+
+            def covered():
+                self.job.check_alive()
+                try:
+                    committed = admin.list_group_offsets(self.name)[self.name]
+                except KafkaError as error:  # A new or restarted broker has no coordinator yet.
+                    if error.retriable:
+                        return False
+                    raise
+                return all(p in committed and committed[p].offset >= ends[p] for p in ends)
+
+            wait_until(covered, "the job to commit its offsets", timeout)
+
+    def read(self, topic, isolation="read_committed"):
+        """The messages in `topic`, once every transaction that is open now has ended."""
+        ends = self._ends([topic])
+        records = []
+        with self._consumer(isolation_level=isolation) as consumer:
+            consumer.assign(list(ends))
+            consumer.seek_to_beginning()
+
+            def complete():
+                while batches := consumer.poll(100):
+                    records.extend(record for batch in batches.values() for record in batch)
+                return all(consumer.position(place) >= end for place, end in ends.items())
+
+            wait_until(complete, f"the transactions in {topic} to end")
+        messages = [json.loads(record.value) for record in records]
+        for record, message in zip(records, messages, strict=True):
+            assert record.key == (message["stream"] and message["stream"].encode())
+        return messages
+
+    def events(self):
+        """All events, when the job has caught up."""
+        self.settle()
+        return by_stream(self.read(self.changes))
+
+    def written(self):
+        """A number that grows with each event, whether or not it is committed."""
+        return sum(self._ends([self.changes]).values())
+
+    def _ends(self, topics):
+        with self._consumer() as consumer:
+            numbers = {topic: consumer.partitions_for_topic(topic) for topic in topics}
+            return consumer.end_offsets([TopicPartition(t, n) for t in topics for n in numbers[t]])
+
+    def _consumer(self, **config):
+        address = self.broker.address
+        return closing(KafkaConsumer(bootstrap_servers=address, fetch_max_wait_ms=50, **config))

@@ -1,0 +1,85 @@
+"""Kafka in, `flink run` at parallelism 2, Kafka out: exactly the library's events."""
+
+import random
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from segstream.job.local import FlinkJob
+
+from .rig import SMALL, Rig, Sensor, expected_of, regimes
+
+
+@pytest.fixture(scope="module")
+def rig(broker, session_cluster, tmp_path_factory):
+    """A job submitted with the very line that `segstream bundle` prints."""
+    folder = tmp_path_factory.mktemp("flink run")
+    overrides = [{"match": "real-*", "preset": "paper"}, {"match": "made-*", **SMALL}]
+    with Rig(broker, session_cluster, folder, partitions=4, overrides=overrides) as running:
+        running.tables["job"]["parallelism"] = 2
+        bundle = [sys.executable, "-m", "segstream.job.cli", "bundle", "--out", folder / "dist"]
+        line = subprocess.check_output([*bundle, "--config", running.job_file()], text=True)
+        result = session_cluster.flink(*shlex.split(line)[1:])
+        assert result.returncode == 0, result.stdout + result.stderr
+        job_id = re.search(r"JobID (\w+)", result.stdout)[1]
+        running.job = FlinkJob(session_cluster.rest_port, job_id)
+        yield running
+
+
+def play(rig, sensors, sizes, until):
+    """Interleave the streams at random, and return their events."""
+    chance = random.Random(1)
+    while flowing := [sensor for sensor in sensors if not sensor.ended]:
+        sensor = chance.choice(flowing)
+        rig.send(sensor.end() if sensor.sent >= until else sensor.reading(chance.choice(sizes)))
+    names = {sensor.name for sensor in sensors}
+    return {name: events for name, events in rig.events().items() if name in names}
+
+
+def test_interleaved_streams_give_the_librarys_events(rig):
+    sensors = [Sensor(f"made-{n}", regimes(n, channels=1 + n % 3), SMALL) for n in range(8)]
+
+    events = play(rig, sensors, sizes=[1, 1, 1, 7, 150], until=6000)
+
+    assert events == expected_of(sensors)
+    assert all(len(sensor.expected) >= 3 for sensor in sensors)
+    assert len(rig.cluster.python_workers()) >= 2
+    assert {vertex["parallelism"] for vertex in rig.job.rest()["vertices"]} == {2}
+    assert rig.job.failures() == []
+    assert rig.read(rig.letters) == []
+
+
+def test_real_series_give_the_librarys_events(rig, shared_data):
+    files = ["utsa/WalkJogRun1", "utsa/TiltECG", "tssb/ArrowHead", "mocap/amc_86_01"]
+    sensors = [
+        Sensor(
+            f"real-{file}", [np.loadtxt(shared_data / f"{file}.txt", ndmin=2)], {"preset": "paper"}
+        )
+        for file in files
+    ]
+
+    events = play(rig, sensors, sizes=[1, 1, 250], until=np.inf)
+
+    assert events == expected_of(sensors)
+    assert len(events) >= 3
+
+
+def test_a_missing_connector_is_named_in_one_line(rig):
+    result = rig.cluster.flink("run", "-pym", "segstream.job", "--config", rig.job_file())
+
+    assert result.returncode != 0
+    assert "segstream: the Kafka connector jar is missing; `segstream bundle`" in result.stdout
+    assert "Traceback" not in result.stdout + result.stderr
+
+
+def test_composes_script_does_not_submit_a_second_job(rig):
+    script = Path(__file__).resolve().parents[2] / "deploy" / "submit.sh"
+    output = subprocess.check_output(["bash", script], env=rig.cluster.environment(), text=True)
+
+    assert rig.job.id in output
+    assert "Nothing was submitted" in output
