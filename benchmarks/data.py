@@ -1,0 +1,108 @@
+"""The public labelled data, its division into tuning and held-out parts, and a steady signal."""
+
+import argparse
+import csv
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
+
+from segstream.job.files.options import ReadOptions
+from segstream.job.labelled import Series, load_folder
+
+from . import CHECKOUT
+
+DEFAULT_FOLDER = CHECKOUT.parent / "shared" / "data"
+_LAST_TUNING_ECG = "vfdb430_1"
+_TUNING_MOCAP = 4
+
+
+def steady_signal(n_samples: int, seed: int = 0) -> NDArray[np.float64]:
+    """A noisy wave with no change point, so that the window stays full."""
+    phase = 2 * np.pi * np.arange(n_samples) / 47.3
+    noise = np.random.default_rng(seed).normal(scale=0.3, size=n_samples)
+    signal: NDArray[np.float64] = np.sin(phase) + 0.5 * np.sin(2 * phase + 1) + noise
+    return signal
+
+
+@dataclass(frozen=True)
+class Data:
+    """The data sets under one folder, each read when first used."""
+
+    folder: Path
+
+    @cached_property
+    def tssb(self) -> list[Series]:
+        return load_folder(self.folder / "tssb")
+
+    @cached_property
+    def utsa(self) -> list[Series]:
+        return load_folder(self.folder / "utsa")
+
+    @cached_property
+    def benchmark(self) -> list[Series]:
+        """The paper's 107 series."""
+        return self.tssb + self.utsa
+
+    @cached_property
+    def ecg(self) -> list[Series]:
+        """The second channel of each record: the paper's figures are for that one alone."""
+        return [one for one in load_folder(self.folder / "mit-bih-ve") if one.name.endswith("_1")]
+
+    @cached_property
+    def mocap(self) -> list[Series]:
+        return load_folder(self.folder / "mocap")
+
+    @cached_property
+    def skab(self) -> list[Series]:
+        return load_folder(self.folder / "skab", "anomaly", ReadOptions(exclude=("changepoint",)))
+
+    @cached_property
+    def tuning_split(self) -> list[Series]:
+        """The part of the 107 series that settings may be chosen on."""
+        names = (self.folder / "tuning-split.txt").read_text().split()
+        return [one for one in self.benchmark if one.name in names]
+
+    @cached_property
+    def tuning_ecg(self) -> list[Series]:
+        return [one for one in self.ecg if one.name <= _LAST_TUNING_ECG]
+
+    @cached_property
+    def tuning_mocap(self) -> list[Series]:
+        return self.mocap[:_TUNING_MOCAP]
+
+    @cached_property
+    def published(self) -> dict[tuple[str, str], float]:
+        """The paper's Covering, by method and series."""
+        with (self.folder / "published" / "covering.csv").open(newline="") as file:
+            rows = list(csv.DictReader(file))
+        return {(row["method"], row["series"]): float(row["covering"]) for row in rows}
+
+    def published_mean(self, method: str, series: Sequence[Series]) -> float | None:
+        """The paper's mean Covering, if it has one for each of these series."""
+        keys = [(method, one.name) for one in series]
+        if not all(key in self.published for key in keys):
+            return None
+        return fmean(self.published[key] for key in keys)
+
+
+def parser(description: str | None, optional_data: bool = False) -> argparse.ArgumentParser:
+    """A command line whose ``--data`` flag gives a ``Data``, or ``None`` if optional and absent."""
+
+    def data(text: str) -> Data:
+        if not (Path(text) / "tssb").is_dir():
+            raise argparse.ArgumentTypeError(
+                f"{text} has no tssb folder; docs/benchmarks.md says where to get the data"
+            )
+        return Data(Path(text))
+
+    arguments = argparse.ArgumentParser(description=description)
+    default = None if optional_data and not DEFAULT_FOLDER.is_dir() else str(DEFAULT_FOLDER)
+    arguments.add_argument(
+        "--data", type=data, default=default, metavar="DIR", help="the labelled data"
+    )
+    return arguments

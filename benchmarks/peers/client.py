@@ -1,0 +1,103 @@
+"""Set up the peers' environment, and run their detectors in it."""
+
+import hashlib
+import json
+import os
+import subprocess
+import sys
+import venv
+from contextlib import suppress
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from tempfile import NamedTemporaryFile
+from typing import NamedTuple
+
+from .. import CHECKOUT
+from .detectors import Samples
+
+_REQUIREMENTS = Path(__file__).with_name("requirements.txt")
+_DETECTORS = Path(__file__).with_name("detectors.py")
+_ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+class Answer(NamedTuple):
+    reports: list[tuple[int, int]]
+    """(index, detected index) of each change point."""
+    seconds: float
+
+
+def home() -> Path:
+    """The folder of the environment and its stored results. New pins get a new folder."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return cache / "segstream" / f"peers-{_digest(_REQUIREMENTS.read_bytes())}"
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+def install() -> Path:
+    """Return the environment's Python, and build the environment if it is missing."""
+    folder = home() / "venv"
+    python, complete = folder / "bin" / "python", folder / "complete"
+    if not (complete.exists() and python.exists()):
+        print(f"Installing the peers into {folder}", file=sys.stderr)
+        venv.create(folder, with_pip=True, clear=True, symlinks=True)
+        command = [str(python), "-m", "pip", "install", "--quiet", "-r", str(_REQUIREMENTS)]
+        subprocess.run(command, check=True, stdout=sys.stderr)
+        complete.touch()
+    return python
+
+
+class Peers:
+    """Single-threaded processes of the peers' environment, as many as there are callers at once."""
+
+    def __init__(self) -> None:
+        self._python = install()
+        self._processes: list[subprocess.Popen[str]] = []
+        self._idle: SimpleQueue[subprocess.Popen[str]] = SimpleQueue()
+
+    def run(self, method: str, samples: Samples, width: int = 0) -> Answer:
+        """Segment one channel. The time leaves out the transfer, but not a first compilation."""
+        process = self._take()
+        assert process.stdin
+        assert process.stdout
+        request = {"method": method, "samples": samples.tolist(), "width": width}
+        print(json.dumps(request), file=process.stdin, flush=True)
+        line = process.stdout.readline()
+        if not line:
+            raise RuntimeError(f"{method} stopped; its error is above")
+        self._idle.put(process)
+        answer = json.loads(line)
+        return Answer([(index, now) for index, now in answer["reports"]], answer["seconds"])
+
+    def reports(self, method: str, samples: Samples, width: int) -> list[tuple[int, int]]:
+        """Like ``run``, but computed only once for the same code, samples and width."""
+        results = home() / f"results-{_digest(_DETECTORS.read_bytes())}"
+        path = results / method / f"{_digest(samples.tobytes())}-{width}.json"
+        if not path.exists():
+            reports = self.run(method, samples, width).reports
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with NamedTemporaryFile("w", dir=path.parent, delete=False) as partial:
+                json.dump(reports, partial)
+            os.replace(partial.name, path)
+        return [(index, now) for index, now in json.loads(path.read_text())]
+
+    def close(self) -> None:
+        for process in self._processes:
+            process.kill()
+            process.wait()
+
+    def _take(self) -> subprocess.Popen[str]:
+        with suppress(Empty):
+            return self._idle.get_nowait()
+        process = subprocess.Popen(
+            [self._python, "-m", "benchmarks.peers.worker"],
+            cwd=CHECKOUT,
+            env=os.environ | _ONE_THREAD,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        self._processes.append(process)
+        return process

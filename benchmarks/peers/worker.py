@@ -1,0 +1,27 @@
+"""Answer each JSON request on standard input with a peer's change points and its time."""
+
+import json
+import sys
+import time
+import warnings
+from contextlib import redirect_stdout
+
+import numpy as np
+
+from .detectors import DETECTORS
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    for line in sys.stdin:
+        request = json.loads(line)
+        samples = np.array(request["samples"], dtype=np.float64)
+        with redirect_stdout(sys.stderr):
+            started = time.perf_counter()
+            reports = list(DETECTORS[request["method"]](samples, request["width"]))
+            seconds = time.perf_counter() - started
+        print(json.dumps({"reports": reports, "seconds": seconds}), flush=True)
+
+
+if __name__ == "__main__":
+    main()

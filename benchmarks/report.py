@@ -1,0 +1,78 @@
+"""Print results as Markdown tables, and progress beside them."""
+
+import os
+import platform
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from rich.console import Console
+from rich.progress import track
+
+from segstream.job.evaluation import Detector, Score, score_all
+from segstream.job.labelled import Series
+
+_STDERR = Console(stderr=True)
+_Item = TypeVar("_Item")
+
+
+class Check(NamedTuple):
+    """A measurement, and the floor that it must reach if it has one."""
+
+    measure: str
+    result: str
+    needed: str = ""
+    met: bool | None = None
+
+
+def summary(title: str, checks: Sequence[Check]) -> bool:
+    """Print the checks, and return whether every floor is met."""
+    rows = [[*check[:3], "" if check.met is None else verdict(check.met)] for check in checks]
+    table(title, ["Measure", "Result", "Needed", "Met"], rows)
+    return all(check.met is None or check.met for check in checks)
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table with aligned columns: the first to the left, the others to the right."""
+    lines = [header, *rows]
+    first, *widths = (max(3, *map(len, column)) for column in zip(*lines, strict=True))
+    lines.insert(1, ["-" * first, *("-" * (width - 1) + ":" for width in widths)])
+    print(f"\n{title}\n")
+    for name, *cells in lines:
+        padded = (cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
+        print("|", " | ".join([name.ljust(first), *padded]), "|", flush=True)
+
+
+def percent(share: float | None) -> str:
+    return "" if share is None else f"{100 * share:.1f}"
+
+
+def count(number: float | None) -> str:
+    return "" if number is None else f"{number:,.0f}"
+
+
+def verdict(met: bool) -> str:
+    return "yes" if met else "NO"
+
+
+def progress(items: Iterable[_Item], title: str, total: int) -> Iterable[_Item]:
+    """The same items, with a progress bar if stderr is a terminal."""
+    if not _STDERR.is_terminal:
+        return items
+    return track(items, title, total, console=_STDERR, transient=True, refresh_per_second=2)
+
+
+def scored(
+    title: str, series: Sequence[Series], detector: Detector, margin: int | None = None
+) -> list[Score]:
+    """Score every series, on all cores."""
+    return list(progress(score_all(series, detector, margin), title, len(series)))
+
+
+def machine() -> str:
+    """The processor and the Python that a timing belongs to."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
+    processor = next(names, platform.machine())
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"

@@ -1,0 +1,193 @@
+"""The library's speed and size, beside claspy in the same run. Exits with 1 below a floor.
+
+Run it on an idle machine. segstream's times are the median of three runs.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from segstream.core import DetectorSettings, Segmenter, segment, warm_kernels
+
+from . import assembly, sweep
+from .claspy_rate import claspy_steady_rate, claspy_timer
+from .data import parser, steady_signal
+from .peers.detectors import WINDOW, Samples
+from .report import Check, count, machine, percent, progress, summary, table
+
+FLOORS = {"paper": 75, "default": 50}
+"""For each preset, times claspy's rate."""
+MAX_STATE_BYTES = 600_000
+TIMED_SAMPLES = 200_000
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return median(times)
+
+
+@cache
+def steady_rate(
+    n_samples: int = TIMED_SAMPLES, channels: int = 1, singly: bool = False, **settings: Any
+) -> float:
+    """Samples a second on the steady signal, counted from when the window is full."""
+    window = DetectorSettings.of(**settings).window
+    signal = np.column_stack([steady_signal(window + n_samples, seed) for seed in range(channels)])
+    samples = signal[window:, 0].tolist() if singly else []
+    times = []
+    for _ in range(3):
+        segmenter = Segmenter(**settings)
+        found = segmenter.extend(signal[:window])
+        started = time.perf_counter()
+        if singly:
+            for sample in samples:
+                found += segmenter.update(sample)
+        else:
+            found += segmenter.extend(signal[window:])
+        times.append(time.perf_counter() - started)
+        if found:
+            raise RuntimeError(f"{settings} split the steady signal, so the window was not full")
+    return n_samples / median(times)
+
+
+def series_rates(series: Sequence[Samples]) -> dict[str, float]:
+    """The detectors take turns on each series, so that a drift in the machine's speed hits all."""
+    took = dict.fromkeys(["claspy", *FLOORS], 0.0)
+    with claspy_timer() as claspy_seconds:
+        for samples in progress(series, "claspy and segstream", len(series)):
+            took["claspy"] += claspy_seconds(samples)
+            for preset in FLOORS:
+                took[preset] += seconds(partial(segment, samples, preset=preset))
+    return {name: sum(map(len, series)) / total for name, total in took.items()}
+
+
+def against_claspy(series: Sequence[Samples]) -> list[Check]:
+    steady = {"claspy": claspy_steady_rate()} | {p: steady_rate(preset=p) for p in FLOORS}
+    loads = {"steady signal": steady}
+    if series:
+        loads[f"{len(series)} series"] = series_rates(series)
+    rows = [[load, *map(count, rates.values())] for load, rates in loads.items()]
+    table("Samples a second on one core", ["Load", *steady], rows)
+    return [
+        Check(f"{preset}, {load}", f"{ratio:.0f} x claspy", f"{floor} x", ratio >= floor)
+        for preset, floor in FLOORS.items()
+        for load, rates in loads.items()
+        for ratio in [rates[preset] / rates["claspy"]]
+    ]
+
+
+def against_the_bare_sweep() -> list[Check]:
+    bare = median(sweep.bare_rate(WINDOW, TIMED_SAMPLES) for _ in range(3))
+    shares = {preset: percent(steady_rate(preset=preset) / bare) for preset in FLOORS}
+    return [
+        Check("The bare sweep, samples a second", count(bare)),
+        *(Check(f"{preset}, share of that", f"{share}%") for preset, share in shares.items()),
+    ]
+
+
+def one_at_a_time() -> list[Check]:
+    shares = {p: steady_rate(singly=True, preset=p) / steady_rate(preset=p) for p in FLOORS}
+    return [
+        Check(f"{preset}, update() against extend()", f"{percent(share)}%", "50%", share >= 0.5)
+        for preset, share in shares.items()
+    ]
+
+
+def all_cores() -> Check:
+    cores = os.cpu_count() or 1
+    streams = [steady_signal(TIMED_SAMPLES, seed) for seed in range(cores)]
+
+    def run(threads: int) -> None:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(segment, streams))
+
+    gain = seconds(partial(run, 1)) / seconds(partial(run, cores))
+    return Check(f"{cores} streams on {cores} threads against 1", f"{gain:.2f} x")
+
+
+def cold_start() -> Check:
+    program = "import sys, numpy, segstream.core as core; core.segment(numpy.loadtxt(sys.argv[1]))"
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "small.txt"
+        np.savetxt(path, steady_signal(5000))
+        took = seconds(partial(subprocess.run, [sys.executable, "-c", program, path], check=True))
+    measure = "segment() on 5,000 samples, new process"
+    return Check(measure, f"{took:.2f} s", "under 2 s", took < 2)
+
+
+def variants() -> None:
+    cases: dict[str, dict[str, Any]] = {
+        "Pearson": {},
+        "Euclidean": {"similarity": "euclidean"},
+        "CID": {"similarity": "cid"},
+        **{f"{channels} channels": {"channels": channels} for channels in (2, 4, 8, 16)},
+    }
+    rates = {name: steady_rate(50_000, **settings) for name, settings in cases.items()}
+    rows = [[name, count(rate), f"{rates['Pearson'] / rate:.2f}"] for name, rate in rates.items()]
+    table("The default on the steady signal", ["Variant", "Samples a second", "Cost"], rows)
+
+
+def by_window() -> None:
+    rows = []
+    for window in (1_000, 3_000, 10_000, 30_000, 100_000):
+        cost = 1e6 / steady_rate(50_000, window=window, width=50)
+        rows.append([count(window), f"{cost:.2f}", f"{1000 * cost / window:.3f}"])
+    header = ["Window", "µs a sample", "ns a sample and row"]
+    table("Cost against the window (default, width 50)", header, rows)
+
+
+def by_length() -> list[Check]:
+    signal, segmenter = steady_signal(10_000_000), Segmenter()
+    found = segmenter.extend(signal[:WINDOW])
+    rows, sizes, took = [], [], 0.0
+    for length in (100_000, 1_000_000, 3_000_000, 10_000_000):
+        started = time.perf_counter()
+        found += segmenter.extend(signal[segmenter.n_samples : length])
+        took += time.perf_counter() - started
+        sizes.append(len(segmenter.to_bytes()))
+        cost = f"{1e6 * took / (length - WINDOW):.2f}"
+        rows.append([count(length), cost, count(sizes[-1]), count(len(found))])
+    header = ["Samples", "µs a sample", "Bytes of state", "False alarms"]
+    table("Cost against length (default, one run)", header, rows)
+    largest, growth = max(sizes), sizes[-1] / sizes[0] - 1
+    return [
+        Check("Bytes of state", count(largest), count(MAX_STATE_BYTES), largest <= MAX_STATE_BYTES),
+        Check("Its growth to 10 million samples", f"{percent(growth)}%", "under 1%", growth < 0.01),
+    ]
+
+
+def main() -> None:
+    arguments = parser(__doc__, optional_data=True)
+    arguments.add_argument(
+        "--every", type=int, default=1, metavar="N", help="time only every Nth of the 107 series"
+    )
+    options = arguments.parse_args()
+    series = options.data.benchmark[:: options.every] if options.data else []
+    print(machine(), flush=True)
+    warm_kernels()
+    checks = against_claspy([one.samples[:, 0] for one in series])
+    if not series:
+        checks.append(Check("The 107 series", "not run: give --data"))
+    checks += [*against_the_bare_sweep(), *one_at_a_time(), all_cores(), cold_start()]
+    variants()
+    by_window()
+    checks += by_length() + assembly.checks()
+    sys.exit(0 if summary("The library's speed and size", checks) else 1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,36 @@
+"""The bare sweep that segstream's rate is set against: a plain loop, as numba vectorises it."""
+
+import time
+
+import numba
+import numpy as np
+
+from .peers.detectors import Samples
+
+
+def _bare_sweep(df: Samples, dg: Samples, norms: Samples, bars: Samples, window: int) -> int:
+    """For each new row: update every covariance, scale it, and compare it with a bar."""
+    covariances = np.zeros(window)
+    hits = 0
+    for row in range(window, len(df)):
+        new_df, new_dg, new_norm = df[row], dg[row], norms[row]
+        first = row - window
+        old_df, old_dg = df[first:row], dg[first:row]
+        old_norms, old_bars = norms[first:row], bars[first:row]
+        for lag in range(window):
+            covariance = covariances[lag] + old_df[lag] * new_dg + old_dg[lag] * new_df
+            covariances[lag] = covariance
+            hits += covariance * old_norms[lag] * new_norm > old_bars[lag]
+    return hits
+
+
+bare_sweep = numba.njit(fastmath={"contract"})(_bare_sweep)
+
+
+def bare_rate(window: int, n_samples: int) -> float:
+    """Samples a second of a float64 loop that makes one pass over the window for each sample."""
+    arrays = np.random.default_rng(0).normal(size=(4, window + n_samples))
+    bare_sweep(*arrays[:, : window + 1].copy(), window)
+    started = time.perf_counter()
+    bare_sweep(*arrays, window)
+    return n_samples / (time.perf_counter() - started)

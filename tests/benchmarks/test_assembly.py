@@ -1,0 +1,27 @@
+import pytest
+
+from benchmarks.assembly import sweeps, vectorised
+
+AVX512 = ["vmulpd %zmm0, %zmm1, %zmm2", "vcmpltpd %zmm2, %zmm3, %k0", "kmovd %k0, %eax"]
+AVX2 = ["vmulpd (%rdi), %ymm1, %ymm2", "vcmpltpd %ymm2, %ymm3, %ymm4", "vmovmskpd %ymm4, %eax"]
+SCALAR = ["vmulsd %xmm0, %xmm1, %xmm2", "vaddsd %xmm2, %xmm3, %xmm3", "vucomisd %xmm3, %xmm4"]
+MASKED_SUM = [*AVX512[:2], "vaddpd %zmm2, %zmm4, %zmm4 {%k0}"]
+
+
+def listing(*blocks):
+    return "".join(
+        f".LBB0_{number}:\n" + "".join(f"\t{line}\n" for line in block)
+        for number, block in enumerate(blocks)
+    )
+
+
+def test_a_sweep_is_a_block_that_reads_the_mask_of_a_vector_comparison():
+    found = sweeps(listing(SCALAR, AVX512, MASKED_SUM, AVX2 + SCALAR[:1]))
+    assert found == [{"zmm": 1}, {"ymm": 1, "scalar": 1}]
+
+
+@pytest.mark.parametrize(
+    ("third", "met"), [(AVX512, True), (SCALAR, False), (AVX512 + SCALAR, False)]
+)
+def test_each_of_the_three_similarities_needs_a_vectorised_sweep(third, met):
+    assert vectorised(listing(AVX512, AVX512, third)).met is met
