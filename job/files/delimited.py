@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, count, islice, takewhile
+from operator import itemgetter
 
+from .faults import Fault, Faults
 from .layout import ONE_COLUMN, SPACES, Layout, Row, find_layout, is_comment, is_typed, split
 from .numbers import is_missing
-from .options import FileError, Notify, ReadOptions
-from .table import Table, distinct, quote, rows_per_table
+from .options import Notify, ReadOptions
+from .table import Table, distinct, quote, rows_per_table, runs
 
 _FIRST_LINES = 400
 _FOOTER_ROWS = 8
@@ -17,16 +19,30 @@ _SUMMARY = re.compile(
 )
 
 
-def delimited_tables(lines: Iterator[str], options: ReadOptions, notify: Notify) -> Iterator[Table]:
-    head = list(islice(lines, _FIRST_LINES + max(options.header_line or 0, 0)))
+def delimited_tables(
+    lines: Iterator[str], options: ReadOptions, notify: Notify, faults: Faults
+) -> Iterator[Table]:
+    wanted = _FIRST_LINES + max(options.header_line or 0, 0)
+    head = list(islice(takewhile(bool, lines), wanted))
     layout = find_layout(head, options, notify)
     names = distinct(layout.header or [""] * layout.width)
-    body: Iterator[str] = chain(head[layout.first_line - 1 :], lines)
-    if len(names) == 1:
-        # So that a line of spaces is a blank row, and not an empty cell.
-        body = map(str.strip, body)
-    rows = _samples(split(body, layout.delimiter, layout.first_line), layout, len(names), notify)
-    size = rows_per_table(len(names))
+    pause = [""] if len(head) < wanted else []
+    line = layout.first_line
+    for run in runs(chain(head[line - 1 :], pause, lines)):
+        numbers = count(line)
+        body: Iterator[str] = map(itemgetter(0), zip(run, numbers, strict=False))
+        if len(names) == 1:
+            # So that a line of spaces is a blank row, and not an empty cell.
+            body = map(str.strip, body)
+        rows = _samples(split(body, layout.delimiter, line), layout, len(names), notify)
+        yield from _tables(rows, layout, names, notify, faults)
+        line = next(numbers)
+
+
+def _tables(
+    rows: Iterator[Row], layout: Layout, names: list[str], notify: Notify, faults: Faults
+) -> Iterator[Table]:
+    width, size = len(names), rows_per_table(len(names))
     batch: list[Row] = []
     ended = False
     while not ended:
@@ -34,14 +50,12 @@ def delimited_tables(lines: Iterator[str], options: ReadOptions, notify: Notify)
         if ended := len(batch) < size + _FOOTER_ROWS:
             _drop_footer(batch, layout, notify)
         ready, batch = (batch, []) if ended else (batch[:size], batch[size:])
-        if ready:
-            cells = (
-                c if len(c) == len(names) else _fit(n, c, layout, len(names), notify)
-                for n, c in ready
-            )
+        if ready := [
+            r for r in ready if len(r[1]) == width or _fit(r, layout, width, notify, faults)
+        ]:
+            places, cells = zip(*ready, strict=True)
             columns = dict(zip(names, zip(*cells, strict=True), strict=True))
-            places = [line for line, _ in ready]
-            yield Table(dict(columns), places, delimiter=layout.delimiter)
+            yield Table(dict(columns), places, delimiter=layout.delimiter, caught_up=ended)
 
 
 def _samples(rows: Iterator[Row], layout: Layout, width: int, notify: Notify) -> Iterator[Row]:
@@ -87,14 +101,15 @@ def _drop_footer(rows: list[Row], layout: Layout, notify: Notify) -> None:
         rows.pop()
 
 
-def _fit(line: int, cells: list[str], layout: Layout, width: int, notify: Notify) -> list[str]:
-    """A row with too few or too many cells, if it is clear which are which."""
+def _fit(row: Row, layout: Layout, width: int, notify: Notify, faults: Faults) -> bool:
+    """Pad or trim a row with too few or too many cells, if it is clear which are which."""
+    line, cells = row
     if "".join(cells[width:]).strip() or (len(cells) < width and layout.delimiter == SPACES):
         cure = "" if layout.delimiter == ONE_COLUMN else ", quote cells that hold the delimiter,"
-        raise FileError(
-            f"line {line} has {len(cells)} cells where {width} are expected; "
-            f"mend the line{cure} or name another --delimiter"
-        )
+        cause = f"line {line} has {len(cells)} cells where {width} are expected"
+        faults.add(Fault(line, cause, f"mend the line{cure} or name another --delimiter"))
+        return False
     if len(cells) <= layout.typed[-1]:
         notify("some rows end early; their last cells count as missing")
-    return cells[:width] + [""] * (width - len(cells))
+    cells[:] = cells[:width] + [""] * (width - len(cells))
+    return True

@@ -6,15 +6,18 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
+from ...operators.settings import Fields
+from .faults import Fault, Faults
 from .options import FileError
 from .source import MAX_LINE
-from .table import Table, quote, rows_per_table, tidy
+from .table import Table, quote, rows_per_table, runs, tidy
 
 Record = dict[str, str]
 
 OFFSET = "interval_ms"
 """The column that holds each sample's distance from the timestamp of its block."""
 
+_MEND = "mend or remove the record"
 _NOISE = r"(?:[\s,]+|(?://|\#|```)[^\n]*\n)"
 _BETWEEN = re.compile(f"{_NOISE}*")
 _START = re.compile(
@@ -26,11 +29,13 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
 def is_json(start: str) -> bool:
-    return bool(_START.match(start))
+    """By its start or, as the first line may be torn, by most of its first lines."""
+    first = start[:4000].split("\n")[:20]
+    return bool(_START.match(start)) or 2 * sum(line[:2] == '{"' for line in first) > len(first)
 
 
-def _values(pieces: Iterator[str]) -> Iterator[tuple[int, Any]]:
-    """Each top-level value, or each item of a top-level array, with its line."""
+def _values(pieces: Iterator[str], faults: Faults) -> Iterator[tuple[int, Any] | None]:
+    """Each top-level value, or item of a top-level array, with its line. A pause is None."""
     text, at, line = "", 0, 1
     ended, first, in_array = False, True, False
     while True:
@@ -50,22 +55,46 @@ def _values(pieces: Iterator[str]) -> Iterator[tuple[int, Any]]:
         try:
             value, end = _DECODER.raw_decode(text, at)
             # A number at the end of a piece may go on in the next.
-            if ended or len(text) - end > 2:
+            if ended or len(text) - end > 2 or "\n" in text[end:]:
                 yield line, value
                 line += text.count("\n", at, end)
                 at = end
                 continue
-        except RecursionError:
-            raise FileError(f"line {line}: the JSON is nested too deeply") from None
-        except json.JSONDecodeError as error:
-            if ended or "\n" in text[error.pos :] or len(text) - at > MAX_LINE:
-                raise FileError(
-                    f"line {line}: {quote(text[at : at + 50].splitlines()[0])} is not valid JSON "
-                    f"({error.msg.removesuffix(' at')}); mend or remove the record"
-                ) from None
-        piece = next(pieces, None)
+        except (RecursionError, json.JSONDecodeError) as error:
+            stop = error.pos if isinstance(error, json.JSONDecodeError) else at
+            if ended or text.find("\n", stop) >= 0 or len(text) - at > MAX_LINE:
+                why = getattr(error, "msg", "nested too deeply").removesuffix(" at")
+                shown = quote(text[at : at + 50].partition("\n")[0])
+                cause = f"line {line}: {shown} is not valid JSON ({why})"
+                # In an array, there is no telling where the next record begins.
+                if in_array or (at := text.find("\n", at)) < 0:
+                    raise FileError(f"{cause}; {_MEND}") from None
+                faults.add(Fault(line, cause, _MEND))
+                continue
+        while (piece := next(pieces, None)) == "":
+            yield None
         ended = piece is None
         text, at = text[at:] + (piece or "\n"), 0
+
+
+def _take(record: dict[str, Any], path: str, default: Any = None) -> Any:
+    """Remove the field at a dotted path."""
+    name, _, rest = path.partition(".")
+    if path not in record and isinstance(record.get(name), dict):
+        return _take(record[name], rest, default)
+    return record.pop(path, default)
+
+
+def _with_default_names(record: dict[str, Any], fields: Fields) -> dict[str, Any]:
+    """A message with a job's own field names, as one with the default ones."""
+    found = {
+        name: _take(record, getattr(fields, name), ...)
+        for name in ("stream", "timestamp", "value", "values", OFFSET, "end")
+    }
+    sample = {path: _take(record, path, ...) for path in fields.channels}
+    if sample := {path: cell for path, cell in sample.items() if cell is not ...}:
+        found["value"] = sample
+    return record | {name: item for name, item in found.items() if item is not ...}
 
 
 def _flatten(value: Any, path: str, into: Record) -> Record:
@@ -93,34 +122,47 @@ def _is_bare_end(value: Any) -> bool:
     return bare and "end" in value
 
 
-def _records(values: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Record]]:
+def _block(message: dict[str, Any], samples: list[Any]) -> list[Record]:
+    del message["values"]
+    if isinstance(message.get("timestamp"), list):
+        own = [_flatten(time, "timestamp", {}) for time in message.pop("timestamp")]
+    else:
+        interval = float(message.pop(OFFSET, None) or 0)
+        own = [{OFFSET: repr(i * interval)} for i in range(len(samples))]
+    shared = _flatten(message, "", {})
+    return [_flatten(each, "value", shared | time) for each, time in zip(samples, own, strict=True)]
+
+
+def _records(
+    values: Iterator[tuple[int, Any]], fields: Fields, faults: Faults
+) -> Iterator[tuple[int, Record]]:
     """A flat record a sample. A block, as in the job's messages, gives one for each of its."""
+    renamed = fields != Fields()
     for line, value in values:
+        if renamed and isinstance(value, dict):
+            value = _with_default_names(value, fields)
         try:
-            if not isinstance(value, dict) or (samples := _samples(value.get("values"))) is None:
-                if not _is_bare_end(value):
-                    yield line, _flatten(value, "", {})
-                continue
-            del value["values"]
-            if isinstance(value.get("timestamp"), list):
-                own = [_flatten(time, "timestamp", {}) for time in value.pop("timestamp")]
-            else:
-                interval = float(value.pop(OFFSET, None) or 0)
-                own = [{OFFSET: repr(i * interval)} for i in range(len(samples))]
-            shared = _flatten(value, "", {})
-            for sample, time in zip(samples, own, strict=True):
-                yield line, _flatten(sample, "value", shared | time)
+            if isinstance(value, dict) and (samples := _samples(value.get("values"))) is not None:
+                yield from ((line, record) for record in _block(value, samples))
+            elif not _is_bare_end(value):
+                yield line, _flatten(value, "", {})
         except (ValueError, TypeError):
-            raise FileError(
-                f"line {line}: the block's lists differ in length, or its {OFFSET} is no number"
-            ) from None
+            cause = f"line {line}: the block's lists differ in length, or its {OFFSET} is no number"
+            faults.add(Fault(line, cause, _MEND))
+        except RecursionError:
+            faults.add(Fault(line, f"line {line}: the JSON is nested too deeply", _MEND))
 
 
-def json_tables(pieces: Iterator[str]) -> Iterator[Table]:
-    records = _records(_values(pieces))
+def json_tables(pieces: Iterator[str], fields: Fields, faults: Faults) -> Iterator[Table]:
     spellings: dict[str, str] = {}
+    for run in runs(_values(pieces, faults)):
+        yield from _tables(_records(run, fields, faults), spellings)
+
+
+def _tables(records: Iterator[tuple[int, Record]], spellings: dict[str, str]) -> Iterator[Table]:
     while batch := list(islice(records, 200)):
-        batch += islice(records, rows_per_table(max(len(record) for _, record in batch)) - 200)
+        size = rows_per_table(max(len(record) for _, record in batch))
+        batch += islice(records, size - 200)
         columns: dict[str, list[str | None]] = {}
         for field in dict.fromkeys(field for _, record in batch for field in record):
             name = spellings.setdefault(tidy(field).casefold(), tidy(field))
@@ -130,4 +172,4 @@ def json_tables(pieces: Iterator[str]) -> Iterator[Table]:
             columns[name] = cells
             if len(columns) * len(batch) > 20_000_000:
                 raise FileError("the records have too many different fields to make a table")
-        yield Table(dict(columns), [line for line, _ in batch])
+        yield Table(dict(columns), [line for line, _ in batch], caught_up=len(batch) < size)

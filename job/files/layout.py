@@ -24,6 +24,7 @@ _UNIT = re.compile(
     r"[\[(].*[\])]|[-%1]?|\u00b0.?|deg ?[CF]?"
     r"|[mk\u00b5uhM]?(s|V|A|W|g|m|Pa|Hz|bar|N|K|C)(/.+)?|rpm|sec"
 )
+_QUOTED_THEN_SPACE = re.compile(r'(^| )"[^"]*" +[^,\s]')
 _SPACED_CELL = re.compile(r'"([^"]*)"(?!\S)|([^ \t\n]+)')
 
 
@@ -122,15 +123,23 @@ def _find_delimiter(lines: list[str], options: ReadOptions) -> str:
         width, typed = _shape(body)
         if width < 2 or 4 * len(body) < len(tail):
             continue
-        if delimiter == SPACES and len(typed) < width and all("," in line for line in tail):
-            continue
-        if delimiter == SPACES and any(cell.count(",") > 1 for cell in body[-1]):
+        if delimiter == SPACES and _commas_separate(tail, body[-1], len(typed) == width):
             continue
         if delimiter in (",", SPACES) and _is_one_column(lines, tail, delimiter, options):
             return ONE_COLUMN
         if typed:
             return delimiter
     return ONE_COLUMN
+
+
+def _commas_separate(tail: list[str], spaced: list[str], all_typed: bool) -> bool:
+    """Whether lines that split at spaces, as into the cells `spaced`, really split at commas."""
+    if all(_QUOTED_THEN_SPACE.search(line) for line in tail):
+        return False
+    if any(cell.count(",") > 1 or cell.endswith(",") for cell in spaced):
+        return True
+    # In "2024-03-19 10:14:33,512" the comma begins a value, or there would be none.
+    return all("," in line for line in tail) and not (all_typed and any(map(is_number, spaced)))
 
 
 def _is_one_column(lines: list[str], tail: list[str], delimiter: str, options: ReadOptions) -> bool:

@@ -17,3 +17,8 @@ MAYBE_STREAM = re.compile(
 COUNTER = re.compile(r"1|unnamed\d+|index|indexlevel0|idx|i|n|no|nr|id|row|sample|seq|frame")
 LABEL = re.compile(r"(is)?(labels?|anomaly|changepoint|class|target|segment|groundtruth)")
 VALUE = re.compile(r"values?")
+
+
+def is_value(field: str) -> bool:
+    """Whether a field of a JSON record is the `value` of a message, or a channel in it."""
+    return field.partition(".")[0].casefold() == "value"

@@ -5,10 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .options import FileError, Notify, ReadOptions
-from .table import CellError, Cells, Texts, quote
+from .options import Notify, ReadOptions
+from .table import CellError, Cells, Floats, OnBadCell, Texts, quote
 
 _MISSING = frozenset(
     {"", "-", "--", "---", "\u2013", "\u2014", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan"}
@@ -72,18 +71,18 @@ class Numbers:
             if re.fullmatch(r"[-+]?\d+([.,]\d*)?(e[-+]?\d+)?", text)
         ]
 
-    def read(self, cells: Cells) -> NDArray[np.float64]:
+    def read(self, cells: Cells, on_bad: OnBadCell) -> Floats:
         """The column's values, with NaN for each missing one."""
         if isinstance(cells, np.ndarray):
             if cells.dtype.kind not in "biuf":
-                raise FileError(f"it holds {cells.dtype}, not numbers")
+                raise CellError(0, f"it holds {cells.dtype}, not numbers")
             values = cells.astype(np.float64)
         else:
-            values = self._parse(cells)
+            values = self._parse(cells, on_bad)
         values[~np.isfinite(values) | np.isin(values, self._sentinels)] = np.nan
         return values
 
-    def _parse(self, cells: Texts) -> NDArray[np.float64]:
+    def _parse(self, cells: Texts, on_bad: OnBadCell) -> Floats:
         texts = [cell or "nan" for cell in cells]
         joined = "".join(texts)
         if self._mark is None and ("." in joined or "," in joined):
@@ -95,9 +94,9 @@ class Numbers:
                 return np.fromiter(map(float, plain), np.float64, len(plain))
             except ValueError:
                 pass
-        return np.array([self._one(row, text, mark) for row, text in enumerate(texts)], np.float64)
+        return np.array([self._one(row, text, mark, on_bad) for row, text in enumerate(texts)])
 
-    def _one(self, row: int, cell: str, mark: str) -> float:
+    def _one(self, row: int, cell: str, mark: str, on_bad: OnBadCell) -> float:
         bare = _bare(cell)
         if _NUMBER[mark].fullmatch(bare):
             return float(re.sub(f"[{_OTHER[mark]} '\u2019]", "", bare).replace(",", "."))
@@ -109,11 +108,9 @@ class Numbers:
                 f"{quote(cell)} does not have the column's decimal mark, {mark!r}; "
                 "mend the cell, or name the mark with --decimal",
             )
-        raise CellError(
-            row,
-            f"{quote(cell)} is not a number; mend the cell, "
-            f"or skip such cells with --missing {quote(cell)}",
-        )
+        cure = f"mend the cell, or skip such cells with --missing {quote(cell)}"
+        on_bad(row, f"{quote(cell)} is not a number", cure)
+        return np.nan
 
     def _usual_mark(self, cells: list[str]) -> str | None:
         """Every mark in the file stands before three digits, as in 1.234."""

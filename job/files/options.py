@@ -58,3 +58,4 @@ class ReadOptions:
         "--header-line", "N", "The line that names the columns, or 0 if none does."
     )
     encoding: str | None = _option("--encoding", "NAME", "The text's encoding, like cp1251.")
+    strict: bool = _option("--strict", "", "Stop at the first row that cannot be read.", False)

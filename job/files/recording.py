@@ -5,25 +5,27 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core import MAX_CHANNELS
+from ...operators.settings import Fields
 from .arrays import npy_tables, parquet_tables
+from .channels import Channels
+from .chronology import Chronology
 from .delimited import delimited_tables
+from .faults import SKIPPED, Fault, Faults
 from .jsonl import OFFSET, is_json, json_tables
+from .names import is_value
 from .numbers import Numbers, shown_mark
 from .options import FileError, Notify, ReadOptions
 from .roles import find_roles, listed
 from .source import STDIN, Source, lines
-from .table import CellError, Cells, Table, tidy
+from .table import CellError, Cells, Floats, OnBadCell, Rows, Table, tidy
 from .times import Times
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -37,24 +39,30 @@ class Block:
     """Shape (n, channels), with NaN where a sample is missing."""
     times: NDArray[np.int64] | None
     """Microseconds since 1970 in UTC, if the file has times."""
+    caught_up: bool = False
+    """Whether the next block may be long in coming, so that nothing should wait for it."""
 
 
 class Recording:
     """Iterate over it once. It holds a bounded number of rows at a time.
 
-    Whatever the reader assumes or leaves out goes to `notify`, each thing once.
+    Whatever the reader assumes or leaves out goes to `notify`, each thing once. JSON records
+    may have a job's own `fields`.
     """
 
-    def __init__(self, path: str, options: ReadOptions, notify: Notify) -> None:
+    def __init__(
+        self, path: str, options: ReadOptions, notify: Notify, fields: Fields | None = None
+    ) -> None:
         self._path, self._options, self._report = path, options, notify
+        self._fields = fields or Fields()
         self._label = "standard input" if path == STDIN else path
         stem = Path(path.removesuffix(".gz").removesuffix(".bz2").removesuffix(".xz")).stem
         stem = stem.encode(errors="surrogateescape").decode(errors="replace")
         self._name = tidy(options.name or ("stdin" if path == STDIN else stem))
         self._said: set[str] = set()
-        self._channels: dict[str, NDArray[np.bool_]] = {}
-        self._last_times: dict[str, float] = {}
         self._counts: Counter[str] = Counter()
+        self._faults = Faults(options.strict, self._notify)
+        self._channels = Channels(self._faults, self._counts)
         self.share_read: float | None = None
         """How far into the file the newest block reaches, from 0 to 1, if that is known."""
 
@@ -64,11 +72,16 @@ class Recording:
                 source = Source(self._path, stack)
                 tables = self._tables(source)
                 if (first := next(tables, None)) is None:
+                    self._faults.finish()
                     raise FileError("there are no samples in it")
                 self._prepare(first)
                 for table in chain([first], tables):
                     self.share_read = table.share or source.share_read()
-                    yield from self._blocks(table)
+                    blocks = list(self._blocks(table))
+                    self._faults.settle(len(table.places))
+                    yield from blocks[:-1]
+                    yield from (replace(last, caught_up=table.caught_up) for last in blocks[-1:])
+                self._faults.finish()
         except (FileError, OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             cause = getattr(error, "strerror", None) or error
             raise FileError(f"{self._label}: {cause}") from None
@@ -92,9 +105,12 @@ class Recording:
         start = next(pieces, "")
         if not start.strip():
             raise FileError("it is empty")
-        if is_json(start):
-            return json_tables(chain([start], pieces))
-        return delimited_tables(lines(chain([start], pieces)), self._options, self._notify)
+        pieces = chain([start], pieces)
+        if not is_json(start):
+            return delimited_tables(lines(pieces), self._options, self._notify, self._faults)
+        if (unit := self._fields.timestamp_unit) != "auto":
+            self._options = replace(self._options, time_unit=self._options.time_unit or unit)
+        return json_tables(pieces, self._fields, self._faults)
 
     def _prepare(self, table: Table) -> None:
         self._roles = roles = find_roles(table, self._options, self._notify)
@@ -103,140 +119,118 @@ class Recording:
         mark = shown_mark(chain(*(cells for cells in texts if not isinstance(cells, np.ndarray))))
         self._numbers = {
             name: Numbers(self._options, table.delimiter, mark, self._notify)
-            for name in roles.values + roles.time
+            for name in roles.values
         }
         if roles.time:
-            self._times = Times(roles.time[0], self._options, self._numbers[roles.time[0]])
+            numbers = Numbers(self._options, table.delimiter, mark, self._notify)
+            self._times = Times(roles.time[0], self._options, numbers, self._notify)
+        suspects = [] if self._options.stream_columns else roles.text
+        self._chronology = Chronology(suspects, self._counts)
 
-    def _read(self, table: Table, name: str, read: Callable[[Cells], Floats]) -> Floats:
+    def _meet_new_fields(self, table: Table) -> None:
+        """A stream that starts far down may bring channels of its own."""
+        new = [name for name in table.columns if name not in self._known]
+        self._known.update(new)
+        if all(map(is_value, self._numbers)) and not (
+            self._options.columns or self._options.exclude
+        ):
+            for name in filter(is_value, new):
+                self._numbers[name] = Numbers(self._options, None, None, self._notify)
+        if new := [name for name in new if name not in self._numbers]:
+            self._notify(f"left out {listed(new)}, which the first records do not have")
+
+    def _read(
+        self, table: Table, name: str, read: Callable[[Cells, OnBadCell], Floats], bad: set[int]
+    ) -> Floats:
+        """A column, with the rows of its unreadable cells added to `bad`."""
+
+        def on_bad(row: int, cause: str, cure: str) -> None:
+            if row not in bad:
+                bad.add(row)
+                outcome = SKIPPED if table.is_json else "it counts as missing"
+                cause = f"{table.place(row)}, column {name}: {cause}"
+                self._faults.add(Fault(table.places[row], cause, cure, outcome))
+
         try:
-            return read(_column(table, name))
+            return read(table.column(name), on_bad)
         except CellError as error:
             raise FileError(f"{table.place(error.row)}, column {name}: {error}") from None
-        except FileError as error:
-            raise FileError(f"column {name}: {error}") from None
 
-    def _read_times(self, table: Table) -> Floats | None:
+    def _read_times(self, table: Table, bad: set[int]) -> Floats | None:
         if not self._roles.time:
             return None
         date, *clock = self._roles.time
 
-        def read(cells: Cells) -> Floats:
+        def read(cells: Cells, on_bad: OnBadCell) -> Floats:
             if clock:
-                pairs = zip(cells, _column(table, clock[0]), strict=True)
+                pairs = zip(cells, table.column(clock[0]), strict=True)
                 cells = [
                     f"{str(day).strip()} {time}" if day and time else None for day, time in pairs
                 ]
-            return self._times.read(cells)
+            return self._times.read(cells, on_bad)
 
-        times = self._read(table, date, read)
-        if table.delimiter is None and OFFSET in table.columns:
-            times += np.round([1000 * float(cell or 0) for cell in table.columns[OFFSET]])
+        times = self._read(table, date, read, bad)
+        if table.is_json and OFFSET in table.columns:
+            offsets = Numbers(ReadOptions(decimal="point"), None, None, self._notify)
+            times += np.round(1000 * np.nan_to_num(self._read(table, OFFSET, offsets.read, bad)))
         return times
 
-    def _rows_by_stream(self, table: Table) -> dict[str, NDArray[np.intp]]:
+    def _rows_by_stream(self, table: Table, skipped: set[int]) -> dict[str, Rows]:
         if not self._roles.stream:
-            return {self._name: np.arange(len(table.places))}
+            return {self._name: np.delete(np.arange(len(table.places)), list(skipped))}
         by_cells: dict[tuple[object, ...], list[int]] = {}
-        columns = (_column(table, name) for name in self._roles.stream)
-        for row, cells in enumerate(zip(*columns, strict=True)):
-            by_cells.setdefault(cells, []).append(row)
+        for row, cells in enumerate(zip(*map(table.column, self._roles.stream), strict=True)):
+            if row not in skipped:
+                by_cells.setdefault(cells, []).append(row)
+        prefix = [self._name] if self._options.name else []
         by_name: dict[str, list[int]] = {}
         for cells, rows in by_cells.items():
             parts = [tidy(str(cell)) for cell in cells if cell is not None and cell == cell]
-            if not any(parts):
-                raise FileError(
-                    f"{table.place(rows[0])}, column {self._roles.stream[0]}: the row names no "
-                    "stream; fill the cell, or read all rows as one with --stream-column none"
-                )
-            prefix = [self._name] if self._options.name else []
-            by_name.setdefault("/".join(filter(None, prefix + parts)), []).extend(rows)
+            if any(parts):
+                by_name.setdefault("/".join(filter(None, prefix + parts)), []).extend(rows)
+                continue
+            for row in rows:
+                cause = f"{table.place(row)}, column {self._roles.stream[0]}: it names no stream"
+                cure = "fill the cell, or read all rows as one with --stream-column none"
+                self._faults.add(Fault(table.places[row], cause, cure))
         return {name: np.sort(rows) for name, rows in by_name.items()}
 
     def _blocks(self, table: Table) -> Iterator[Block]:
-        if new := [name for name in table.columns if name not in self._known]:
-            self._known.update(new)
-            self._notify(f"left out {listed(new)}, which the first records do not have")
-        columns = self._roles.values
-        values = np.column_stack([self._read(table, n, self._numbers[n].read) for n in columns])
-        present = np.column_stack([_present(_column(table, name)) for name in columns])
-        self._counts["missing value(s) keep their places"] += int(np.isnan(values[present]).sum())
-        all_times = self._read_times(table)
-        names = np.array([name.removeprefix("value.") for name in columns])
-        for stream, rows in self._rows_by_stream(table).items():
-            times = None if all_times is None else self._mend(stream, all_times[rows], table, rows)
-            if self._options.each:
-                prefix = f"{stream}/" if self._roles.stream or self._options.name else ""
-                for i, name in enumerate(names):
-                    if (own := present[rows, i]).any():
-                        own_times = None if times is None else times[own]
-                        yield Block(prefix + name, (), values[rows[own], i, None], own_times)
-            elif (used := self._used(stream, present[rows].any(axis=0), table, rows)).any():
-                channels = tuple(names[used].tolist())
-                # Unnamed channels count from 0, as they do in the library and the job.
-                if len(channels) == 1 or channels == tuple(map(str, range(1, len(channels) + 1))):
-                    channels = ()
-                yield Block(stream, channels, values[rows][:, used], times)
-
-    def _used(
-        self, stream: str, present: NDArray[np.bool_], table: Table, rows: NDArray[np.intp]
-    ) -> NDArray[np.bool_]:
-        """A stream's channels are the fields that its first records have."""
-        if stream not in self._channels and not present.any():
-            self._notify(f"left out rows of {stream} that have none of the columns in use")
-            return present
-        used = self._channels.setdefault(stream, present)
-        if (present & ~used).any():
-            raise FileError(
-                f"from {table.place(int(rows[0]))} on, stream {stream} has more channels than "
-                "before; pick some with --column, or segment them apart with --each"
-            )
-        if used.sum() > MAX_CHANNELS:
-            raise FileError(
-                f"a stream takes at most {MAX_CHANNELS} channels, but there are {used.sum()} "
-                "columns; put a sample on each row, pick some with --column, or use --each"
-            )
-        return used
-
-    def _mend(
-        self, stream: str, times: Floats, table: Table, rows: NDArray[np.intp]
-    ) -> NDArray[np.int64]:
-        """Fill in missing times, and look for signs that the rows are not one stream in order."""
-        gaps = np.isnan(times)
-        if gaps.all() and stream not in self._last_times:
-            raise FileError(
-                f"{table.place(int(rows[0]))}: stream {stream} has no times; "
-                "do without them with --time-column none"
-            )
-        is_new = stream not in self._last_times
-        times = np.append(times[~gaps][0] if is_new else self._last_times[stream], times)
-        times = times[np.maximum.accumulate(np.where(np.isnan(times), 0, np.arange(len(times))))]
-        self._last_times[stream] = times[-1]
-        steps = np.diff(times)
-        self._counts["row(s) have no time, and took that of a neighbour"] += int(gaps.sum())
-        self._counts["row(s) go back in time; all were used in the file's order"] += int(
-            (steps < 0).sum()
+        self._meet_new_fields(table)
+        columns = list(self._numbers)
+        bad: set[int] = set()
+        values = np.column_stack(
+            [self._read(table, n, self._numbers[n].read, bad) for n in columns]
         )
-        if is_new and not self._options.stream_columns:
-            self._refuse_mixed_streams(steps[1:], table, rows)
-        return np.array(times[1:], np.int64)
+        all_times = self._read_times(table, bad)
+        present = np.column_stack([_present(table.column(name)) for name in columns])
+        names = np.array([name.removeprefix("value.") for name in columns])
 
-    def _refuse_mixed_streams(self, steps: Floats, table: Table, rows: NDArray[np.intp]) -> None:
-        """Time stands still or goes back just where some text changes: that text names streams."""
-        stalls = steps <= 0
-        for name in self._roles.text:
-            cells = np.array(_column(table, name), object)[rows]
-            changes = cells[1:] != cells[:-1]
-            explained = stalls.any() and changes[stalls].mean() > 0.9
-            if explained and stalls[changes].mean() > 0.4 and 2 * len(set(cells)) < len(cells):
-                raise FileError(
-                    f"times repeat where column {name} changes, so it seems to name streams; "
-                    f"say --stream-column {name!r}, or --stream-column none"
+        def block(stream: str, used: NDArray[np.bool_], rows: Rows) -> Block:
+            samples, times = values[np.ix_(rows, used)], None
+            self._counts["missing value(s) keep their places"] += int(np.isnan(samples).sum())
+            if all_times is not None:
+                times = self._chronology.mend(stream, all_times[rows], table, rows)
+            channels = tuple(names[used].tolist())
+            # Unnamed channels count from 0, as they do in the library and the job.
+            if len(channels) == 1 or channels == tuple(map(str, range(1, len(channels) + 1))):
+                channels = ()
+            return Block(stream, channels, samples, times)
+
+        # The job sets a faulty message aside whole.
+        for stream, rows in self._rows_by_stream(table, bad if table.is_json else set()).items():
+            if not self._options.each:
+                filled = ~np.isnan(values[rows])
+                used, rows = self._channels.select(
+                    stream, columns, present[rows], filled, table, rows
                 )
-
-
-def _column(table: Table, name: str) -> Cells:
-    return table.columns[name] if name in table.columns else [None] * len(table.places)
+                if len(rows):
+                    yield block(stream, used, rows)
+                continue
+            prefix = f"{stream}/" if self._roles.stream or self._options.name else ""
+            for i, name in enumerate(names):
+                if len(own := rows[present[rows, i]]):
+                    yield block(prefix + name, np.arange(len(names)) == i, own)
 
 
 def _present(cells: Cells) -> NDArray[np.bool_]:

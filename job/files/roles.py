@@ -10,7 +10,7 @@ from . import names
 from .jsonl import OFFSET
 from .numbers import is_missing, is_number
 from .options import NONE, FileError, Notify, ReadOptions
-from .table import Cells, Table, key, tidy
+from .table import Cells, Floats, Table, key, tidy
 from .times import is_clock, is_time
 
 
@@ -40,7 +40,7 @@ def _kind(cells: Cells, options: ReadOptions) -> str:
     return "time" if 2 * sum(map(is_time, sample)) > len(sample) else "text"
 
 
-def _start(cells: Cells) -> np.typing.NDArray[np.float64]:
+def _start(cells: Cells) -> Floats:
     """The first of a column's numbers, roughly read: enough to see whether they count up."""
     try:
         return np.array([float(str(cell).replace(",", ".")) for cell in cells[:1000]])
@@ -137,7 +137,7 @@ def _stream_columns(table: Table, kinds: dict[str, str], options: ReadOptions) -
 def _why_left_out(table: Table, name: str, kind: str, in_message: bool) -> str | None:
     if kind != "number":
         return "more times" if kind in ("time", "clock") else kind
-    if in_message and name.partition(".")[0] != "value":
+    if in_message and not names.is_value(name):
         return "beside the value"
     if names.LABEL.fullmatch(key(name)):
         return "labels"
@@ -151,7 +151,7 @@ def _why_left_out(table: Table, name: str, kind: str, in_message: bool) -> str |
 def find_roles(table: Table, options: ReadOptions, notify: Notify) -> Roles:
     picked = find_columns(table, options.columns, "--column")
     excluded = find_columns(table, options.exclude, "--exclude")
-    taken = {*picked, *excluded, *([OFFSET] if table.delimiter is None else [])}
+    taken = {*picked, *excluded, *([OFFSET] if table.is_json else [])}
     kinds = {n: _kind(cells, options) for n, cells in table.columns.items() if n not in taken}
     time = _time_columns(table, kinds, options)
     stream = _stream_columns(table, {n: k for n, k in kinds.items() if n not in time}, options)
@@ -160,8 +160,7 @@ def find_roles(table: Table, options: ReadOptions, notify: Notify) -> Roles:
     if picked:
         values = [name for name in picked if name not in excluded + time + stream]
     else:
-        in_message = table.delimiter is None and table.unit == "line"
-        in_message &= any(name.partition(".")[0] == "value" for name in rest)
+        in_message = table.is_json and any(map(names.is_value, rest))
         reasons = {n: _why_left_out(table, n, kind, in_message) for n, kind in rest.items()}
         values = [name for name, reason in reasons.items() if reason is None]
         values = values or [name for name, kind in rest.items() if kind == "number"]

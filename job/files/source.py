@@ -7,12 +7,14 @@ import io
 import lzma
 import os
 import re
+import select
 import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from typing import IO, Any
+from contextlib import ExitStack, suppress
+from typing import Any, cast
 
 from .options import FileError, Notify
 
@@ -20,8 +22,12 @@ STDIN = "-"
 MAX_LINE = 1 << 24
 """Characters in one line or JSON record."""
 _PIECE = 1 << 18
+_PATIENCE = 0.5
+"""Seconds that the rows from a slow pipe wait for more."""
+_FIRST_LINES = 50
+"""These wait however long it takes, because they show what kind of file it is."""
 
-_PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
+_PACKED: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh.1AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -38,20 +44,20 @@ _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 class _Rejoined(io.RawIOBase):
     """A stream with its first bytes put back, since a pipe cannot seek."""
 
-    def __init__(self, head: bytes, rest: IO[bytes]) -> None:
+    def __init__(self, head: bytes, rest: io.BufferedIOBase) -> None:
         self._head, self._rest = io.BytesIO(head), rest
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data = self._head.read(len(buffer)) or self._rest.read(len(buffer))
+        data = self._head.read(len(buffer)) or self._rest.read1(len(buffer))
         buffer[: len(data)] = data
         return len(data)
 
 
-def _peek(stream: IO[bytes]) -> tuple[bytes, IO[bytes]]:
-    head = stream.read(512)
+def _peek(stream: io.BufferedIOBase) -> tuple[bytes, io.BufferedIOBase]:
+    head = stream.read(8) + stream.read1(504)
     return head, io.BufferedReader(_Rejoined(head, stream))
 
 
@@ -62,7 +68,7 @@ class Source:
         self._path, self._stack = path, stack
         self._file = sys.stdin.buffer if path == STDIN else stack.enter_context(open(path, "rb"))  # noqa: SIM115
         self._size = os.path.getsize(path) if path != STDIN and self._file.seekable() else 0
-        self.head, self._bytes = _peek(self._file)
+        self.head, self._bytes = _peek(cast(io.BufferedIOBase, self._file))
         self._packed = False
         for magic, unpack in _PACKED.items():
             if re.match(magic, self.head):
@@ -83,22 +89,50 @@ class Source:
         return copy.name
 
     def text(self, encoding: str | None, notify: Notify) -> Iterator[str]:
-        """The text in pieces, with every kind of line end as a newline."""
+        """The text in pieces, with every kind of line end as a newline.
+
+        An empty piece is a pause: a pipe has nothing more for now.
+        """
         encoding = encoding or self._marked_encoding()
         try:
-            stream = io.TextIOWrapper(
-                self._bytes, encoding or "utf-8", "strict" if encoding else "surrogateescape"
-            )
-        except LookupError:
+            "".encode(encoding or "utf-8")
+        except (LookupError, UnicodeError):
             raise FileError(f"--encoding {encoding} is not a known text encoding") from None
-        try:
-            while piece := stream.read(_PIECE):
-                if not piece.isascii():
-                    piece = _NOT_UTF8.sub(lambda m: _western(m[0], notify), piece)
-                # Files joined end to end have a mark each, and DOS ends a file with Ctrl-Z.
-                yield piece.replace("\ufeff", "").replace("\x1a", "").replace("\0", "\ufffd")
-        except UnicodeError:
-            raise FileError(f"the text is not {encoding}; name the right --encoding") from None
+        errors = "strict" if encoding else "surrogateescape"
+        decoder = io.IncrementalNewlineDecoder(
+            codecs.getincrementaldecoder(encoding or "utf-8")(errors), translate=True
+        )
+        held, n_lines, data = "", 0, b"?"
+        while data:
+            data, paused = self._read()
+            try:
+                piece = decoder.decode(data, final=not data)
+            except UnicodeError:
+                raise FileError(f"the text is not {encoding}; name the right --encoding") from None
+            if not piece.isascii():
+                piece = _NOT_UTF8.sub(lambda m: _western(m[0], notify), piece)
+            # Files joined end to end have a mark each, and DOS ends a file with Ctrl-Z.
+            held += piece.replace("\ufeff", "").replace("\x1a", "").replace("\0", "\ufffd")
+            n_lines += piece.count("\n")
+            if held and not (paused and n_lines < _FIRST_LINES):
+                yield from (held, "") if paused else (held,)
+                held = ""
+
+    def _read(self) -> tuple[bytes, bool]:
+        """The next bytes, and whether a pipe ran dry after them."""
+        if self._packed or self._file.seekable():
+            return self._bytes.read(_PIECE), False
+        data = bytearray()
+        while more := self._bytes.read1(_PIECE):
+            if not data:
+                deadline = time.monotonic() + _PATIENCE
+            data += more
+            with suppress(OSError):  # Not every file can be waited for.
+                if not select.select([self._file], [], [], max(0, deadline - time.monotonic()))[0]:
+                    return bytes(data), True
+            if len(data) >= _PIECE:
+                break
+        return bytes(data), False
 
     def _marked_encoding(self) -> str | None:
         for mark, encoding in _MARKS.items():
@@ -124,9 +158,11 @@ def _western(escaped: str, notify: Notify) -> str:
 
 
 def lines(pieces: Iterator[str]) -> Iterator[str]:
-    """Whole lines, each with its newline."""
+    """Whole lines, each with its newline, and an empty one for a pause."""
     rest = ""
     for piece in pieces:
+        if not piece:
+            yield piece
         whole, newline, rest = (rest + piece).rpartition("\n")
         yield from io.StringIO(whole + newline)
         if len(rest) > MAX_LINE:

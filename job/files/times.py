@@ -1,17 +1,15 @@
 """Times in their usual spellings, as microseconds since 1970 in UTC."""
 
 import re
-from contextlib import suppress
 from datetime import datetime, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from dateutil import parser
-from numpy.typing import NDArray
 
 from .numbers import Numbers, is_missing, is_number
-from .options import FileError, ReadOptions
-from .table import CellError, Cells, Texts, quote
+from .options import FileError, Notify, ReadOptions
+from .table import CellError, Cells, Floats, OnBadCell, Texts, quote
 
 _DAY = 86_400_000_000
 _MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3, "days": float(_DAY)}
@@ -23,7 +21,10 @@ _DATE = re.compile(
     r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)"
     r"(?:$|[T_,\s]+(?=\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?[\sA-Za-z]*(?:[-+][\d:]+)?$))"
 )
-_COMPACT = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)(?:[T_ ]?(\d\d)(\d\d)(\d\d)(.*))?")
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)"
+    r"(?:[T_ ]?(\d\d)(\d\d)(\d\d)((?:[.,]\d+)? ?(?:Z|UTC|[-+][\d:]+)?))?"
+)
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?\s*([ap]m)?", re.IGNORECASE)
 _MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
 _PLAIN_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?)?\n)+")
@@ -77,18 +78,18 @@ def _zone(name: str | None) -> tzinfo:
 class Times:
     """Reads one column. Its unit and its order of day and month are settled once."""
 
-    def __init__(self, name: str, options: ReadOptions, numbers: Numbers) -> None:
-        self._name, self._numbers = name.lower(), numbers
+    def __init__(self, name: str, options: ReadOptions, numbers: Numbers, notify: Notify) -> None:
+        self._name, self._numbers, self._notify = name.lower(), numbers, notify
         self._unit, self._order = options.time_unit, options.date_order
         self._zone = _zone(options.timezone)
         self._previous = -np.inf
         self._midnight = 0
 
-    def read(self, cells: Cells) -> NDArray[np.float64]:
+    def read(self, cells: Cells, on_bad: OnBadCell) -> Floats:
         """The column's times, with NaN for each missing one."""
         if isinstance(cells, np.ndarray):
             if cells.dtype.kind != "M":
-                return self._from_numbers(self._numbers.read(cells))
+                return self._from_numbers(self._numbers.read(cells, on_bad), on_bad)
             if self._zone is timezone.utc:
                 times = cells.astype("datetime64[us]")
                 return np.where(np.isnat(times), np.nan, times.astype(np.int64))
@@ -101,20 +102,21 @@ class Times:
             except ValueError:
                 pass
         if self._unit or (is_number(texts[0]) and not _all_compact(texts)):
-            with suppress(CellError):
-                return self._from_numbers(self._numbers.read(texts))
+            others: list[int] = []
+            values = self._numbers.read(texts, lambda row, *_: others.append(row))
+            if not others:
+                return self._from_numbers(values, on_bad)
         counts = [] if self._unit is None and _all_compact(texts) else list(map(is_number, texts))
         self._settle_order(texts)
         if not any(counts) or (self._unit is None and sum(counts) < sum(map(is_time, texts))):
-            return np.array([self._one(row, text) for row, text in enumerate(texts)])
-        result = self._from_numbers(
-            self._numbers.read([text if n else None for text, n in zip(texts, counts, strict=True)])
-        )
+            return np.array([self._one(row, text, on_bad) for row, text in enumerate(texts)])
+        numbers = [text if counted else None for text, counted in zip(texts, counts, strict=True)]
+        result = self._from_numbers(self._numbers.read(numbers, on_bad), on_bad)
         for row in np.flatnonzero(np.logical_not(counts)).tolist():
-            result[row] = self._one(row, texts[row])
+            result[row] = self._one(row, texts[row], on_bad)
         return result
 
-    def _from_numbers(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _from_numbers(self, values: Floats, on_bad: OnBadCell) -> Floats:
         if np.isnan(values).all():
             return values
         self._unit = self._unit or self._find_unit(values)
@@ -124,21 +126,24 @@ class Times:
         if self._unit == "days":
             # A spreadsheet's dates are good to the millisecond.
             times = np.round(times, -3)
-        if (beyond := np.flatnonzero((times < -6e16) | (times > 2.5e17))).size:
-            raise CellError(
-                int(beyond[0]),
-                f"{values[beyond[0]]:g} {self._unit} is no date; name the unit with --time-unit",
+        for row in np.flatnonzero((times < -6e16) | (times > 2.5e17)).tolist():
+            on_bad(
+                row, f"{values[row]:g} {self._unit} is no date", "name the unit with --time-unit"
             )
+            times[row] = np.nan
         if self._unit == "days" and self._zone is not timezone.utc:
-            return self.read(times.astype("datetime64[us]"))
+            return self.read(times.astype("datetime64[us]"), on_bad)
         return np.asarray(times)
 
-    def _find_unit(self, values: NDArray[np.float64]) -> str:
+    def _find_unit(self, values: Floats) -> str:
         if named := _UNIT_IN_NAME.search(self._name):
             return _UNIT_WORDS.get(named[1], named[1])
         row = int(np.flatnonzero(~np.isnan(values))[0])
         if _SPREADSHEET_1970 < values[row] < 73_000:
             if "date" in self._name:
+                return "days"
+            if _are_days(values):
+                self._notify("the times were read as a spreadsheet's days; see --time-unit")
                 return "days"
             raise CellError(
                 row,
@@ -163,14 +168,30 @@ class Times:
                     return
                 if doubtful is None and first != second:
                     doubtful = row
-        if doubtful is not None:
+        if doubtful is not None and not self._settle_order_by_steps(texts):
             raise CellError(
                 doubtful,
                 f"{quote(texts[doubtful])} does not show which is the day and which the month; "
                 "say --date-order dmy, mdy or ymd",
             )
 
-    def _one(self, row: int, text: str) -> float:
+    def _settle_order_by_steps(self, texts: Texts) -> bool:
+        """Rows that run on past midnight show the day: in the other order, a month is missing."""
+        dates = {date.groups() for text in texts if (date := _DATE.match(text or ""))}
+        if len(dates) < 2:
+            return False
+        even = []
+        for order in ("dmy", "mdy", "ymd")[: 2 if any(len(date[3]) == 4 for date in dates) else 3]:
+            self._order = order
+            moments = (self._moment(text or "") for text in texts)
+            times = np.array([moment.replace(tzinfo=None) for moment in moments if moment], "M8[s]")
+            steps = np.diff(np.unique(times).astype(np.int64))
+            if len(steps) and steps.max() <= 20 * np.median(steps):
+                even.append(order)
+        self._order = even[0] if len(even) == 1 else None
+        return bool(self._order)
+
+    def _one(self, row: int, text: str, on_bad: OnBadCell) -> float:
         if is_missing(text):
             return np.nan
         if clock := _CLOCK.fullmatch(text):
@@ -179,11 +200,13 @@ class Times:
             time = self._since_1970(moment)
         else:
             order = f" in the order {self._order}" if self._order else ""
-            raise CellError(
+            on_bad(
                 row,
-                f"{quote(text)} is not a date and time{order}; mend the cell, name the column of "
-                "times with --time-column, or do without times with --time-column none",
+                f"{quote(text)} is not a date and time{order}",
+                "mend the cell, name the column of times with --time-column, "
+                "or do without times with --time-column none",
             )
+            return np.nan
         self._previous = time
         return time
 
@@ -226,6 +249,14 @@ class Times:
         except ValueError:
             # dateutil reads GMT+2 the POSIX way, as two hours behind.
             return _spelled_out(re.sub(r"(?:GMT|UTC)(?=[-+])", "", text))
+
+
+def _are_days(values: Floats) -> bool:
+    """As seconds they would be finer than a microsecond, and as days they are whole seconds."""
+    values = values[~np.isnan(values)]
+    seconds = values * 86_400
+    fine = np.abs(values - values.round(6)) > 1e-9
+    return bool(fine.any() and (np.abs(seconds - seconds.round()) < 0.01).all())
 
 
 def _all_compact(texts: list[str]) -> bool:

@@ -30,13 +30,13 @@ class Read:
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, file="log.csv", **options):
+    def read(content, file="log.csv", fields=None, **options):
         path = tmp_path / file
         if content is not None:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         notes = []
         result = Read()
-        for block in Recording(str(path), ReadOptions(**options), notes.append):
+        for block in Recording(str(path), ReadOptions(**options), notes.append, fields):
             result.samples.setdefault(block.stream, []).extend(block.samples.tolist())
             result.channels[block.stream] = block.channels
             if block.times is not None:

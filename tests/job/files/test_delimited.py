@@ -196,6 +196,30 @@ def test_a_decimal_mark_that_first_shows_far_down_is_understood(read):
     assert read("a;b\n" + "1;2\n" * 60_000 + "1,5;2\n").rows[-1] == [1.5, 2]
 
 
-def test_errors_far_down_name_their_line(read):
+ROWS_OF_ONES = "1,2\n" * 100
+
+
+@pytest.mark.parametrize(
+    ("row", "cause", "samples"),
+    [
+        ("1,ERR", "line 102, column b: 'ERR' is not a number", [[1, None]]),
+        ("1,21,2", "line 102 has 3 cells", []),
+    ],
+)
+def test_a_rare_faulty_row_is_named_and_stops_nothing_unless_strict(read, row, cause, samples):
+    text = f"a,b\n{ROWS_OF_ONES}{row}\n{ROWS_OF_ONES}"
+    result = read(text)
+    assert result.rows == [[1, 2]] * 100 + samples + [[1, 2]] * 100
+    assert cause in result.notes
+    with pytest.raises(FileError, match=cause):
+        read(text, strict=True)
+
+
+def test_only_the_first_faults_are_named_and_the_rest_counted(read):
+    notes = read("a,b\n" + f"{ROWS_OF_ONES}x,y\n" * 20 + ROWS_OF_ONES).notes
+    assert (notes.count("is not a number"), "20 rows in all" in notes) == (5, True)
+
+
+def test_a_column_that_turns_to_text_far_down_is_refused_with_its_line(read):
     with pytest.raises(FileError, match="line 60002, column b"):
-        read("a,b\n" + "1,2\n" * 60_000 + "1,x\n1,2\n")
+        read("a,b\n" + "1,2\n" * 60_000 + "1,x\n" * 3000)

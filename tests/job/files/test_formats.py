@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import os
 import tracemalloc
 
 import numpy as np
@@ -9,9 +10,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from segstream.job.files import delimited
+from segstream.job.files import delimited, jsonl
 from segstream.job.files.options import FileError, ReadOptions
 from segstream.job.files.recording import Recording
+from segstream.operators.settings import Fields
 
 RECORDS = [
     {"stream": "pümp", "timestamp": 1710886473000 + 4 * i, "value": value}
@@ -30,7 +32,7 @@ SAVED = {
     "comment": "// exported today\n" + LINES,
     "numbers as text": LINES.replace("1.125", '"1.125"').replace("null", '"NA"'),
     "nan": LINES.replace("null", "NaN"),
-    "no value": LINES.replace(', "value": null', ""),
+    "heartbeats": LINES.replace("}\n", '}\n{"stream": "pümp", "battery": 97}\n'),
     "other case": LINES.replace("value", "Value", 1).replace("stream", "Stream"),
     "extra fields": LINES.replace("}", ', "battery": 97, "tags": {"site": "x"}}'),
     "block": json.dumps(BLOCK | {"timestamp": "2024-03-19T22:14:33Z", "interval_ms": 4}),
@@ -86,6 +88,75 @@ def test_a_long_json_array_on_one_line_loses_no_digit_between_pieces(read):
 def test_faulty_json_is_refused_with_its_line(read, text, message):
     with pytest.raises(FileError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("place", [0, 60, 120])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "not JSON",
+        '{"stream": "pümp", "val',
+        '{"stream": "pümp", "value":',
+        '{"stream": "pümp", "value": "high"}',
+        '{"stream": "pümp", "value": true}',
+        '{"stream": "pümp", "value": [1, 2]}',
+        '{"stream": "pümp", "value": 1, "timestamp": "noon"}',
+        '{"stream": "pümp", "values": [1, 2], "timestamp": [1]}',
+        '{"value": 1}',
+        "42",
+        "[1, 2]",
+        '{"a":' * 5000,
+    ],
+    ids=lambda line: line[:50],
+)
+def test_a_faulty_record_is_named_and_skipped_as_the_job_would(read, line, place):
+    lines = (LINES * 40).splitlines()
+    lines.insert(place, line)
+    result = read("\n".join(lines))
+    assert result.rows == [[1.125], [None], [3]] * 40
+    assert f"line {place + 1}" in result.notes
+
+
+def test_a_null_among_channels_is_a_missing_sample_and_no_channel(read):
+    values = [("a", 1), ("b", {"x": 2, "y": 3}), ("b", None)]
+    text = "\n".join(json.dumps({"stream": name, "value": value}) for name, value in values)
+    np.testing.assert_equal(read(text).samples["b"], [[2, 3], [np.nan, np.nan]])
+
+
+def test_a_stream_that_starts_far_down_brings_its_own_channels(read, monkeypatch):
+    monkeypatch.setattr(jsonl, "rows_per_table", lambda _: 200)
+    result = read(LINES * 100 + '{"stream": "b", "timestamp": 1, "value": {"x": 2, "y": 3}}')
+    assert (result.samples["b"], result.channels["b"]) == ([[2, 3]], ("x", "y"))
+
+
+@pytest.mark.parametrize(
+    ("names", "channels", "sample"),
+    [({"value": "acc.x"}, (), [1]), ({"channels": ("acc.y", "v")}, ("acc.y", "v"), [2, 3])],
+)
+def test_messages_are_read_with_the_jobs_field_names(read, names, channels, sample):
+    fields = Fields(stream="from.serial", timestamp="at", timestamp_unit="ms", **names)
+    result = read(
+        '{"from": {"serial": 7}, "at": 5, "acc": {"x": 1, "y": 2}, "v": 3}', fields=fields
+    )
+    assert (result.samples, result.times) == ({"7": [sample]}, {"7": [5000]})
+    assert result.channels == {"7": channels}
+
+
+@pytest.mark.parametrize(
+    ("header", "row"), [("v\n", "{}\n"), ("\n", '{{"value": "{}"}}\n')], ids=["csv", "json"]
+)
+def test_a_slow_pipe_gives_its_rows_as_they_come(monkeypatch, header, row):
+    notes = []
+    reading, writing = os.pipe()
+    with open(reading) as stdin, open(writing, "w", buffering=1) as feed:
+        monkeypatch.setattr("sys.stdin", stdin)
+        blocks = iter(Recording("-", ReadOptions(), notes.append))
+        feed.write(header + row.format(1) * 60)
+        assert next(blocks).samples.tolist() == [[1]] * 60
+        feed.write(row.format("x") + row.format(2))
+        block = next(blocks)
+        assert (block.samples[-1, 0], block.caught_up) == (2, True)
+    assert "line 62" in notes[0]
 
 
 def npy(array):

@@ -1,3 +1,5 @@
+from datetime import datetime, timedelta
+
 import pytest
 
 from segstream.job.files.options import FileError
@@ -104,3 +106,16 @@ def test_odd_times_keep_their_rows_and_are_reported(read):
     assert result.times == {"log": [20_000_000, 20_000_000, 10_000_000]}
     assert "1 row(s) have no time" in result.notes
     assert "1 row(s) go back in time" in result.notes
+
+
+@pytest.mark.parametrize("spelling", ["%d/%m/%Y %H:%M", "%m/%d/%y %H:%M", "%y-%m-%d %H:%M"])
+def test_rows_that_run_past_midnight_show_which_is_the_day(read, spelling):
+    times = [datetime(2024, 3, 9, 20) + timedelta(hours=hour) for hour in range(8)]
+    result = read("time,v\n" + "".join(f"{time:{spelling}},1\n" for time in times))
+    assert result.iso == [time.isoformat(timespec="milliseconds") for time in times]
+
+
+def test_a_spreadsheets_days_show_by_falling_on_whole_seconds(read):
+    result = read("time,v\n45360.4166666667,1\n45360.4166782407,2\n")
+    assert result.iso == ["2024-03-09T10:00:00.000", "2024-03-09T10:00:01.000"]
+    assert "spreadsheet" in result.notes
