@@ -1,9 +1,11 @@
 """The list of commands, and what becomes of their errors."""
 
 import functools
+import inspect
 import io
 import os
 import sys
+import threading
 from collections.abc import Callable
 from importlib import import_module, metadata
 from typing import Annotated, Any
@@ -11,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from .errors import CLOSED_PIPE, FAILED, INTERRUPTED, USAGE, UserError
+from .help import Command
 from .terminal import note
 
 COMMANDS: tuple[str, ...] = (
@@ -59,7 +62,9 @@ def build_app(arguments: list[str]) -> typer.Typer:
     )
     app.callback()(_root)
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
-        app.command(name)(_guarded(getattr(import_module(f".{name}", __package__), name)))
+        command = getattr(import_module(f".{name}", __package__), name)
+        summary = inspect.cleandoc(command.__doc__).partition("\n")[0]
+        app.command(name, cls=Command, short_help=summary)(_guarded(command))
     return app
 
 
@@ -106,5 +111,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app(sys.argv[1:])(prog_name="segstream")
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+    except (KeyboardInterrupt, SystemExit) as end:
+        code = getattr(end, "code", INTERRUPTED)
+        if code in (INTERRUPTED, CLOSED_PIPE) and threading.active_count() > 1:
+            # Python would wait for each thread's kernel, or its compiler, to finish.
+            os._exit(code)
+        sys.exit(code)

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
@@ -89,11 +89,30 @@ def _file(given: dict[str, Any]) -> ReadOptions:
     return ReadOptions(**given)
 
 
-_GROUPS: dict[type, tuple[Callable[[], Iterator[Flag]], Callable[[dict[str, Any]], object]]] = {
-    JobFlags: (_job_flags, _job),
-    DetectorFlags: (_detector_flags, _detector),
-    ReadOptions: (_file_flags, _file),
+class _Group(NamedTuple):
+    heading: str
+    flags: Callable[[], Iterator[Flag]]
+    build: Callable[[dict[str, Any]], object]
+
+
+_GROUPS: dict[type, _Group] = {
+    JobFlags: _Group("Job file", _job_flags, _job),
+    DetectorFlags: _Group("Detector", _detector_flags, _detector),
+    ReadOptions: _Group("Reading files", _file_flags, _file),
 }
+
+
+def as_flags(reading: ReadOptions) -> list[str]:
+    """The words that give these options."""
+    words = []
+    for field in fields(ReadOptions):
+        flag, value = field.metadata["flag"], getattr(reading, field.name)
+        if value is True:
+            words.append(flag)
+        elif value != field.default:
+            for each in value if isinstance(value, tuple) else [value]:
+                words += [flag, str(each)]
+    return words
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -105,7 +124,8 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
             parameters.append(parameter)
             continue
         groups[parameter.name] = parameter.annotation
-        for name, kind, option, default in _GROUPS[parameter.annotation][0]():
+        for name, kind, option, default in _GROUPS[parameter.annotation].flags():
+            option.rich_help_panel = _GROUPS[parameter.annotation].heading
             parameters.append(
                 inspect.Parameter(
                     f"{parameter.name}__{name}",
@@ -120,7 +140,9 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
         for group, kind in groups.items():
             own = [name for name in arguments if name.startswith(f"{group}__")]
             values = {name.removeprefix(f"{group}__"): arguments.pop(name) for name in own}
-            arguments[group] = _GROUPS[kind][1]({n: v for n, v in values.items() if v is not None})
+            arguments[group] = _GROUPS[kind].build(
+                {n: v for n, v in values.items() if v is not None}
+            )
         command(**arguments)
 
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

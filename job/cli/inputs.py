@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from rich.progress import Progress
 
+from ...operators.settings import Fields
 from ..files.options import ReadOptions
 from ..files.recording import Block, Recording
 from ..files.source import STDIN
@@ -13,7 +14,9 @@ from .errors import USAGE, UserError
 from .terminal import note, plain
 
 
-def read_blocks(paths: list[str], options: ReadOptions, bar: Progress) -> Iterator[Block]:
+def read_blocks(
+    paths: list[str], options: ReadOptions, fields: Fields, bar: Progress
+) -> Iterator[Block]:
     """A stream that is in several files goes on from one to the next."""
     if STDIN in paths and sys.stdin.isatty():
         raise UserError("name a file, or pipe samples into standard input", USAGE)
@@ -21,7 +24,7 @@ def read_blocks(paths: list[str], options: ReadOptions, bar: Progress) -> Iterat
     seen: dict[str, tuple[int, Block]] = {}
     n_samples = 0
     for number, path in enumerate(paths):
-        recording = Recording(path, options, lambda message: note(message, "yellow"))
+        recording = Recording(path, options, lambda message: note(message, "yellow"), fields)
         for block in recording:
             empty = replace(block, samples=block.samples[:0].copy(), times=None)
             began, first = seen.setdefault(block.stream, (number, empty))

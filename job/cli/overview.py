@@ -73,11 +73,8 @@ class Overview:
         table.add_column("time (UTC)", no_wrap=True)
         table.add_column("change", no_wrap=True, ratio=1)
         for event in list(self._events)[-limit:]:
-            kind = (plain(event.kind), KIND_STYLES.get(event.kind, ""))
-            change = Text.assemble(kind, " ", what_changed(event))
-            table.add_row(
-                Text(plain(event.stream)), f"{event.index:,}", clock(event.timestamp), change
-            )
+            name, time = Text(plain(event.stream)), clock(event.timestamp)
+            table.add_row(name, f"{event.index:,}", time, what_changed(event))
         return table
 
 

@@ -1,7 +1,6 @@
 """`segstream produce`: replay recordings into the input topic."""
 
 import time
-from contextlib import closing
 from typing import Annotated
 
 import typer
@@ -15,8 +14,9 @@ from .terminal import note, progress
 @with_flags
 def produce(
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="Recordings, or - for standard input.")
-    ],
+        list[str] | None,
+        typer.Argument(metavar="FILE", help="Recordings. With none, or -, standard input."),
+    ] = None,
     *,
     topic: Annotated[
         str | None,
@@ -42,43 +42,35 @@ def produce(
       segstream produce recording.csv --each --rate 1000 --no-end
     """
     from kafka import KafkaProducer
-    from kafka.errors import KafkaError
 
-    from ..kafka_clients import python_config
-    from ..kafka_preflight import check_kafka
+    from .clients import connect
     from .inputs import read_blocks
     from .readings import readings
+    from .wording import counted
 
     settings = job.load()
     if not topic and settings.input.topic_pattern:
         raise UserError("the job reads a pattern of topics; name one of them with --topic", USAGE)
     topic = topic or settings.input.topics[0]
-    check_kafka(settings.kafka, [topic])
-    config = {"acks": "all", "linger_ms": 5} | python_config(settings.kafka, KafkaProducer)
     size = min(block, max(1, int(rate / 10))) if rate else block
     failures: list[Exception] = []
     streams: set[str] = set()
-    n_samples, started = 0, time.monotonic()
-    try:
-        with closing(KafkaProducer(**config)) as producer, progress() as bar:
-            for count, each in enumerate(
-                readings(read_blocks(files, reading, bar), settings.fields, size, end), 1
-            ):
-                if rate:
-                    time.sleep(max(0, started + n_samples / rate - time.monotonic()))
-                producer.send(topic, each.message, each.stream.encode()).add_errback(
-                    failures.append
-                )
-                n_samples += each.n_samples
-                streams.add(each.stream)
-                # kafka-python queues without limit.
-                if count % max(1, min(5000, 200_000 // size)) == 0:
-                    producer.flush()
-                if failures:
-                    break
-            producer.flush()
-    except KafkaError as error:
-        failures.append(error)
+    n_samples = 0
+    with connect(KafkaProducer, settings.kafka, topic) as producer, progress() as bar:
+        blocks = read_blocks(files or ["-"], reading, settings.fields, bar)
+        started = time.monotonic()
+        for count, each in enumerate(readings(blocks, settings.fields, size, end), 1):
+            if rate:
+                time.sleep(max(0, started + n_samples / rate - time.monotonic()))
+            producer.send(topic, each.message, each.stream.encode()).add_errback(failures.append)
+            n_samples += each.n_samples
+            streams.add(each.stream)
+            # kafka-python queues without limit.
+            if count % max(1, min(5000, 200_000 // size)) == 0:
+                producer.flush()
+            if failures:
+                break
+        producer.flush()
     if failures:
         raise UserError(f"Kafka did not take all samples for topic {topic}: {failures[0]}")
-    note(f"Sent {n_samples:,} samples of {len(streams):,} stream(s) to {topic}.")
+    note(f"Sent {counted(n_samples, 'sample')} of {counted(len(streams), 'stream')} to {topic}.")

@@ -33,6 +33,9 @@ def readings(blocks: Iterable[Block], fields: Fields, size: int, end: bool) -> I
             together.clear()
         streams[block.stream] = None
         together[block.stream] = _cut(block, fields, size)
+        if block.caught_up:
+            yield from _in_turns(together.values())
+            together.clear()
     yield from _in_turns(together.values())
     for stream in streams if end else ():
         yield Reading(stream, 0, _encode({fields.stream: stream, fields.end: True}))

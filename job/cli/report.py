@@ -1,13 +1,15 @@
 """The table of segments, and the reason when there is only one."""
 
+from collections.abc import Iterable
+
 from rich import box
 from rich.table import Table
-from rich.text import Text
 
-from ...core.settings import WIDTHS_PER_WINDOW
+from ...core.settings import OPTIONS, WIDTHS_PER_WINDOW
+from ..files.roles import listed
 from .streams import Stream
-from .terminal import out, plain
-from .wording import KIND_STYLES, clock, counted, what_changed
+from .terminal import note, out, plain
+from .wording import KIND_STYLES, clock, counted, is_elapsed, what_changed
 
 
 def summary(stream: Stream) -> str:
@@ -28,8 +30,8 @@ def print_segments(stream: Stream) -> None:
     timed = stream.first_time is not None
     for heading in ("start", "length"):
         table.add_column(heading, justify="right", no_wrap=True)
-    if timed:
-        table.add_column("time (UTC)", no_wrap=True)
+    if stream.first_time is not None:
+        table.add_column("time" if is_elapsed(stream.first_time) else "time (UTC)", no_wrap=True)
     table.add_column("change", overflow="fold")
     for heading in ("score", "delay"):
         table.add_column(heading, justify="right", no_wrap=True)
@@ -41,14 +43,24 @@ def print_segments(stream: Stream) -> None:
             f"{event.index:,}",
             f"{end - event.index:,}",
             *[clock(event.timestamp)] * timed,
-            Text.assemble((event.kind, KIND_STYLES[event.kind]), " ", what_changed(event)),
+            what_changed(event),
             f"{event.score:.2f}",
             f"{event.detected_index - event.index:,}",
         )
     out.print(table)
 
 
-def why_no_change(stream: Stream) -> str:
+def explain_unchanged(streams: Iterable[Stream]) -> None:
+    """Say why streams have no change point, once for all that share a reason."""
+    names: dict[str, list[str]] = {}
+    for stream in streams:
+        if not stream.events:
+            names.setdefault(_why_no_change(stream), []).append(stream.name)
+    for reason, same in names.items():
+        note(f"{listed(same)}: no change point: {reason}", "yellow")
+
+
+def _why_no_change(stream: Stream) -> str:
     """The likeliest reason that a stream is one segment, and what to try."""
     detector = stream.detector
     if not stream.n_filled:
@@ -56,7 +68,7 @@ def why_no_change(stream: Stream) -> str:
     if not stream.varies:
         return "the signal is constant" if stream.n_filled > 1 else "there is only one sample"
     if stream.n_filled < 100:
-        return f"{stream.n_filled} samples are too few to tell a change from chance"
+        return "there are too few samples to tell a change from chance"
     if detector.shape and stream.width and stream.n_filled < WIDTHS_PER_WINDOW * stream.width:
         return (
             f"the stream is too short for its width: a change of shape at width {stream.width} "
@@ -66,7 +78,6 @@ def why_no_change(stream: Stream) -> str:
     if off := [kind for kind in KIND_STYLES if not getattr(detector, kind)]:
         flags = " ".join(f"--{kind}" for kind in off)
         return f"changes of {' and '.join(off)} are turned off; {flags} would look for them"
-    return (
-        "no change stands out from the signal's own variation; "
-        f"try --sensitivity {min(10, 2 * detector.sensitivity):g}, or look at it with --plot"
-    )
+    reason = "no change stands out from the signal's own variation"
+    higher = min(OPTIONS["sensitivity"].maximum, 2 * detector.sensitivity)
+    return f"{reason}; try --sensitivity {higher:g}" if higher > detector.sensitivity else reason

@@ -15,7 +15,7 @@ from .terminal import note, print_json, progress
 def run(
     files: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[FILE]...", help="Recordings, or - for standard input."),
+        typer.Argument(metavar="FILE", help="Recordings, or - for standard input."),
     ] = None,
     *,
     verbose: Annotated[bool, typer.Option("--verbose", help="Show Flink's own output.")] = False,
@@ -36,8 +36,6 @@ def run(
     """
     if not files and reading != ReadOptions():
         raise UserError("the flags that describe a file need a FILE", USAGE)
-    if not files and not job.config and not job.overrides:
-        raise UserError("name a FILE, or say where Kafka is with --config or --brokers", USAGE)
     settings = job.load(detector)
     if not files:
         from ..embedded import run_job
@@ -56,7 +54,8 @@ def run(
 
     rejected = 0
     with progress() as bar:
-        messages = readings(read_blocks(files, reading, bar), Fields(), 10_000, end=False)
+        blocks = read_blocks(files, reading, settings.fields, bar)
+        messages = readings(blocks, Fields(), 10_000, end=False)
         results = run_readings((each.message for each in messages), settings, verbose=verbose)
         bar.add_task("Running on Flink", total=None)
         with closing(results):

@@ -1,24 +1,29 @@
 """`segstream segment`: the job's result for a recording, without Java."""
 
+import shlex
+from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
+from rich.progress import Progress
 
 from ..files.options import ReadOptions
 from .errors import USAGE, UserError
-from .flags import DetectorFlags, JobFlags, with_flags
+from .flags import DetectorFlags, JobFlags, as_flags, with_flags
 from .terminal import note, out, print_json, progress
 
 _PICTURES = (".png", ".svg", ".pdf")
 _MAX_PLOTTED = 12
+_Block = TypeVar("_Block")
 
 
 @with_flags
 def segment(
     files: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[FILE]...", help="Recordings. With none, or -, standard input."),
+        typer.Argument(metavar="FILE", help="Recordings. With none, or -, standard input."),
     ] = None,
     *,
     json: Annotated[
@@ -48,7 +53,7 @@ def segment(
     import msgspec
 
     from .inputs import read_blocks
-    from .report import print_segments, why_no_change
+    from .report import explain_unchanged, print_segments
     from .streams import Stream, segment_blocks
 
     settings = job.load(detector)
@@ -60,16 +65,15 @@ def segment(
 
     streams: dict[str, Stream] = {}
     with progress() as bar:
-        blocks = read_blocks(files or ["-"], reading, bar)
+        blocks = read_blocks(files or ["-"], reading, settings.fields, bar)
+        blocks = blocks if bar.disable else _after_loading(blocks, bar)
         for event in segment_blocks(blocks, settings, streams, _MAX_PLOTTED if plot else 0):
             if json:
                 print_json(msgspec.json.encode(event))
-    for number, stream in enumerate(streams.values()):
-        if not json:
-            out.line(int(number > 0))
-            print_segments(stream)
-        if not stream.events:
-            note(f"{stream.name}: no change point: {why_no_change(stream)}", "yellow")
+    for number, stream in enumerate(() if json else streams.values()):
+        out.line(int(number > 0))
+        print_segments(stream)
+    explain_unchanged(streams.values())
     if plot:
         from .plot import draw
 
@@ -81,3 +85,16 @@ def segment(
 
         save_job_file(save_config, job, settings)
         note(f"Saved the settings in {save_config}.")
+        if words := as_flags(reading):
+            note(f"The job reads messages, so give `segstream produce` these: {shlex.join(words)}")
+
+
+def _after_loading(blocks: Iterator[_Block], bar: Progress) -> Iterator[_Block]:
+    """Show why nothing moves on the first run, but only once the file has proved readable."""
+    from ...core import warm_kernels
+
+    first = list(islice(blocks, 1))
+    task = bar.add_task("Loading the kernels; the first run compiles them", total=None)
+    warm_kernels()
+    bar.remove_task(task)
+    yield from chain(first, blocks)

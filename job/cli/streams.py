@@ -91,6 +91,8 @@ def segment_blocks(
             while len(running) > 4 * n_threads or any(name == other for other, _ in running):
                 yield from running.popleft()[1].result()
             running.append((name, pool.submit(streams[name].extend, block)))
+            while block.caught_up and running:
+                yield from running.popleft()[1].result()
         for _, future in running:
             yield from future.result()
         for events in pool.map(Stream.finish, streams.values()):

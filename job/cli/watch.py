@@ -2,20 +2,28 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 from fnmatch import fnmatchcase
-from typing import Annotated
+from itertools import chain
+from typing import Annotated, Any
 
 import msgspec
 import typer
 from rich.live import Live
 
 from ...operators.messages import DeadLetter, Event
-from ..kafka_settings import KafkaSettings
 from .errors import UserError
 from .flags import JobFlags, with_flags
 from .overview import Overview
 from .terminal import note, out, print_json
+
+# With no group, watching changes nothing on the broker.
+_ONLOOKER = {
+    "group_id": None,
+    "enable_auto_commit": False,
+    "allow_auto_create_topics": False,
+    "isolation_level": "read_committed",
+}
 
 
 @with_flags
@@ -41,7 +49,7 @@ def watch(
     ] = None,
     job: JobFlags,
 ) -> None:
-    """Follow the events: a live table in a terminal, JSON Lines in a pipe.
+    """Follow the events, as a live table or, in a pipe, JSON Lines.
 
     \b
     Examples:
@@ -49,18 +57,26 @@ def watch(
       segstream watch --stream 'pump-*' --new | jq .index
       segstream watch --dead-letters --idle 5
     """
-    from ..kafka_preflight import check_kafka
+    from kafka import KafkaConsumer
+
+    from .clients import connect
 
     settings = job.load()
     rejects = settings.output.dead_letters
     wanted = topic or (rejects if dead_letters else settings.output.events)
-    check_kafka(settings.kafka, [wanted])
     overview = Overview(f"{wanted} at {settings.kafka.bootstrap_servers}")
     live = out.is_terminal and not (json or dead_letters)
     topics = [wanted, rejects] if live and rejects and not topic else [wanted]
     shown = 0
-    with Live(overview, console=out) if live else nullcontext():
-        for source, place, value in _records(settings.kafka, topics, new, idle):
+    start = "latest" if new else "earliest"
+    with (
+        connect(
+            KafkaConsumer, settings.kafka, wanted, auto_offset_reset=start, **_ONLOOKER
+        ) as consumer,
+        Live(overview, console=out) if live else nullcontext(),
+    ):
+        consumer.subscribe(topics)
+        for source, place, value in _records(consumer, idle):
             is_event = source == wanted and not dead_letters
             try:
                 message = msgspec.json.decode(value, type=Event if is_event else DeadLetter)
@@ -80,30 +96,14 @@ def watch(
         raise UserError(f"only {shown} of {count} record(s) came before {idle:g} s without any")
 
 
-def _records(
-    kafka: KafkaSettings, topics: list[str], new: bool, idle: float | None
-) -> Iterator[tuple[str, str, bytes]]:
-    """Committed records. No group is joined, so watching changes nothing on the broker."""
-    from kafka import KafkaConsumer
-    from kafka.errors import KafkaError
-
-    from ..kafka_clients import python_config
-
-    config = python_config(kafka, KafkaConsumer) | {
-        "group_id": None,
-        "enable_auto_commit": False,
-        "allow_auto_create_topics": False,
-        "isolation_level": "read_committed",
-        "auto_offset_reset": "latest" if new else "earliest",
-    }
-    try:
-        with closing(KafkaConsumer(*topics, **config)) as consumer:
+def _records(consumer: Any, idle: float | None) -> Iterator[tuple[str, str, bytes]]:
+    heard = time.monotonic()
+    while idle is None or time.monotonic() - heard <= idle:
+        # Connecting takes a moment, which is not yet the topic's silence.
+        connecting = not consumer.assignment()
+        batches = consumer.poll(timeout_ms=250).values()
+        for record in chain.from_iterable(batches):
+            place = f"partition {record.partition}, offset {record.offset}"
+            yield record.topic, place, record.value or b""
+        if batches or (connecting and consumer.assignment()):
             heard = time.monotonic()
-            while idle is None or time.monotonic() - heard <= idle:
-                for records in consumer.poll(timeout_ms=250).values():
-                    for record in records:
-                        place = f"partition {record.partition}, offset {record.offset}"
-                        yield record.topic, place, record.value or b""
-                    heard = time.monotonic()
-    except KafkaError as error:
-        raise UserError(f"Kafka at {kafka.bootstrap_servers} ended the watch: {error}") from None

@@ -2,6 +2,8 @@
 
 from datetime import datetime, timedelta
 
+from rich.text import Text
+
 from ...operators.messages import Event
 from .terminal import plain
 
@@ -13,13 +15,18 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def is_elapsed(milliseconds: float) -> bool:
+    """A time this near to 1970 counts from the start of a recording, or from midnight."""
+    return abs(milliseconds) < _YEAR
+
+
 def clock(milliseconds: float | None) -> str:
-    """A date in UTC. A time in 1970 counts from the start of a recording, or from midnight."""
+    """A date in UTC, or an elapsed time."""
     if milliseconds is None:
         return ""
     milliseconds = round(milliseconds)
-    if 0 <= milliseconds < _YEAR:
-        text = str(timedelta(milliseconds=milliseconds))
+    if is_elapsed(milliseconds):
+        text = "-" * (milliseconds < 0) + str(timedelta(milliseconds=abs(milliseconds)))
     else:
         try:
             text = str(datetime(1970, 1, 1) + timedelta(milliseconds=milliseconds))
@@ -37,17 +44,20 @@ def _pair(before: float | None, after: float | None) -> str:
     return f"{before:.{digits}g} -> {after:.{digits}g}"
 
 
-def what_changed(event: Event) -> str:
-    """The channels, if there are several, and for one of them the figure that moved."""
+def what_changed(event: Event) -> Text:
+    """The kind, the channels if there are several, and for one of them the figure that moved."""
     names = ", ".join(map(plain, event.channels[:3])) if len(event.mean_before) > 1 else ""
     if len(event.channels) > 3:
         names += f" and {len(event.channels) - 3} more"
+    text = Text.assemble(
+        (plain(event.kind), KIND_STYLES.get(event.kind, "")), names and f" of {names}"
+    )
     if len(event.channels) != 1 or event.kind == "shape":
-        return names
+        return text
     word, before, after = (
         ("mean", event.mean_before, event.mean_after)
         if event.kind == "level"
         else ("spread", event.spread_before, event.spread_after)
     )
-    figures = f"{word} {_pair(before.get(event.channels[0]), after.get(event.channels[0]))}"
-    return f"{names}: {figures}" if names else figures
+    (channel,) = event.channels
+    return text.append(f": {word} {_pair(before.get(channel), after.get(channel))}")
