@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -27,6 +28,7 @@ _COMPACT = re.compile(
 )
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?\s*([ap]m)?", re.IGNORECASE)
 _MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
+_NAMED_DAY = re.compile(r"([^:]{0,30}[A-Za-z]{3}[^:]{0,20}?),? (\d\d?:\d\d.*)")
 _PLAIN_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?)?\n)+")
 
 
@@ -56,6 +58,7 @@ def _known_zone(name: str | None, offset: int | None) -> int | None:
     return offset
 
 
+@lru_cache
 def _spelled_out(text: str) -> datetime | None:
     try:
         # dateutil fills what a text lacks from the default, so a whole date ignores it.
@@ -230,6 +233,11 @@ class Times:
         return self._midnight + time
 
     def _moment(self, text: str) -> datetime | None:
+        # dateutil is slow, so a day that is spelled out is read once for all its rows.
+        if (named := _NAMED_DAY.fullmatch(text)) and (day := _spelled_out(named[1])):
+            text = f"{day.date()} {named[2]}"
+        if text.endswith((" UTC", " GMT")) and text[-5:-4].isdigit():
+            text = text[:-4] + "Z"
         if date := _DATE.match(text):
             order = "ymd" if len(date[1]) == 4 else self._order or "dmy"
             parts = dict(zip(order, (int(date[1]), int(date[3]), int(date[4])), strict=True))
