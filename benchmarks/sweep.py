@@ -8,6 +8,7 @@ import numpy as np
 from .peers.detectors import Samples
 
 
+@numba.njit(fastmath={"contract"})
 def _bare_sweep(df: Samples, dg: Samples, norms: Samples, bars: Samples, window: int) -> int:
     """For each new row: update every covariance, scale it, and compare it with a bar."""
     covariances = np.zeros(window)
@@ -24,13 +25,10 @@ def _bare_sweep(df: Samples, dg: Samples, norms: Samples, bars: Samples, window:
     return hits
 
 
-bare_sweep = numba.njit(fastmath={"contract"})(_bare_sweep)
-
-
 def bare_rate(window: int, n_samples: int) -> float:
     """Samples a second of a float64 loop that makes one pass over the window for each sample."""
-    arrays = np.random.default_rng(0).normal(size=(4, window + n_samples))
-    bare_sweep(*arrays[:, : window + 1].copy(), window)
+    df, dg, norms, bars = np.random.default_rng(0).normal(size=(4, window + n_samples))
+    _bare_sweep(df[:window], dg, norms, bars, window)  # No rows: this only compiles it.
     started = time.perf_counter()
-    bare_sweep(*arrays, window)
+    _bare_sweep(df, dg, norms, bars, window)
     return n_samples / (time.perf_counter() - started)

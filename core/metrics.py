@@ -98,4 +98,4 @@ def _bounds(indices: Iterable[int], n_samples: int, role: str) -> NDArray[np.int
         raise ValueError(
             f"{role} change point {outside[0]} lies outside the series of {n_samples} samples"
         )
-    return np.unique(np.concatenate([points, [0, n_samples]])).astype(np.int64)
+    return np.array(np.union1d(points, [0, n_samples]), np.int64)
