@@ -8,12 +8,12 @@ name: segstream
 
 x-segstream: &segstream
   image: segstream:local
-  build:
-    context: .
-    dockerfile: deploy/Dockerfile
+  pull_policy: never  # The jobmanager service builds it, once for all.
   # PyFlink depends on pemja, which has no wheel for Linux on ARM.
   platform: linux/amd64
   environment:
+    # Without it, the image's entry point makes each container its own JobManager.
+    JOB_MANAGER_RPC_ADDRESS: jobmanager
     SEGSTREAM_KAFKA_BOOTSTRAP_SERVERS: kafka:19092
   volumes:
     - flink-data:/flink-data
@@ -63,6 +63,9 @@ services:
 
   jobmanager:
     <<: *segstream
+    build:
+      context: .
+      dockerfile: deploy/Dockerfile
     command: [jobmanager]
     restart: unless-stopped
     ports:

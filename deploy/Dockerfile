@@ -2,6 +2,9 @@
 #   docker build --file deploy/Dockerfile --tag segstream:local .
 
 FROM flink:2.2.1-java17 AS python
+# The base image runs as flink, and so does this one in the end.
+# hadolint ignore=DL3002
+USER 0
 # hadolint ignore=DL3008
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends curl python3 python3-venv \
@@ -18,7 +21,7 @@ COPY --from=build /opt/segstream /opt/segstream
 COPY --from=build /bundle/*.jar /opt/flink/lib/
 COPY deploy/submit.sh /opt/segstream/
 # The image's entry point rewrites config.yaml, so the user flink must own it.
-COPY --chown=flink:flink flink-conf/config.yaml flink-conf/log4j-console.properties /opt/flink/conf/
+COPY --chown=flink:flink flink-conf/config.yaml flink-conf/log4j-*.properties /opt/flink/conf/
 ENV PATH=/opt/segstream/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/segstream
 RUN install --directory --owner flink --group flink /flink-data /var/cache/segstream

@@ -15,6 +15,9 @@ data:
     [output]
     events = "change-points"
     dead_letters = "dead-letters"
+
+    [job]
+    cache_mb = 768  # for each slot's Python worker, within the TaskManager's limit below
 ---
 apiVersion: v1
 kind: PersistentVolumeClaim
@@ -37,6 +40,8 @@ spec:
   # The operator replaces the image's config.yaml with these.
   flinkConfiguration:
     taskmanager.numberOfTaskSlots: "2"
+    # The JVM may use all of the pod's request. The Python workers need room above it.
+    kubernetes.taskmanager.memory.limit-factor: "1.5"
     python.executable: /opt/segstream/bin/python
     python.client.executable: /opt/segstream/bin/python
     state.backend.type: rocksdb

@@ -47,11 +47,16 @@ def test_compose_creates_the_topics_of_its_job_file():
     assert f"INTERNAL://{settings.kafka.bootstrap_servers}" in listeners
 
 
+def test_each_flink_container_is_told_where_the_jobmanager_is():
+    for name in ("jobmanager", "taskmanager", "job"):
+        assert SERVICES[name]["environment"]["JOB_MANAGER_RPC_ADDRESS"] == "jobmanager"
+
+
 def test_the_image_has_the_flink_of_the_wheel_and_copies_files_that_exist():
-    copied = re.findall(r"^COPY (?!--from)(?:--\S+ )?(.*) \S+$", DOCKERFILE, re.M)
+    copied = re.findall(r"^COPY (?!--from|\. )(?:--\S+ )?(.*) \S+$", DOCKERFILE, re.M)
 
     assert f"FROM flink:{metadata.version('apache-flink')}-java17" in DOCKERFILE
-    assert {(ROOT / source).exists() for line in copied for source in line.split()} == {True}
+    assert {any(ROOT.glob(source)) for line in copied for source in line.split()} == {True}
 
 
 def test_the_flink_deployment_has_a_valid_job_file_and_upgrades_by_savepoint(tmp_path):
