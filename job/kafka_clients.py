@@ -51,14 +51,13 @@ def python_config(kafka: KafkaSettings, client: Any) -> dict[str, Any]:
 
 def _client_properties(kafka: KafkaSettings) -> dict[str, str]:
     """The settings as Kafka's standard properties. Those passed through have the last word."""
-    tls = kafka.tls or kafka.ca_file or kafka.client_file
     properties = {
         "bootstrap.servers": ",".join(
             f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
             for host, port in kafka.addresses()
         ),
         "security.protocol": ("SASL_" if kafka.sasl_mechanism else "")
-        + ("SSL" if tls else "PLAINTEXT"),
+        + ("SSL" if kafka.encrypted else "PLAINTEXT"),
     }
     if kafka.ca_file:
         # By value, so that the TaskManagers need no copy of the file.

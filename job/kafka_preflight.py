@@ -79,16 +79,19 @@ def _list_topics(kafka: KafkaSettings, timeout: float) -> set[str]:
 
 
 def _explain(kafka: KafkaSettings, evidence: str) -> str:
-    """Name the cause in our own words: the client's may quote what it sent."""
+    """Name the cause in our own words: the evidence holds what the client sent, password too."""
+    # A broker hangs up right after refusing a login, and kafka-python then often drops the
+    # refusal unread. The last request that it sent tells the same.
+    turned_away = "Connection lost" in evidence and "MetadataRequest" not in evidence
     if "CERTIFICATE_VERIFY_FAILED" in evidence:
         cause = "has a certificate that is not trusted for that name; check kafka.ca_file"
-    elif "UnsupportedSaslMechanism" in evidence:
-        cause = "does not offer this SASL mechanism; check kafka.sasl_mechanism"
-    elif "AuthenticationFailed" in evidence:
+    elif turned_away and "SaslAuthenticateRequest" in evidence:
         cause = "refused the login; check kafka.username and kafka.password"
+    elif turned_away and "SaslHandshakeRequest" in evidence:
+        cause = "does not offer this SASL mechanism; check kafka.sasl_mechanism"
     else:
         cause = (
-            "accepts connections but does not answer; check that kafka.tls and "
+            "accepts connections but does not answer; check that kafka.tls, kafka.client_file and "
             "kafka.sasl_mechanism match its listener, and the addresses that it advertises"
         )
     return f"Kafka at {kafka.bootstrap_servers} {cause}"
@@ -96,21 +99,19 @@ def _explain(kafka: KafkaSettings, evidence: str) -> str:
 
 @contextmanager
 def _client_log() -> Iterator[list[str]]:
-    """Collect kafka-python's warnings: it logs why a connection failed, and raises a timeout."""
+    """Divert kafka-python's log: it logs why a connection failed, but raises a timeout."""
     lines: list[str] = []
 
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            lines.append(record.getMessage())
+            lines.append(record.getMessage()[:500])
 
-    logger, collector = logging.getLogger("kafka"), Collector(logging.WARNING)
-    level, propagate = logger.level, logger.propagate
-    logger.setLevel(logging.WARNING)
-    logger.propagate = False
-    logger.addHandler(collector)
+    logger, connections = logging.getLogger("kafka"), logging.getLogger("kafka.net.connection")
+    before = logger.handlers, logger.propagate, connections.level
+    logger.handlers, logger.propagate = [Collector()], False
+    connections.setLevel(logging.DEBUG)
     try:
         yield lines
     finally:
-        logger.removeHandler(collector)
-        logger.setLevel(level)
-        logger.propagate = propagate
+        connections.setLevel(before[2])
+        logger.handlers, logger.propagate = before[:2]

@@ -57,6 +57,11 @@ class KafkaSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
         # A property's value may be a secret that someone wrote out.
         return f"KafkaSettings({self.bootstrap_servers!r}, properties={sorted(self.properties)})"
 
+    @property
+    def encrypted(self) -> bool:
+        """Whether connections use TLS."""
+        return bool(self.tls or self.ca_file or self.client_file)
+
     def addresses(self) -> list[tuple[str, int]]:
         """The host and port of each broker."""
         addresses = []
