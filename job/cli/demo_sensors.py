@@ -47,7 +47,12 @@ def _axes(index: Signal, z_period: float) -> Signal:
 
 SENSORS = (
     Sensor(
-        "pump", "sine/sawtooth", 11_000, 7000, lambda i: _wave(i, 60), lambda i: np.mod(i / 30, 2.0) - 1
+        "pump",
+        "sine/sawtooth",
+        11_000,
+        7000,
+        lambda i: _wave(i, 60),
+        lambda i: np.mod(i / 30, 2.0) - 1,
     ),
     Sensor("fan", "slow/fast", 12_500, 7000, lambda i: _wave(i, 80), lambda i: _wave(i, 35)),
     Sensor("tank", "level step", 14_000, 7000, lambda i: 0 * i + 20, lambda i: 0 * i + 21),

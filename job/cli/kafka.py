@@ -11,6 +11,7 @@ from .flags import JobFlags, with_flags
 from .terminal import note
 
 _THIS_MACHINE = ("localhost", "127.0.0.1")
+_FLINK_PORT = 8081
 
 
 @with_flags
@@ -21,13 +22,13 @@ def kafka(
     ] = False,
     flink_port: Annotated[
         int, typer.Option(min=1, max=65535, metavar="PORT", help="That cluster's REST port.")
-    ] = 8081,
+    ] = _FLINK_PORT,
     partitions: Annotated[
         int, typer.Option(min=1, max=1000, metavar="N", help="Partitions of each new topic.")
     ] = 2,
     data: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER", help="Keep records, checkpoints and logs in this folder."),
+        typer.Option(metavar="FOLDER", help="Keep the records and the logs in this folder."),
     ] = None,
     job: JobFlags,
 ) -> None:
@@ -50,6 +51,11 @@ def kafka(
             f"the settings name the broker {host}, and this one runs on localhost; "
             "add --brokers localhost:9092"
         )
+    if settings.kafka.encrypted or settings.kafka.sasl_mechanism:
+        raise UserError(
+            "the settings ask for TLS or SASL, and this broker has neither; "
+            "use a job file without them"
+        )
     find_java()
     with workspace() as scratch, ExitStack() as servers:
         folder = data or scratch
@@ -59,6 +65,7 @@ def kafka(
         note(f"Kafka is at {broker.address}, with {', '.join(settings.required_topics)}.")
         if flink:
             cluster = servers.enter_context(Cluster(folder / "flink", slots=4, port=flink_port))
-            note(f"Flink is at {cluster.url}. `segstream bundle` prints the `flink run` command.")
+            where = "" if flink_port == _FLINK_PORT else f" --jobmanager localhost:{flink_port}"
+            note(f"Flink is at {cluster.url}. `segstream bundle{where}` prints the `flink run`.")
         note("Ready. Ctrl-C stops it.")
         raise UserError(f"Kafka ended by itself, with exit code {broker.wait()}")

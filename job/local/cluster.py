@@ -85,18 +85,26 @@ class Cluster:
         }
 
     def __enter__(self) -> "Cluster":
-        find_java()
-        require_free(self.rest_port)
-        self._write_conf()
         try:
-            self._jobmanager = self._start("jobmanager", self._jobmanager_metrics_port)
-            self.start_taskmanager()
+            self.start()
         except BaseException:
-            self.__exit__()
+            self.stop()
             raise
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        """Start the JobManager and the TaskManager, and return when they can take a job."""
+        find_java()
+        require_free(self.rest_port)
+        self._write_conf()
+        self._jobmanager = self._start("jobmanager", self._jobmanager_metrics_port)
+        self.start_taskmanager()
+
+    def stop(self) -> None:
+        """Kill both. Their jobs' checkpoints stay in the folder."""
         for process in (self._taskmanager, self._jobmanager):
             if process:
                 process.stop()

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import tempfile
+import time
 import zipfile
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +14,7 @@ from .process import LocalError
 CONNECTOR = "org.apache.flink:flink-sql-connector-kafka:5.0.0-2.2"
 _CONNECTOR_SHA256 = "5605c691d11a501382c383fecba37a7a552467da5ab7ba904ef5d6f3d62c5616"
 _BROKER = ("org.apache.kafka:kafka_2.13:4.1.1", "org.slf4j:slf4j-simple:1.7.36")
+_RETRY_SECONDS = (0.5, 2.0)
 
 
 class JarError(LocalError):
@@ -36,11 +38,14 @@ def _cached(coordinates: Sequence[str], *, transitive: bool) -> list[Path]:
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute()
     name = "-".join(coordinates[0].split(":")[1:])
     folder = cache / "segstream" / name
-    if not folder.is_dir():
+    pauses = list(_RETRY_SECONDS)
+    while not folder.is_dir():
         try:
             _fill(folder, coordinates, transitive)
         except (OSError, RuntimeError, SyntaxError, ValueError, zipfile.BadZipFile) as error:
-            if not folder.is_dir():  # Otherwise another process got there first.
+            if pauses:
+                time.sleep(pauses.pop(0))
+            elif not folder.is_dir():  # Otherwise another process got there first.
                 raise JarError(
                     f"cannot fetch {name} into {folder.parent} ({type(error).__name__}); check the "
                     "network and that folder, or set MAVEN_MIRROR_URL to a Maven mirror"
@@ -59,7 +64,7 @@ def _fill(folder: Path, coordinates: Sequence[str], transitive: bool) -> None:
         maven = MavenContext(
             repo_cache=Path(scratch, "repository"),
             remote_repos={"mirror": mirror.rstrip("/")} if mirror else None,
-            timeout=30,
+            timeout=20,
         )
         wanted = [maven.create_dependency(Coordinate.parse(text)) for text in coordinates]
         if transitive:

@@ -1,6 +1,8 @@
 """One job with topics of its own, and the means to feed it and to read what it wrote."""
 
 import json
+import re
+import subprocess
 import uuid
 from contextlib import closing
 
@@ -10,7 +12,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import KafkaError
 
 from segstream.core import Segmenter
-from segstream.job.local import wait_until
+from segstream.job.local import FlinkJob, wait_until
 
 START_MS = 1_767_225_600_000
 STEP_MS = 4
@@ -124,6 +126,14 @@ class Rig:
 
     def submit(self, **flink):
         self.job = self.cluster.submit("--config", self.job_file(), **flink)
+
+    def adopt(self, command):
+        """Run a command that submits the job in a way of its own, and return what it printed."""
+        env = self.cluster.environment()
+        result = subprocess.run(command, env=env, capture_output=True, text=True, timeout=600)
+        assert result.returncode == 0, result.stdout + result.stderr
+        self.job = FlinkJob(self.cluster.rest_port, re.search(r"JobID (\w+)", result.stdout)[1])
+        return result.stdout
 
     def send(self, *readings):
         for reading in readings:

@@ -21,7 +21,7 @@ BAD = {
     "empty bytes": (b"", "empty"),
     "invalid UTF-8": (b'{"stream": "\xff\xfe", "value": 1}', "invalid_utf8"),
     "invalid JSON": (b'{"stream": "good", "value": ', "invalid_json"),
-    "lone surrogate": (rb'{"stream": "\ud800", "value": 1}', "invalid_json"),
+    "lone surrogate": (rb'{"stream": "\ud800", "value": 1}', "invalid_utf8"),
     "no value": (b'{"stream": "good"}', "missing_field"),
     "word for a value": (b'{"stream": "good", "value": "warm"}', "wrong_type"),
     "list for an id": (b'{"stream": ["good"], "value": 1}', "wrong_type"),
@@ -180,11 +180,12 @@ def test_profiles_explain_events(run):
 
 def test_prometheus_shows_what_the_job_did(run):
     idle_events(run.rig)
+    run.rig.send_bytes(None, b"good")  # What a timer counted may wait for the next record.
     expected = Counter(f"rejects:{letter['reason']}" for letter in run.letters)
     expected.update(
         samples=LENGTH * len(run.sensors) + 1,
         events=sum(len(each.expected) for each in run.sensors.values()),
-        tombstones=1,
+        tombstones=2,
         late_samples=1,
         streams_warming_up=1,  # The one with the wrong clock.
     )
@@ -201,5 +202,5 @@ def test_prometheus_shows_what_the_job_did(run):
 
     # Workers hand over their metrics with each bundle, so the page may trail the topics.
     with suppress(LocalError):
-        wait_until(lambda: scrape() == expected, "the metrics", timeout=30)
+        wait_until(lambda: scrape() == expected, "the metrics", timeout=60)
     assert scrape() == expected

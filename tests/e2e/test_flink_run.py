@@ -1,16 +1,12 @@
 """Kafka in, `flink run` at parallelism 2, Kafka out: exactly the library's events."""
 
 import random
-import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-
-from segstream.job.local import FlinkJob
 
 from .rig import SMALL, Rig, Sensor, expected_of, regimes
 
@@ -23,11 +19,9 @@ def rig(broker, session_cluster, tmp_path_factory):
     with Rig(broker, session_cluster, folder, partitions=4, overrides=overrides) as running:
         running.tables["job"]["parallelism"] = 2
         bundle = [sys.executable, "-m", "segstream.job.cli", "bundle", "--out", folder / "dist"]
-        line = subprocess.check_output([*bundle, "--config", running.job_file()], text=True)
-        result = session_cluster.flink(*shlex.split(line)[1:])
-        assert result.returncode == 0, result.stdout + result.stderr
-        job_id = re.search(r"JobID (\w+)", result.stdout)[1]
-        running.job = FlinkJob(session_cluster.rest_port, job_id)
+        bundle += ["--config", running.job_file()]
+        line = subprocess.check_output(bundle, env=session_cluster.environment(), text=True)
+        running.adopt(["bash", "-c", line])
         yield running
 
 

@@ -1,0 +1,127 @@
+"""The soak: seeded faults in a running job, then a calm stretch in which memory must stay flat.
+
+Run it with `make soak`. It exits with 1 if an event is lost or doubled, or if memory grows.
+"""
+
+import argparse
+import random
+import statistics
+import sys
+import time
+from pathlib import Path
+
+from segstream.job.local import Broker, Cluster, workspace
+from segstream.job.local.java import QUICK_START
+
+from . import faults
+
+CONF = Path(__file__).resolve().parents[2] / "flink-conf"
+ALLOWED_GROWTH = 1.1
+MB = 1 << 20
+# Otherwise the JVM's fixed heap seems to grow, as it touches page after page.
+OPTIONS = {"env.java.opts.taskmanager": " ".join([*QUICK_START, "-XX:+AlwaysPreTouch"])}
+
+
+def schedule(seed, count):
+    """Rounds of every kind of fault, each round in an order of its own."""
+    chance = random.Random(seed)
+    plain = [
+        faults.kill_taskmanager,
+        faults.kill_python_worker,
+        faults.lose_cluster,
+        faults.restart_broker,
+        faults.crash_broker,
+    ]
+    plan, parallelism = [], 2
+    while len(plan) < count:
+        batch = [(fault,) for fault in plain] + [(faults.rescale, name) for name in faults.BACKENDS]
+        for fault, *backend in chance.sample(batch, len(batch)):
+            if backend:
+                parallelism = chance.choice([n for n in (1, 2, 3) if n != parallelism])
+            plan.append((fault, parallelism, *backend) if backend else (fault,))
+    return plan[:count]
+
+
+def memory(ordeal):
+    """Megabytes in the Python workers, in their JVM, and in the newest checkpoint."""
+    checkpoint = ordeal.job.rest("/checkpoints")["latest"]["completed"]
+    return {
+        "Python workers": sum(w.memory_info().rss for w in ordeal.cluster.python_workers()) / MB,
+        "TaskManager": ordeal.cluster.taskmanager().memory_info().rss / MB,
+        "checkpoint": checkpoint["state_size"] / MB,
+    }
+
+
+def report(ordeal, label):
+    """Print a line, and return whether the topic holds exactly the library's events."""
+    events, expected = ordeal.events(), ordeal.expected()
+    exact = events == expected and not ordeal.read(ordeal.letters)
+    counts = [sum(map(len, each.values())) for each in (events, expected)]
+    samples = sum(sensor.sent for sensor in ordeal.sensors)
+    sizes = ", ".join(f"{name} {size:.2f} MB" for name, size in memory(ordeal).items())
+    print(
+        f"{label:<28} {samples:>11,} samples, {counts[0]:>6,} of {counts[1]:,} events, "
+        f"{'exact' if exact else 'WRONG'}; {sizes}",
+        flush=True,
+    )
+    return exact
+
+
+def stays_flat(ordeal, seconds):
+    """Watch one set of workers, since each fault hands out fresh ones and would hide a leak."""
+    # On heap, a checkpoint's size is the state's. RocksDB's also holds what awaits compaction.
+    ordeal.undergo(faults.rescale, 2, "hashmap")
+    readings = []
+    deadline = time.monotonic() + seconds
+    with ordeal.flowing(block=200):
+        while time.monotonic() < deadline or len(readings) < 8:
+            visitor = ordeal.new_sensor()
+            ordeal.send(visitor.reading(2500))
+            ordeal.settle()
+            readings.append(memory(ordeal))
+            ordeal.send(visitor.end())
+    quarter = len(readings) // 4
+    flat = True
+    for name in readings[0]:
+        medians = [
+            statistics.median(each[name] for each in readings[n * quarter : (n + 1) * quarter])
+            for n in range(4)
+        ]
+        grows = medians[3] > ALLOWED_GROWTH * max(medians[:2])
+        sizes = ", ".join(f"{median:.2f}" for median in medians)
+        print(f"{name}, median MB in each quarter: {sizes}: {'GROWS' if grows else 'flat'}")
+        flat &= not grows
+    return flat
+
+
+def soak(ordeal, options):
+    ordeal.start()
+    for number, (fault, *arguments) in enumerate(schedule(options.seed, options.faults), 1):
+        ordeal.undergo(fault, *arguments)
+        if not report(ordeal, " ".join(map(str, [number, fault.__name__, *arguments]))):
+            return False
+    flat = stays_flat(ordeal, options.calm)
+    return report(ordeal, f"{options.calm} s of calm") and flat
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="make soak", description=__doc__)
+    parser.add_argument("--seed", type=int, default=1, help="picks the signals and the faults")
+    parser.add_argument("--faults", type=int, default=21, help="how many faults to inject")
+    parser.add_argument("--calm", type=int, default=300, help="seconds of watching memory")
+    parser.add_argument("--keep", type=Path, help="a new folder in which to keep logs and state")
+    options = parser.parse_args()
+    with workspace() as scratch:
+        folder = options.keep or scratch
+        with (
+            Broker(folder / "kafka") as broker,
+            Cluster(folder / "flink", slots=3, conf=CONF, options=OPTIONS) as cluster,
+            faults.Ordeal(broker, cluster, folder, options.seed) as ordeal,
+        ):
+            passed = soak(ordeal, options)
+    print(f"Seed {options.seed}: {'passed' if passed else 'FAILED'}.")
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,31 @@
+"""Whatever happens to the job, a read_committed consumer sees the library's events, once each."""
+
+import pytest
+
+from .faults import Ordeal, crash_broker, kill_python_worker, kill_taskmanager, rescale
+
+
+@pytest.fixture(scope="module")
+def ordeal(broker, session_cluster, tmp_path_factory):
+    """One job for all the faults, because a job takes longer to start than to recover."""
+    with Ordeal(broker, session_cluster, tmp_path_factory.mktemp("faults")) as running:
+        running.start()
+        yield running
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        pytest.param((kill_taskmanager,), id="killed TaskManager"),
+        pytest.param((crash_broker,), id="killed broker"),
+        pytest.param((rescale, 1, "hashmap"), id="savepoint, then 1 subtask on heap"),
+        pytest.param((rescale, 3, "rocksdb"), id="savepoint, then 3 subtasks on RocksDB"),
+        pytest.param((rescale, 2, "rocksdb"), id="savepoint, then 2 subtasks on RocksDB"),
+        pytest.param((kill_python_worker,), id="killed Python worker"),
+    ],
+)
+def test_no_event_is_lost_or_doubled(ordeal, fault):
+    ordeal.undergo(*fault)
+
+    assert ordeal.events() == ordeal.expected()
+    assert ordeal.read(ordeal.letters) == []
