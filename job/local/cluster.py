@@ -98,6 +98,9 @@ class Cluster:
     def start(self) -> None:
         """Start the JobManager and the TaskManager, and return when they can take a job."""
         find_java()
+        for path in (flink_home(), self.directory):
+            if re.search(r"\s", str(path)):
+                raise LocalError(f"Flink's scripts cannot work in {path}; use a path with no space")
         require_free(self.rest_port)
         self._write_conf()
         self._jobmanager = self._start("jobmanager", self._jobmanager_metrics_port)

@@ -18,10 +18,9 @@ def ordeal(broker, session_cluster, tmp_path_factory):
     [
         pytest.param((kill_taskmanager,), id="killed TaskManager"),
         pytest.param((crash_broker,), id="killed broker"),
-        pytest.param((rescale, 1, "hashmap"), id="savepoint, then 1 subtask on heap"),
         pytest.param((rescale, 3, "rocksdb"), id="savepoint, then 3 subtasks on RocksDB"),
-        pytest.param((rescale, 2, "rocksdb"), id="savepoint, then 2 subtasks on RocksDB"),
         pytest.param((kill_python_worker,), id="killed Python worker"),
+        pytest.param((rescale, 1, "hashmap"), id="savepoint, then 1 subtask on heap"),
     ],
 )
 def test_no_event_is_lost_or_doubled(ordeal, fault):

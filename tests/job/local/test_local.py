@@ -5,7 +5,15 @@ import sys
 import psutil
 import pytest
 
-from segstream.job.local import Broker, JarError, LocalError, connector_jar, find_java, wait_until
+from segstream.job.local import (
+    Broker,
+    Cluster,
+    JarError,
+    LocalError,
+    connector_jar,
+    find_java,
+    wait_until,
+)
 from segstream.job.local.process import Process
 
 
@@ -53,6 +61,11 @@ def test_a_port_in_use_is_refused(tmp_path):
         port = server.getsockname()[1]
         with pytest.raises(LocalError, match=f"port {port} is in use"):
             Broker(tmp_path, port=port).start()
+
+
+def test_a_folder_that_flinks_scripts_would_split_is_refused(tmp_path):
+    with pytest.raises(LocalError, match="use a path with no space"):
+        Cluster(tmp_path / "my data").start()
 
 
 def test_a_server_that_ends_early_is_reported_with_its_log(tmp_path):
