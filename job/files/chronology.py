@@ -12,7 +12,7 @@ from .table import Floats, Rows, Table
 class Chronology:
     """Fills in missing times, and looks for signs that the rows are not one stream in order.
 
-    `suspects` are the columns of text that might name streams.
+    `suspects` are the columns that might name streams.
     """
 
     def __init__(self, suspects: list[str], counts: Counter[str]) -> None:
@@ -40,7 +40,7 @@ class Chronology:
         return np.array(times[1:], np.int64)
 
     def _refuse_mixed_streams(self, steps: Floats, table: Table, rows: Rows) -> None:
-        """Time stands still or goes back just where some text changes: that text names streams."""
+        """Time stands still or goes back just where a column changes: it names streams."""
         stalls = steps <= 0
         for name in self._suspects if stalls.any() else ():
             column = table.column(name)

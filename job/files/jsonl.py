@@ -23,6 +23,7 @@ _BETWEEN = re.compile(f"{_NOISE}*")
 _START = re.compile(
     r'\s*(?:(?://|\#|```)[^\n]*\n\s*)*(\{\s*["}]|\[\s*(?:[-\[{\]]|null|\d[\d.eE+-]*\s*[,\]]))'
 )
+_LAST_COMMA = re.compile(r",\s*[]}]")
 _ROW_THEN_MORE = re.compile(r"\[[^\[\]{]*\]\s*,?\s*\[")
 # Numbers stay text, so that one set of rules reads the cells of every format.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
@@ -62,6 +63,10 @@ def _values(pieces: Iterator[str], faults: Faults) -> Iterator[tuple[int, Any] |
                 continue
         except (RecursionError, json.JSONDecodeError) as error:
             stop = error.pos if isinstance(error, json.JSONDecodeError) else at
+            comma = text.rfind(",", at, stop)
+            if comma > at and _LAST_COMMA.match(text, comma) and not text[comma + 1 : stop].strip():
+                text = text[:comma] + text[comma + 1 :]
+                continue
             if ended or text.find("\n", stop) >= 0 or len(text) - at > MAX_LINE:
                 why = getattr(error, "msg", "nested too deeply").removesuffix(" at")
                 shown = quote(text[at : at + 50].partition("\n")[0])

@@ -245,7 +245,7 @@ def find_layout(lines: list[str], options: ReadOptions, notify: Notify) -> Layou
     width, typed = _shape(_body(rows))
     if not typed:
         raise FileError(
-            f"found no rows of numbers in the first {len(lines)} lines; "
+            f"found no rows of numbers up to line {len(lines)}; "
             "if there are some, name what separates them with --delimiter"
         )
     if options.header_line is None:

@@ -124,8 +124,7 @@ class Recording:
         if roles.time:
             numbers = Numbers(self._options, table.delimiter, mark, self._notify)
             self._times = Times(roles.time[0], self._options, numbers, self._notify)
-        suspects = [] if self._options.stream_columns else roles.text
-        self._chronology = Chronology(suspects, self._counts)
+        self._chronology = Chronology(roles.suspects, self._counts)
 
     def _meet_new_fields(self, table: Table) -> None:
         """A stream that starts far down may bring channels of its own."""

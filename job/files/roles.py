@@ -20,7 +20,8 @@ class Roles:
     """No column, one, or a date and a time of day."""
     stream: list[str]
     values: list[str]
-    text: list[str]
+    suspects: list[str]
+    """Other columns that might name streams."""
 
 
 def _kind(cells: Cells, options: ReadOptions) -> str:
@@ -156,7 +157,6 @@ def find_roles(table: Table, options: ReadOptions, notify: Notify) -> Roles:
     time = _time_columns(table, kinds, options)
     stream = _stream_columns(table, {n: k for n, k in kinds.items() if n not in time}, options)
     rest = {name: kind for name, kind in kinds.items() if name not in time + stream}
-    text = [name for name, kind in rest.items() if kind == "text"]
     if picked:
         values = [name for name in picked if name not in excluded + time + stream]
     else:
@@ -176,4 +176,10 @@ def find_roles(table: Table, options: ReadOptions, notify: Notify) -> Roles:
             f"no column of numbers is left among {listed(list(table.columns))}; "
             "pick one with --column"
         )
-    return Roles(time, stream, values, text)
+    suspects = [
+        name
+        for name, kind in rest.items()
+        if kind == "text"
+        or (kind == "number" and values != [name] and _takes_turns(table.columns[name]))
+    ]
+    return Roles(time, stream, values, [] if options.stream_columns else suspects)

@@ -38,6 +38,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_PADDING = re.compile(r'(?<!\0)\0+(?=[,;|"\s])')
+"""NULs that fill a cell of fixed width."""
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
@@ -111,8 +113,10 @@ class Source:
                 raise FileError(f"the text is not {encoding}; name the right --encoding") from None
             if not piece.isascii():
                 piece = _NOT_UTF8.sub(lambda m: _western(m[0], notify), piece)
+            if "\0" in piece:
+                piece = _PADDING.sub("", piece).replace("\0", "\ufffd")
             # Files joined end to end have a mark each, and DOS ends a file with Ctrl-Z.
-            held += piece.replace("\ufeff", "").replace("\x1a", "").replace("\0", "\ufffd")
+            held += piece.replace("\ufeff", "").replace("\x1a", "")
             n_lines += piece.count("\n")
             if held and not (paused and n_lines < _FIRST_LINES):
                 yield from (held, "") if paused else (held,)

@@ -40,6 +40,7 @@ SAVED = {
     "thousands spaces": GERMAN.replace(";12", ";1\xa02"),
     "thousands commas": re.sub(r",12([\d.]+)", r',"1,2\1"', CLEAN),
     "quoted": re.sub(r"([^,\n]+)", r'"\1"', CLEAN),
+    "cells padded with NULs": CLEAN.replace(",", "\0,", 2),
     "spaces around cells": CLEAN.replace(",", " , "),
     "typographic minus": CLEAN.replace("-0.25", "\u22120.25"),
     "accountant's minus": CLEAN.replace("-0.25", "(0.25)"),

@@ -29,6 +29,7 @@ SAVED = {
     "array": json.dumps(RECORDS),
     "indented array": json.dumps(RECORDS, indent=2),
     "commas between lines": LINES.replace("}\n", "},\n"),
+    "trailing commas": LINES.replace("}", ", }"),
     "comment": "// exported today\n" + LINES,
     "numbers as text": LINES.replace("1.125", '"1.125"').replace("null", '"NA"'),
     "nan": LINES.replace("null", "NaN"),
@@ -77,7 +78,7 @@ def test_a_long_json_array_on_one_line_loses_no_digit_between_pieces(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (LINES + '{"value": 1,}\n' + LINES, "line 4.*not valid JSON"),
+        (LINES + '{"value": 1;}\n' + LINES, "line 4.*not valid JSON"),
         (LINES + '{"value": 1', "line 4.*not valid JSON"),
         (LINES.replace("3}", '"high"}'), "line 3, column value"),
         ('{"values": [1, 2], "timestamp": [1]}', "differ in length"),

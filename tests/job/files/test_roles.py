@@ -49,11 +49,13 @@ def test_a_long_file_is_split_by_its_stream_column(read, column, names):
     assert read(long(column, names)).samples == expected
 
 
-def test_interleaved_streams_under_an_unknown_name_are_not_taken_for_one(read):
+@pytest.mark.parametrize("names", ["ab", "79"])
+def test_interleaved_streams_under_an_unknown_name_are_not_taken_for_one(read, names):
+    text = long("oven", names)
     with pytest.raises(FileError, match="--stream-column 'oven'"):
-        read(long("oven"))
-    assert list(read(long("oven"), stream_columns=("oven",)).samples) == ["a", "b"]
-    assert len(read(long("oven"), stream_columns=("none",)).rows) == 6
+        read(text)
+    assert list(read(text, stream_columns=("oven",)).samples) == list(names)
+    assert len(read(text, stream_columns=("none",)).rows) == 6
 
 
 def test_two_columns_name_a_stream_together(read):
