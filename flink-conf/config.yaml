@@ -16,8 +16,9 @@ taskmanager.memory.process.size: 3g
 python.executable: /opt/segstream/bin/python
 python.client.executable: /opt/segstream/bin/python
 
-# Use rocksdb when the streams' state no longer fits in the heap. Savepoints move between the two.
-state.backend.type: hashmap
+# hashmap suits a few hundred streams, whose state fits in the heap. Savepoints move between the two.
+state.backend.type: rocksdb
+execution.checkpointing.incremental: true
 execution.checkpointing.dir: file:///flink-data/checkpoints
 execution.checkpointing.savepoint-dir: file:///flink-data/savepoints
 execution.checkpointing.externalized-checkpoint-retention: RETAIN_ON_CANCELLATION
