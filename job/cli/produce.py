@@ -45,7 +45,7 @@ def produce(
 
     from .clients import connect
     from .inputs import read_blocks
-    from .readings import readings
+    from .readings import Reading, ending, readings
     from .wording import counted
 
     settings = job.load()
@@ -57,20 +57,30 @@ def produce(
     streams: set[str] = set()
     n_samples = 0
     with connect(KafkaProducer, settings.kafka, topic) as producer, progress() as bar:
+
+        def send(each: Reading) -> None:
+            future = producer.send(topic, each.message, each.stream.encode())
+            future.add_errback(failures.append)
+
         blocks = read_blocks(files or ["-"], reading, settings.fields, bar)
         started = time.monotonic()
-        for count, each in enumerate(readings(blocks, settings.fields, size, end), 1):
-            if rate:
-                time.sleep(max(0, started + n_samples / rate - time.monotonic()))
-            producer.send(topic, each.message, each.stream.encode()).add_errback(failures.append)
-            n_samples += each.n_samples
-            streams.add(each.stream)
-            # kafka-python queues without limit.
-            if count % max(1, min(5000, 200_000 // size)) == 0:
-                producer.flush()
-            if failures:
-                break
-        producer.flush()
+        try:
+            for count, each in enumerate(readings(blocks, settings.fields, size), 1):
+                if rate:
+                    time.sleep(max(0, started + n_samples / rate - time.monotonic()))
+                send(each)
+                n_samples += each.n_samples
+                streams.add(each.stream)
+                # kafka-python queues without limit.
+                if count % max(1, min(5000, 200_000 // size)) == 0:
+                    producer.flush()
+                if failures:
+                    break
+        finally:
+            # Also after Ctrl-C or a faulty row, or the job would take a second try for late.
+            for stream in sorted(streams) if end and not failures else ():
+                send(ending(stream, settings.fields))
+            producer.flush()
     if failures:
         raise UserError(f"Kafka did not take all samples for topic {topic}: {failures[0]}")
     note(f"Sent {counted(n_samples, 'sample')} of {counted(len(streams), 'stream')} to {topic}.")

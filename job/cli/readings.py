@@ -23,22 +23,23 @@ class Reading:
     message: bytes
 
 
-def readings(blocks: Iterable[Block], fields: Fields, size: int, end: bool) -> Iterator[Reading]:
-    """Messages of at most `size` samples, the streams taking turns. With `end`, each is closed."""
-    streams: dict[str, None] = {}
+def readings(blocks: Iterable[Block], fields: Fields, size: int) -> Iterator[Reading]:
+    """Messages of at most `size` samples, the streams taking turns."""
     together: dict[str, Iterator[Reading]] = {}
     for block in blocks:
         if block.stream in together:
             yield from _in_turns(together.values())
             together.clear()
-        streams[block.stream] = None
         together[block.stream] = _cut(block, fields, size)
         if block.caught_up:
             yield from _in_turns(together.values())
             together.clear()
     yield from _in_turns(together.values())
-    for stream in streams if end else ():
-        yield Reading(stream, 0, _encode({fields.stream: stream, fields.end: True}))
+
+
+def ending(stream: str, fields: Fields) -> Reading:
+    """The message that ends a stream."""
+    return Reading(stream, 0, _encode({fields.stream: stream, fields.end: True}))
 
 
 def _in_turns(streams: Iterable[Iterator[Reading]]) -> Iterator[Reading]:

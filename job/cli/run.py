@@ -55,7 +55,7 @@ def run(
     rejected = 0
     with progress() as bar:
         blocks = read_blocks(files, reading, settings.fields, bar)
-        messages = readings(blocks, Fields(), 10_000, end=False)
+        messages = readings(blocks, Fields(), 10_000)
         results = run_readings((each.message for each in messages), settings, verbose=verbose)
         bar.add_task("Running on Flink", total=None)
         with closing(results):

@@ -17,6 +17,8 @@ from .flags import JobFlags, with_flags
 from .overview import Overview
 from .terminal import note, out, print_json
 
+_PATIENCE = 4
+"""Seconds."""
 # With no group, watching changes nothing on the broker.
 _ONLOOKER = {
     "group_id": None,
@@ -97,7 +99,8 @@ def watch(
 
 
 def _records(consumer: Any, idle: float | None) -> Iterator[tuple[str, str, bytes]]:
-    heard = time.monotonic()
+    heard = asked = time.monotonic()
+    answered = True
     while idle is None or time.monotonic() - heard <= idle:
         # Connecting takes a moment, which is not yet the topic's silence.
         connecting = not consumer.assignment()
@@ -106,4 +109,21 @@ def _records(consumer: Any, idle: float | None) -> Iterator[tuple[str, str, byte
             place = f"partition {record.partition}, offset {record.offset}"
             yield record.topic, place, record.value or b""
         if batches or (connecting and consumer.assignment()):
-            heard = time.monotonic()
+            heard = asked = time.monotonic()
+        # The client reconnects without a word, so a lost broker would look like a quiet topic.
+        if time.monotonic() - asked > _PATIENCE:
+            if (answers := _answers(consumer)) != answered:
+                note(
+                    "Kafka is back." if answers else "Kafka does not answer; still trying.",
+                    "yellow",
+                )
+            answered, asked = answers, time.monotonic()
+
+
+def _answers(consumer: Any) -> bool:
+    from kafka.errors import KafkaError
+
+    try:
+        return bool(consumer.end_offsets(list(consumer.assignment()), timeout_ms=1000 * _PATIENCE))
+    except KafkaError:
+        return False

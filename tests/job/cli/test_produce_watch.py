@@ -1,7 +1,8 @@
 import json
 import socket
+import subprocess
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import msgspec
 import pytest
@@ -9,6 +10,7 @@ from kafka import KafkaConsumer, KafkaProducer
 from rich.console import Console
 
 from segstream.job.cli.overview import Overview
+from segstream.job.local import Broker
 from segstream.operators.messages import Event
 
 
@@ -70,7 +72,7 @@ def test_produce_keeps_to_its_rate(cli, broker, new_topic):
     topic, started = new_topic(), time.monotonic()
     flags = ["--brokers", broker.address, "--topic", topic, "--rate", 100]
     assert "Sent 150 samples" in cli("produce", "-", *flags, stdin="1\n" * 150).stderr
-    assert time.monotonic() - started >= 1.5
+    assert time.monotonic() - started >= 1.4  # The last ten samples are due then.
 
 
 def test_watch_prints_committed_events_and_skips_foreign_records(cli, broker, new_topic, events):
@@ -104,6 +106,28 @@ def test_a_missing_broker_or_topic_is_named(cli, broker, log, command):
         deaf.bind(("127.0.0.1", 0))
         result = cli(*command, "--brokers", f"127.0.0.1:{deaf.getsockname()[1]}")
     assert (result.code, "cannot reach Kafka" in result.stderr) == (1, True)
+
+
+def test_produce_ends_its_streams_when_it_is_cut_short(cli, broker, new_topic, log):
+    topic = new_topic()
+    result = cli("produce", log, "absent.csv", "--brokers", broker.address, "--topic", topic)
+    assert result.code == 1
+    config = {"auto_offset_reset": "earliest", "consumer_timeout_ms": 30_000}
+    with closing(KafkaConsumer(topic, bootstrap_servers=broker.address, **config)) as consumer:
+        assert {"stream": "pump", "end": True} in (json.loads(each.value) for each in consumer)
+
+
+def test_watch_says_when_the_broker_is_gone(program, tmp_path):
+    with ExitStack() as stack, Broker(tmp_path) as own:
+        own.create_topics("events")
+        with closing(KafkaProducer(bootstrap_servers=own.address)) as producer:
+            producer.send("events", b"junk").get(60)
+        command = [*program, "watch", "--brokers", own.address, "--topic", "events", "--idle", "90"]
+        watch = stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
+        stack.callback(watch.kill)
+        assert "not from this job" in watch.stderr.readline()
+        own.stop()
+        assert "does not answer" in watch.stderr.readline()
 
 
 def test_a_property_that_the_client_refuses_is_named(cli, broker, new_topic):
