@@ -3,6 +3,7 @@ import java.nio.charset.StandardCharsets;
 import java.time.Instant;
 import java.util.Arrays;
 import org.apache.flink.api.common.operators.ProcessingTimeService.ProcessingTimeCallback;
+import org.apache.flink.runtime.metrics.TimerGauge;
 import org.apache.flink.streaming.api.graph.StreamConfig;
 import org.apache.flink.streaming.api.operators.AbstractStreamOperator;
 import org.apache.flink.streaming.api.operators.OneInputStreamOperator;
@@ -14,24 +15,32 @@ import org.apache.flink.streaming.runtime.tasks.StreamTask;
 import org.apache.flink.types.Row;
 
 /**
- * Packs records, in order, into a MessagePack array of records.Record.
+ * Packs records, in order, into the MessagePack of records.Batch.
  *
- * It is empty at every checkpoint, so it has no state. Flink compiles it with Janino when the job
- * starts, which rules out generics and lambdas.
+ * The decoder may hold readings back until a batch is marked as the last of its round. A round ends
+ * after the delay and before every checkpoint, so neither operator has state. Flink compiles this
+ * with Janino when the job starts, which rules out generics and lambdas.
  */
 public class Batcher extends AbstractStreamOperator
         implements OneInputStreamOperator, ProcessingTimeCallback {
 
-    private static final int HEADER = 5;
+    private static final int HEADER = 7;
+    private static final int BATCH_BYTES = 1 << 20;
+    private static final long LONGEST_ROUND_MS = 10000;
     private static final int FRAMING = 64;
+    // The types with a length of one byte. Two above each is the one with a length of four.
+    private static final int BINARY = 0xc4;
+    private static final int TEXT = 0xd9;
 
     private final long delayMs;
-    private final int maxBytes;
+    private final TimerGauge idle;
     private ByteBuffer buffer = ByteBuffer.allocate(1 << 16);
     private final StreamRecord batch = new StreamRecord(null);
     private int count;
+    private boolean inRound;
+    private long roundStart;
     private long due;
-    private boolean extended;
+    private long idleAtStart;
     private String topic;
     private byte[] topicBytes;
 
@@ -42,16 +51,18 @@ public class Batcher extends AbstractStreamOperator
             Output output,
             ProcessingTimeService timeService) {
         delayMs = ((Number) references[0]).longValue();
-        maxBytes = ((Number) references[1]).intValue();
+        idle = task.getEnvironment().getMetricGroup().getIOMetricGroup().getIdleTimeMsPerSecond();
+        buffer.position(HEADER);
         setup(task, config, output);
         setProcessingTimeService(timeService);
     }
 
     public void processElement(StreamRecord element) throws Exception {
-        if (count == 0) {
-            buffer.position(HEADER);
-            extended = false;
-            schedule(delayMs);
+        if (!inRound) {
+            inRound = true;
+            roundStart = getProcessingTimeService().getCurrentProcessingTime();
+            idleAtStart = idle.getAccumulatedCount();
+            schedule();
         }
         Object value = element.getValue();
         if (value instanceof Row) {
@@ -67,49 +78,56 @@ public class Batcher extends AbstractStreamOperator
             batch.setTimestamp(element.getTimestamp());
         }
         count++;
-        if (buffer.position() >= maxBytes) {
-            flush();
+        if (buffer.position() >= BATCH_BYTES) {
+            send(false);
         }
     }
 
     public void onProcessingTime(long time) {
-        if (time != due || count == 0) {
+        if (time != due || !inRound) {
             return;
         }
-        // A late timer means back pressure. Larger batches are cheaper, and help to catch up.
-        long overdue = getProcessingTimeService().getCurrentProcessingTime() - time;
-        if (overdue > delayMs / 2 && !extended) {
-            extended = true;
-            schedule(Math.min(overdue, 4 * delayMs));
+        // A task that hardly waits for input is behind. Longer rounds are cheaper, and catch up.
+        long elapsed = getProcessingTimeService().getCurrentProcessingTime() - roundStart;
+        if (idle.getAccumulatedCount() - idleAtStart < elapsed / 5 && elapsed < LONGEST_ROUND_MS) {
+            schedule();
         } else {
-            flush();
+            endRound();
         }
     }
 
     public void prepareSnapshotPreBarrier(long checkpointId) {
-        flush();
+        endRound();
     }
 
     public void processWatermark(Watermark mark) throws Exception {
-        flush();
+        endRound();
         super.processWatermark(mark);
     }
 
     public void finish() {
-        flush();
+        endRound();
     }
 
-    private void schedule(long waitMs) {
-        due = getProcessingTimeService().getCurrentProcessingTime() + waitMs;
+    private void schedule() {
+        due = getProcessingTimeService().getCurrentProcessingTime() + delayMs;
         getProcessingTimeService().registerTimer(due, this);
     }
 
-    private void flush() {
-        if (count > 0) {
-            buffer.put(0, (byte) 0xdd).putInt(1, count);
-            count = 0;
-            output.collect(batch.replace(Arrays.copyOf(buffer.array(), buffer.position())));
+    private void endRound() {
+        if (inRound) {
+            inRound = false;
+            send(true);
         }
+    }
+
+    private void send(boolean last) {
+        buffer.put(0, (byte) 0x92).put(1, (byte) (last ? 0xc3 : 0xc2));
+        buffer.put(2, (byte) 0xdd).putInt(3, count);
+        byte[] bytes = Arrays.copyOf(buffer.array(), buffer.position());
+        buffer.position(HEADER);
+        count = 0;
+        output.collect(batch.replace(bytes));
     }
 
     private void append(
@@ -120,11 +138,11 @@ public class Batcher extends AbstractStreamOperator
         }
         reserve(FRAMING);
         buffer.put((byte) 0x96);
-        putBytes(0xc6, value instanceof String
+        putBytes(BINARY, value instanceof String
                 ? ((String) value).getBytes(StandardCharsets.UTF_8) : (byte[]) value);
-        putBytes(0xc6, (byte[]) key);
+        putBytes(BINARY, (byte[]) key);
         putNumber((Number) time);
-        putBytes(0xdb, name == null ? null : topicBytes);
+        putBytes(TEXT, name == null ? null : topicBytes);
         putNumber((Number) partition);
         putNumber((Number) offset);
     }
@@ -132,15 +150,24 @@ public class Batcher extends AbstractStreamOperator
     private void putBytes(int type, byte[] bytes) {
         if (bytes == null) {
             buffer.put((byte) 0xc0);
-        } else {
-            reserve(bytes.length + FRAMING);
-            buffer.put((byte) type).putInt(bytes.length).put(bytes);
+            return;
         }
+        reserve(bytes.length + FRAMING);
+        if (bytes.length < 256) {
+            buffer.put((byte) type).put((byte) bytes.length);
+        } else {
+            buffer.put((byte) (type + 2)).putInt(bytes.length);
+        }
+        buffer.put(bytes);
     }
 
     private void putNumber(Number number) {
         if (number == null) {
             buffer.put((byte) 0xc0);
+        } else if (number.longValue() >>> 7 == 0) {
+            buffer.put(number.byteValue());
+        } else if (number.longValue() >>> 32 == 0) {
+            buffer.put((byte) 0xce).putInt(number.intValue());
         } else {
             buffer.put((byte) 0xd3).putLong(number.longValue());
         }

@@ -9,8 +9,6 @@ from pyflink.datastream import DataStream
 from pyflink.java_gateway import get_gateway
 from pyflink.util.java_utils import to_jarray
 
-BATCH_BYTES = 16 << 20
-
 
 def batch(records: DataStream, delay_ms: int) -> DataStream:
     """Pack strings, byte arrays, or rows with the fields of ``Record``, into batches.
@@ -21,7 +19,7 @@ def batch(records: DataStream, delay_ms: int) -> DataStream:
     jvm = get_gateway().jvm
     flink = jvm.org.apache.flink
     source = resources.files(__package__).joinpath("Batcher.java").read_text("utf-8")
-    arguments = to_jarray(jvm.Object, [delay_ms, BATCH_BYTES])
+    arguments = to_jarray(jvm.Object, [delay_ms])
     code = flink.table.runtime.generated.GeneratedOperator(
         "Batcher", source, arguments, flink.configuration.Configuration()
     )

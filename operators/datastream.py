@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from msgspec import json
-from pyflink.common import Row, Types
+from pyflink.common import Instant, Row, Types
 from pyflink.datastream import DataStream
 
 from .batching import batch
@@ -74,11 +74,11 @@ def segment(
 
 
 def _side_output(events: DataStream, name: str) -> DataStream:
-    side = events.get_side_output(side_output(name))
-    # PyFlink fails on a message for a side output that is not in the job, so add even unused ones.
-    java = side._j_data_stream
-    java.getExecutionEnvironment().addOperator(java.getTransformation())
-    return side
+    # PyFlink's own get_side_output adds a Python operator that only passes records on.
+    side = events._j_data_stream.getSideOutput(side_output(name).get_java_output_tag())
+    # A message for a side output that is not in the job would fail it, so add even unused ones.
+    side.getExecutionEnvironment().addOperator(side.getTransformation())
+    return DataStream(side)
 
 
 def _to_json(reading: Any) -> str:
@@ -95,4 +95,6 @@ def _to_json(reading: Any) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, Row) and hasattr(value, "_fields"):
         return value.as_dict()
+    if isinstance(value, Instant):
+        return value.to_epoch_milli()
     return value.tolist() if hasattr(value, "tolist") else repr(value)

@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 from msgspec import Struct, msgpack
 
 from .messages import DeadLetter, Rejection
 from .parsing import Samples, parse_block, parse_json, parse_name, parse_number, parse_sample
-from .records import Block, Reading, Record
+from .records import Block, Reading, Record, Run
 from .settings import Fields
 from .timestamps import EARLIEST, LATEST, parse_time
 
-_ABSENT: Any = object()
+# Each block costs as much as a hundred samples, so small ones are held back while they can grow.
+HELD_BYTES = 40 << 20
+FULL_BLOCK_BYTES = 256 << 10
 
-_Getter = Callable[[dict[str, Any], Any], Any]
+_ABSENT: Any = object()
+# The fields of a message that is a bare number.
+_BARE: dict[str, Any] = {}
+
+_Message = dict[str, Any]
+_Group = tuple[list[Reading | Run], bytearray]
+
+_pack_into = msgpack.Encoder().encode_into
 
 
 class Undecodable(Struct):
@@ -36,47 +45,90 @@ class Decoder:
 
     def __init__(self, fields: Fields) -> None:
         self._fields = fields
-        self._stream = _getter(fields.stream)
-        self._timestamp = _getter(fields.timestamp)
-        self._value = _getter(fields.value)
-        self._values = _getter(fields.values)
-        self._interval = _getter(fields.interval_ms)
-        self._end = _getter(fields.end)
-        self._channels = {path: _getter(path) for path in fields.channels}
-        self._takes_milliseconds = fields.timestamp_unit in ("auto", "ms")
+        self._groups: dict[str, _Group] = {}
+        paths = (fields.stream, fields.timestamp, fields.value, fields.values, fields.interval_ms)
+        self._nested = {p: p.split(".") for p in (*paths, fields.end, *fields.channels) if "." in p}
 
-    def decode(self, records: Iterable[Record]) -> tuple[list[tuple[str, Block]], Undecodable]:
-        """Group the readings by stream, keeping each stream's order."""
+    def decode(
+        self, records: Iterable[Record], *, hold: bool = False
+    ) -> tuple[list[tuple[str, Block]], Undecodable]:
+        """Group the readings by stream, in order. With ``hold``, some wait for the next call."""
         blocks: list[tuple[str, Block]] = []
-        groups: dict[str, tuple[list[Reading], list[Record]]] = {}
-        undecodable = Undecodable()
+        undecodable, fields, groups = Undecodable(), self._fields, self._groups
         for record in records:
             if record.value is None:
                 undecodable.tombstones += 1
                 continue
             stream = None
             try:
-                message = parse_json(record.value)
-                bare = type(message) is not dict
-                name = None if bare else self._stream(message, None)
+                parsed = parse_json(record.value)
+                message = parsed if type(parsed) is dict else _BARE
+                if self._nested:
+                    message = self._lift(message)
+                name = message.get(fields.stream)
                 known = type(name) is str and name in groups
                 stream = name if known and name else self._stream_id(name, record)
-                end = not bare and self._end(message, None) is True
-                reading = _bare(message, record) if bare else self._reading(message, record, end)
+                readings, originals = groups.get(stream) or self._new_group(stream)
+                end = message.get(fields.end) is True
+                if self._join_run(message, readings):
+                    _pack_into(record, originals, -1)
+                else:
+                    bare = type(parsed) is not dict
+                    reading = _bare(parsed, record) if bare else self._reading(message, record, end)
+                    if reading.values:
+                        readings.append(reading)
+                        _pack_into(record, originals, -1)
             except Rejection as rejection:
                 undecodable.letters.append(DeadLetter.of(record, rejection, stream))
                 continue
-            group = groups.get(stream) or groups.setdefault(stream, ([], []))
-            if reading.values:
-                group[0].append(reading)
-                group[1].append(record)
             if end:
-                blocks.append((stream, Block(group[0], msgpack.encode(group[1]), end=True)))
+                blocks.append((stream, Block(readings, bytes(originals), end=True)))
                 del groups[stream]
-        for stream, (readings, originals) in groups.items():
-            if readings:
-                blocks.append((stream, Block(readings, msgpack.encode(originals))))
-        return blocks, undecodable
+        return blocks + self._release(HELD_BYTES if hold else -1), undecodable
+
+    def _new_group(self, stream: str) -> _Group:
+        return self._groups.setdefault(stream, ([], bytearray()))
+
+    def _release(self, room: int) -> list[tuple[str, Block]]:
+        """The full blocks, and the oldest ones until the others fit into ``room`` bytes."""
+        excess = sum(len(originals) for _, originals in self._groups.values()) - room
+        blocks = []
+        for stream, (readings, originals) in list(self._groups.items()):
+            if excess > 0 or len(originals) >= FULL_BLOCK_BYTES or not readings:
+                excess -= len(originals)
+                del self._groups[stream]
+                if readings:
+                    blocks.append((stream, Block(readings, bytes(originals))))
+        return blocks
+
+    def _lift(self, message: _Message) -> _Message:
+        """The message, with each nested field also under its whole path."""
+        lifted = dict(message)
+        for path, steps in self._nested.items():
+            found: Any = message
+            for step in steps:
+                found = found.get(step, _ABSENT) if type(found) is dict else _ABSENT
+            if found is not _ABSENT:
+                lifted[path] = found
+        return lifted
+
+    def _join_run(self, message: _Message, readings: list[Reading | Run]) -> bool:
+        """Add the message to a run, if it is one number with a time."""
+        fields = self._fields
+        value, stamp = message.get(fields.value), message.get(fields.timestamp)
+        if fields.channels or stamp is None or type(stamp) is list:
+            return False
+        if type(value) is not float:
+            if type(value) is not int and type(value) is not str:
+                return False
+            value = parse_number(value)
+        time = parse_time(stamp, fields.timestamp_unit)
+        if readings and type(run := readings[-1]) is Run:
+            run.times.append(time)
+            run.values.append(value)
+        else:
+            readings.append(Run([time], [value]))
+        return True
 
     def _stream_id(self, name: object, record: Record) -> str:
         if name is None or name == "":
@@ -91,14 +143,9 @@ class Decoder:
                 raise Rejection("invalid_utf8", "the Kafka key is not valid UTF-8") from None
         return parse_name(name, "the stream's id")
 
-    def _reading(self, message: dict[str, Any], record: Record, end: bool) -> Reading:
-        stamp = self._timestamp(message, None)
-        value = _ABSENT if self._channels else self._value(message, _ABSENT)
-        # The commonest message takes a short cut.
-        usual = type(stamp) is int and self._takes_milliseconds and 10**11 <= stamp < 10**14
-        if usual and type(value) is float:
-            return Reading(stamp * 1000, [value])
-        values, channels = self._samples(message, value, end)
+    def _reading(self, message: _Message, record: Record, end: bool) -> Reading:
+        stamp = message.get(self._fields.timestamp)
+        values, channels = self._samples(message, end)
         reading = Reading(_kafka_time(record), values, channels, own_time=stamp is not None)
         unit = self._fields.timestamp_unit
         if type(stamp) is list:
@@ -112,7 +159,7 @@ class Decoder:
             return reading
         if stamp is not None:
             reading.time = parse_time(stamp, unit)
-        if len(values) > 1 and (interval := self._interval(message, None)) is not None:
+        if len(values) > 1 and (interval := message.get(self._fields.interval_ms)) is not None:
             step = 1000 * parse_number(interval, self._fields.interval_ms)
             if not 0 <= step * reading.n_samples <= LATEST - (reading.time or 0):
                 raise Rejection(
@@ -122,20 +169,20 @@ class Decoder:
             reading.timing = step
         return reading
 
-    def _samples(self, message: dict[str, Any], value: object, end: bool) -> Samples:
-        if self._channels:
-            sample = {path: get(message, _ABSENT) for path, get in self._channels.items()}
-            if any(cell is not _ABSENT for cell in sample.values()):
-                return parse_sample({n: None if v is _ABSENT else v for n, v in sample.items()})
-        elif value is not _ABSENT and value is not None:
+    def _samples(self, message: _Message, end: bool) -> Samples:
+        fields = self._fields
+        if fields.channels:
+            if any(path in message for path in fields.channels):
+                return parse_sample({path: message.get(path) for path in fields.channels})
+        elif (value := message.get(fields.value)) is not None:
             return parse_sample(value)
-        elif (block := self._values(message, None)) is not None:
+        elif (block := message.get(fields.values)) is not None:
             return parse_block(block)
-        elif value is None:
+        elif fields.value in message:
             return parse_sample(None)
         if end:
             return [], 0
-        wanted = self._fields.channels or (self._fields.value, self._fields.values)
+        wanted = fields.channels or (fields.value, fields.values)
         raise Rejection("missing_field", f"the message has no {' or '.join(map(repr, wanted))}")
 
 
@@ -151,19 +198,3 @@ def _kafka_time(record: Record) -> int | None:
         return None
     time = record.timestamp_ms * 1000
     return time if EARLIEST <= time <= LATEST else None
-
-
-def _getter(path: str) -> _Getter:
-    steps = path.split(".")
-    if len(steps) == 1:
-        return lambda message, default: message.get(path, default)
-
-    def get(message: dict[str, Any], default: Any) -> Any:
-        found: Any = message
-        for step in steps:
-            if type(found) is not dict or step not in found:
-                return message.get(path, default)
-            found = found[step]
-        return found
-
-    return get

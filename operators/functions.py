@@ -15,22 +15,23 @@ from pyflink.datastream import (
     RuntimeContext,
     TimeDomain,
 )
-from pyflink.datastream.state import ListStateDescriptor, ValueStateDescriptor
+from pyflink.datastream.state import ListStateDescriptor
 
 from ..core import warm_kernels
 from .decoder import Decoder, Undecodable
 from .messages import DeadLetter, Event, Message, Reason
 from .processor import Processor
-from .records import Block, Record
+from .records import Batch, Block
 from .settings import Fields, Rules
 from .store import Store
 
 # Undecodable records travel under a key that no stream can have. A side output here would keep
 # Flink from running the decoder and the key selector in one Python operator.
 _NO_STREAM = ""
-_COUNTERS = ("samples", "late_samples", "events", "tombstones")
+_COUNTERS = ("samples", "late_samples", "events", "tombstones", "state_loads")
+_WARMING_UP = "streams_warming_up"
 
-_decode_batch = msgpack.Decoder(list[Record]).decode
+_decode_batch = msgpack.Decoder(Batch).decode
 _decode_block = msgpack.Decoder(Block).decode
 
 
@@ -49,7 +50,8 @@ class Decode(ProcessFunction):  # type: ignore[misc]
         self._decoder = Decoder(self._fields)
 
     def process_element(self, value: bytes, ctx: Any) -> Iterator[tuple[str, bytes]]:
-        blocks, undecodable = self._decoder.decode(_decode_batch(value))
+        batch = _decode_batch(value)
+        blocks, undecodable = self._decoder.decode(batch.records, hold=not batch.last)
         for stream, block in blocks:
             yield stream, msgpack.encode(block)
         if undecodable.letters or undecodable.tombstones:
@@ -66,22 +68,25 @@ class Segment(KeyedProcessFunction):  # type: ignore[misc]
 
     def open(self, runtime_context: RuntimeContext) -> None:
         warm_kernels()
-        # Savepoints hold these two names and their type.
-        raw = Types.PRIMITIVE_ARRAY(Types.BYTE())
-        snapshot = runtime_context.get_state(ValueStateDescriptor("snapshot", raw))
+        # Savepoints hold these two names and their type. Thread mode cannot store a byte array.
+        self._threaded = threaded = ".embedded." in type(runtime_context).__module__
+        raw = Types.PICKLED_BYTE_ARRAY() if threaded else Types.PRIMITIVE_ARRAY(Types.BYTE())
+        snapshot = runtime_context.get_list_state(ListStateDescriptor("snapshot", raw))
         journal = runtime_context.get_list_state(ListStateDescriptor("journal", raw))
-        store = Store(snapshot, journal, self._rules, self._cache_mb)
-        self._processor = processor = Processor(store, _now_ms(), profiles=self._profiles)
+        self._store = store = Store(snapshot, journal, self._rules, self._cache_mb)
+        self._processor = Processor(store, _now_ms(), profiles=self._profiles)
         self._letter_tag, self._profile_tag = side_output("dead-letters"), side_output("profiles")
 
         group = runtime_context.get_metrics_group().add_group("segstream")
-        group.gauge("streams_warming_up", lambda: len(processor.warming_up))
-        group.gauge("state_loads", lambda: store.loads)
         self._counters = {name: group.counter(name) for name in _COUNTERS}
         for reason in get_args(Reason):
             self._counters[reason] = group.add_group("reason", reason).counter("rejects")
-        # Flink reports a counter only once it has been touched.
-        processor.counts.update(dict.fromkeys(self._counters, 0))
+        self._reported = dict.fromkeys([*self._counters, _WARMING_UP], 0)
+        if threaded:
+            # There a gauge is called from another thread, which can crash the JVM.
+            self._counters[_WARMING_UP] = group.counter(_WARMING_UP)
+        else:
+            group.gauge(_WARMING_UP, self._report)
 
     def process_element(self, value: tuple[str, bytes], ctx: Any) -> Iterator[Any]:
         stream, data = value
@@ -110,9 +115,23 @@ class Segment(KeyedProcessFunction):  # type: ignore[misc]
                 yield self._letter_tag, text
             else:
                 yield self._profile_tag, text
-        for name, count in counts.items():
-            self._counters[name].inc(count)
-        counts.clear()
+        if self._threaded:
+            self._report()
+
+    def _report(self) -> int:
+        """The gauge of streams in warm-up, which Flink reads after each bundle of records.
+
+        The counters move here too, because PyFlink loses what is counted inside ``on_timer``.
+        """
+        totals = self._processor.counts
+        totals["state_loads"] = self._store.loads
+        totals[_WARMING_UP] = len(self._processor.warming_up)
+        for name, counter in self._counters.items():
+            # Flink's worker process reports a counter only once it has been touched.
+            if (change := totals[name] - self._reported[name]) or not self._threaded:
+                counter.inc(change)
+                self._reported[name] += change
+        return totals[_WARMING_UP]
 
 
 def _now_ms() -> int:

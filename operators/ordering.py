@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from operator import itemgetter
+from operator import itemgetter, sub
 
 from msgspec import Struct, msgpack
 
 from .messages import Rejection
-from .records import Reading
+from .records import Reading, Run
 from .settings import StreamSettings
 from .timestamps import to_iso
 
@@ -21,6 +21,8 @@ _LEAP = 100
 # start, and after a timestamp has held different readings.
 _DOUBT = 3
 _COARSE = 1000
+# Two measurements hardly ever agree by chance in more digits than this.
+_CHANCE_DIGITS = 5
 
 _TIME = itemgetter(0)
 
@@ -33,7 +35,8 @@ class Sorter(Struct):
         step: How far the front usually moves.
         held: Readings that wait for earlier ones, each with its place in time.
         held_values: The numbers in them.
-        last: The newest reading with a time of its own that has gone on.
+        own_clock: Whether a reading has had a time of its own. Until then, Kafka's is the clock.
+        last: The newest reading on the stream's clock that has gone on.
         doubt: The new timestamps still needed before a repeat counts as a duplicate.
         before_leap: The front before its last leap.
         leap_votes: The new timestamps still needed before that leap is final.
@@ -44,6 +47,7 @@ class Sorter(Struct):
     step: int = 0
     held: list[tuple[int, Reading]] = []
     held_values: int = 0
+    own_clock: bool = False
     last: Reading | None = None
     doubt: int = _DOUBT
     before_leap: int = 0
@@ -52,9 +56,16 @@ class Sorter(Struct):
 
     def add(self, reading: Reading, settings: StreamSettings, ready: list[Reading]) -> None:
         """Append to ``ready`` the readings that can go on, or raise ``Rejection``."""
+        if reading.own_time and not self.own_clock:
+            self.flush(ready)
+            self.own_clock, self.front, self.last = True, None, None
         time, front = reading.time, self.front
         lateness = settings.lateness_ms * 1000
-        if time is None or not reading.own_time or settings.order == "arrival":
+        # Producers' clocks wobble, so Kafka's times are only trusted when a lateness allows for it.
+        on_clock = reading.own_time or (lateness and not self.own_clock)
+        if time is None or not on_clock or settings.order == "arrival":
+            if settings.order == "arrival":
+                self.flush(ready)
             if not self.held:
                 ready.append(reading)
                 return
@@ -74,7 +85,8 @@ class Sorter(Struct):
         elif time < front - lateness or (self.last and time < (self.last.time or 0)):
             self._follow_clock(time, front, settings, ready)
         else:
-            self._refuse_duplicate(reading, time)
+            if reading.own_time:
+                self._refuse_duplicate(reading, time)
             self.strays = 0
 
         if not lateness and not self.held:
@@ -84,6 +96,33 @@ class Sorter(Struct):
         self.held.insert(bisect_right(self.held, time, key=_TIME), (time, reading))
         self.held_values += len(reading.values)
         self._release((self.front or 0) - lateness, ready)
+
+    def add_in_order(self, run: Run, settings: StreamSettings, ready: list[Reading]) -> int:
+        """Do what ``add`` would for the start of a run with nothing odd about it, but at once.
+
+        Returns how many of its readings that was. The caller adds the others.
+        """
+        times, lateness = run.times, settings.lateness_ms * 1000
+        count = len(times)
+        if not self.own_clock:
+            return 0
+        if settings.order == "arrival":
+            self.flush(ready)
+        else:
+            if self.front is None:
+                return 0
+            steps = list(map(sub, times, [self.front, *times]))
+            least = min(min(steps), self.step or steps[0])
+            count = bisect_right(times, times[-1] - lateness)
+            if least <= 0 or max(steps) > lateness + _LEAP * least or not count:
+                return 0
+            self.flush(ready)
+            self.front, self.step, self.strays = times[count - 1], steps[count - 1], 0
+            self.leap_votes = max(self.leap_votes - count, 0)
+            self.doubt = max(self.doubt - count, 0)
+            self.last = Reading(self.front, [run.values[count - 1]])
+        ready.append(Reading(times[0], run.values[:count], timing=times[:count]))
+        return count
 
     def flush(self, ready: list[Reading]) -> None:
         """Stop waiting: append every held reading to ``ready``."""
@@ -98,7 +137,7 @@ class Sorter(Struct):
             count += 1
             self.held_values -= len(reading.values)
             ready.append(reading)
-            if reading.own_time:
+            if reading.own_time == self.own_clock:
                 self.last = reading
         del self.held[:count]
 
@@ -128,7 +167,11 @@ class Sorter(Struct):
         # Packed, so that NaN equals NaN.
         if self.doubt > _DOUBT or msgpack.encode(twin) != msgpack.encode(reading):
             self.doubt = _COARSE
-        elif self.doubt and not (reading.timing and reading.n_samples > 1):
-            self.doubt = _DOUBT
-        else:
-            raise Rejection("duplicate", f"the stream has the same reading at {to_iso(time)}")
+            return
+        if self.doubt and not (reading.timing and reading.n_samples > 1):
+            # Too early to know the clock. Only a first repeat of a precise value is a duplicate.
+            precise = any(abs(float(f"{v:.{_CHANCE_DIGITS}g}") - v) > 0 for v in reading.values)
+            self.doubt = _DOUBT + precise
+            if not precise:
+                return
+        raise Rejection("duplicate", f"the stream has the same reading at {to_iso(time)}")

@@ -6,6 +6,7 @@ import json
 import math
 import re
 import reprlib
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -19,6 +20,8 @@ MAX_MESSAGE_BYTES = 16 << 20
 MAX_NESTING = 64
 MAX_BLOCK_SAMPLES = 1_000_000
 MAX_NAME_LENGTH = 256
+# An event repeats the names five times, and one too large for Kafka would fail the sink.
+MAX_CHANNEL_NAME_BYTES = 100_000
 
 Samples = tuple[list[float], int | tuple[str, ...]]
 
@@ -91,7 +94,7 @@ def parse_sample(value: object) -> Samples:
     if value is None:
         return [math.nan], 0
     if type(value) is dict:
-        names = _channel_names(value)
+        names = _channel_names(tuple(value))
         return _numbers(list(value.values())), names
     if type(value) is list:
         _check_channels(len(value))
@@ -129,7 +132,7 @@ def parse_block(block: object) -> Samples:
 
 
 def _parse_columns(block: dict[str, Any]) -> Samples:
-    names = _channel_names(block)
+    names = _channel_names(tuple(block))
     columns = list(block.values())
     if any(type(column) is not list for column in columns):
         raise Rejection("wrong_type", "each channel of a block must be a list")
@@ -146,9 +149,15 @@ def _numbers(cells: list[Any]) -> list[float]:
         return [parse_number(cell) for cell in cells]
 
 
-def _channel_names(sample: dict[str, Any]) -> tuple[str, ...]:
-    _check_channels(len(sample))
-    return tuple([parse_name(name, "a channel's name") for name in sample])
+@lru_cache(maxsize=256)
+def _channel_names(keys: tuple[str, ...]) -> tuple[str, ...]:
+    _check_channels(len(keys))
+    names = tuple(parse_name(key, "a channel's name") for key in keys)
+    if (size := len(msgspec.json.encode(names))) > MAX_CHANNEL_NAME_BYTES:
+        raise Rejection(
+            "limit", f"the channels' names take {size} bytes; the limit is {MAX_CHANNEL_NAME_BYTES}"
+        )
+    return names
 
 
 def _check_channels(count: int) -> None:

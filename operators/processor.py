@@ -6,8 +6,6 @@ import logging
 from collections import Counter
 from typing import Protocol
 
-from msgspec import msgpack
-
 from ..core import StateError
 from .messages import DeadLetter, Message, Rejection, ScoreProfile
 from .records import Block, Record
@@ -18,7 +16,6 @@ END_OF_INPUT = 2**63 - 1
 # Time that the job spent down is not silence: a stream gets this long to show up again.
 _GRACE_MS = 60_000
 
-_NO_READINGS = msgpack.encode([])
 _log = logging.getLogger(__name__)
 
 
@@ -34,7 +31,7 @@ class Processor:
     """Runs the streams of one subtask.
 
     Attributes:
-        counts: Samples and late samples since it was last cleared.
+        counts: The totals behind the metrics.
         warming_up: The streams in warm-up, of those that this subtask has seen.
     """
 
@@ -63,14 +60,14 @@ class Processor:
         if min(flush_at, expire_at) > now_ms:
             self._set_alarm(live, now_ms, timers)
             return []
-        return self._step(name, live, Block([], _NO_READINGS, expire_at <= now_ms), now_ms, timers)
+        return self._step(name, live, Block([], end=expire_at <= now_ms), now_ms, timers)
 
     def on_end(self, name: str, now_ms: int, timers: Timers) -> list[Message]:
         """End a stream because the input has ended."""
         live, messages = self._find(name)
         if live is None:
             return messages
-        return self._step(name, live, Block([], _NO_READINGS, end=True), now_ms, timers)
+        return self._step(name, live, Block([], end=True), now_ms, timers)
 
     def _find(self, name: str) -> tuple[Live | None, list[Message]]:
         try:
@@ -88,15 +85,16 @@ class Processor:
     def _step(
         self, name: str, live: Live, block: Block, now_ms: int, timers: Timers
     ) -> list[Message]:
-        stream = live.stream
-        stream.explains = self._profiles
+        stream, tracker = live.stream, live.stream.tracker
+        tracker.explain_points = stream.settings.profile_points if self._profiles else 0
+        profiles = tracker.explanations = []
         flush = block.end or not block.readings
         try:
             outcome = stream.step(block.readings, flush=flush)
             if block.end:
-                outcome.events += stream.tracker.finish()
+                outcome.events += tracker.finish()
             elif self._profiles:
-                outcome.profiles += self._periodic_profile(live, now_ms)
+                profiles += self._periodic_profile(live, now_ms)
         except MemoryError:
             raise
         except Exception as error:
@@ -106,22 +104,24 @@ class Processor:
             if block.end:
                 self._delete(name, timers)
             fault = Rejection("internal", f"{type(error).__name__}: {error}")
-            return _letters(name, block, [(i, fault) for i in range(len(block.readings))])
+            return [DeadLetter.of(record, fault, name) for record in block.originals()]
 
-        if len(outcome.rejections) < len(block.readings):
+        if outcome.accepted:
             live.seen_ms = now_ms
         if block.end:
             self._delete(name, timers)
         else:
             self._store.record(name, live, Entry(live.seen_ms, block.readings, flush))
             self._set_alarm(live, now_ms, timers)
-            warming = stream.tracker.segmenter.warming_up
+            warming = tracker.segmenter.warming_up
             (self.warming_up.add if warming else self.warming_up.discard)(name)
         self.counts["samples"] += outcome.samples
-        for position, rejection in outcome.rejections:
-            if rejection.reason == "late":
-                self.counts["late_samples"] += block.readings[position].n_samples
-        return [*outcome.events, *outcome.profiles, *_letters(name, block, outcome.rejections)]
+        messages: list[Message] = [*outcome.events, *profiles]
+        if outcome.rejections:
+            self.counts["late_samples"] += outcome.late_samples
+            records = block.originals()
+            messages += [DeadLetter.of(records[i], why, name) for i, why in outcome.rejections]
+        return messages
 
     def _delete(self, name: str, timers: Timers) -> None:
         self._store.delete(name)
@@ -161,10 +161,3 @@ class Processor:
         if not live.alarm_ms or deadline < live.alarm_ms:
             live.alarm_ms = deadline
             timers.register_processing_time_timer(deadline)
-
-
-def _letters(name: str, block: Block, rejections: list[tuple[int, Rejection]]) -> list[Message]:
-    if not rejections:
-        return []
-    records = msgpack.decode(block.records, type=list[Record])
-    return [DeadLetter.of(records[position], rejection, name) for position, rejection in rejections]

@@ -1,8 +1,11 @@
-"""What passes between the operators. ``Reading`` is also stored, so only append to its fields."""
+"""What passes between the operators.
+
+``Reading`` and ``Run`` are also stored, so only append to their fields.
+"""
 
 from __future__ import annotations
 
-from msgspec import Struct
+from msgspec import Struct, msgpack
 
 
 class Record(Struct, array_like=True, gc=False):
@@ -16,7 +19,14 @@ class Record(Struct, array_like=True, gc=False):
     offset: int | None = None
 
 
-class Reading(Struct, array_like=True, omit_defaults=True, gc=False):
+class Batch(Struct, array_like=True, gc=False):
+    """Records that cross into Python together. After the ``last`` of a round, none may wait."""
+
+    last: bool
+    records: list[Record]
+
+
+class Reading(Struct, array_like=True, omit_defaults=True, gc=False, tag=0):
     """One decoded message.
 
     Attributes:
@@ -39,18 +49,36 @@ class Reading(Struct, array_like=True, omit_defaults=True, gc=False):
         return len(self.values) // (count_channels(self.channels) or 1)
 
 
+class Run(Struct, array_like=True, gc=False, tag=1):
+    """Successive readings of one number and a time each. Most are, and columns are cheaper."""
+
+    times: list[int]
+    values: list[float]
+
+    def readings(self, start: int = 0) -> list[Reading]:
+        """The readings that it stands for."""
+        pairs = zip(self.times[start:], self.values[start:], strict=True)
+        return [Reading(time, [value]) for time, value in pairs]
+
+
 class Block(Struct, array_like=True, gc=False):
     """One stream's readings from one batch.
 
     Attributes:
         readings: In the order of arrival.
-        records: The record of each reading, packed. Only a rejection needs them.
+        records: The record of each reading, packed end to end. Only a rejection needs them.
         end: Whether the stream ends after these readings.
     """
 
-    readings: list[Reading]
-    records: bytes
+    readings: list[Reading | Run]
+    records: bytes = b""
     end: bool = False
+
+    def originals(self) -> list[Record]:
+        """The record of each reading, with those of runs counted one by one."""
+        count = sum(len(each.times) if isinstance(each, Run) else 1 for each in self.readings)
+        array_header = b"\xdd" + count.to_bytes(4, "big")
+        return msgpack.decode(array_header + self.records, type=list[Record])
 
 
 def count_channels(channels: int | tuple[str, ...]) -> int:

@@ -12,7 +12,7 @@ from typing import TypeVar
 from msgspec import Struct, msgpack
 
 from ..core import StateError
-from .records import Reading
+from .records import Reading, Run
 from .stream import StoredStream
 
 VERSION = 1
@@ -35,7 +35,7 @@ class Entry(Struct, array_like=True, omit_defaults=True, gc=False):
     """The arguments of one ``Stream.step``."""
 
     seen_ms: int
-    readings: list[Reading]
+    readings: list[Reading | Run]
     flush: bool = False
 
 

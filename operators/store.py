@@ -18,26 +18,22 @@ _JOURNAL_BYTES = 96_000
 _JOURNAL_SHARE = 0.4
 # After replaying more than this, a new snapshot is cheaper than a second replay.
 _REPLAY_BYTES = 8000
-_MEMORY_PER_STREAM = 20_000
-_MEMORY_PER_SAMPLE = 60
+_MEMORY_PER_STREAM = 150_000
+_MEMORY_PER_SAMPLE = 165
 
 _log = logging.getLogger(__name__)
 
 
-class ValueState(Protocol):
-    """The part of Flink's ``ValueState`` in use."""
-
-    def value(self) -> bytes | None: ...
-    def update(self, value: bytes) -> None: ...
-    def clear(self) -> None: ...
-
-
 class ListState(Protocol):
-    """The part of Flink's ``ListState`` in use."""
+    """The part of Flink's ``ListState`` in use.
+
+    It also holds the one snapshot, since with its state cache off PyFlink drops a ``clear()``, and
+    a ``ValueState`` has no other way to be emptied.
+    """
 
     def get(self) -> Iterable[bytes] | None: ...
     def add(self, value: bytes) -> None: ...
-    def clear(self) -> None: ...
+    def update(self, values: list[bytes]) -> None: ...
 
 
 @dataclass(slots=True)
@@ -68,7 +64,7 @@ class Store:
     """
 
     def __init__(
-        self, snapshot: ValueState, journal: ListState, rules: Rules, cache_mb: int
+        self, snapshot: ListState, journal: ListState, rules: Rules, cache_mb: int
     ) -> None:
         self._snapshot = snapshot
         self._journal = journal
@@ -83,7 +79,7 @@ class Store:
         if live := self._cache.get(name):
             self._cache.move_to_end(name)
             return live
-        data = self._snapshot.value()
+        data = next(iter(self._snapshot.get() or ()), None)
         return None if data is None else self._load(name, data)
 
     def create(self, name: str, now_ms: int) -> Live:
@@ -107,8 +103,8 @@ class Store:
     def delete(self, name: str) -> None:
         """Forget the stream."""
         self.evict(name)
-        self._snapshot.clear()
-        self._journal.clear()
+        self._snapshot.update([])
+        self._journal.update([])
 
     def _load(self, name: str, data: bytes) -> Live:
         self.loads += 1
@@ -137,8 +133,8 @@ class Store:
 
     def _write_snapshot(self, name: str, live: Live) -> None:
         data = pack(Snapshot(live.seen_ms, live.stream.stored()))
-        self._snapshot.update(data)
-        self._journal.clear()
+        self._snapshot.update([data])
+        self._journal.update([])
         live.journal_room = _journal_limit(data)
         self._keep(name, live)
 
@@ -148,7 +144,11 @@ class Store:
         samples = window * (count_channels(live.stream.channels) or 1)
         live.memory = _MEMORY_PER_STREAM + _MEMORY_PER_SAMPLE * samples
         while self._cache and self._room < live.memory:
-            self.evict(next(iter(self._cache)))
+            # When streams take turns, the one silent for longest is the next to be needed. So it
+            # goes only if it has missed a turn of this stream, or else every use would be a load.
+            oldest = next(iter(self._cache))
+            stale = self._cache[oldest].seen_ms < live.seen_ms
+            self.evict(oldest if stale else next(reversed(self._cache)))
         self._cache[name] = live
         self._room -= live.memory
 

@@ -9,15 +9,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from msgspec import Struct, structs
 
-from .messages import Event, Rejection, ScoreProfile
+from .messages import Event, Rejection
 from .ordering import Sorter
-from .records import Reading, count_channels
+from .records import Reading, Run, count_channels
 from .settings import Rule, StreamSettings
 from .timeline import UNKNOWN
 from .tracker import StoredTracker, Tracker
-
-# An event's profile is at most this many samples older than the event.
-_PROFILE_STRIDE = 100
 
 
 class StoredStream(Struct):
@@ -34,8 +31,9 @@ class Outcome:
     """What a step of a stream gave. A rejection comes with its reading's position."""
 
     samples: int = 0
+    late_samples: int = 0
+    accepted: bool = False
     events: list[Event] = field(default_factory=list)
-    profiles: list[ScoreProfile] = field(default_factory=list)
     rejections: list[tuple[int, Rejection]] = field(default_factory=list)
 
 
@@ -48,32 +46,36 @@ class Stream:
         tracker: The detector.
         sorter: The readings that wait for earlier ones.
         channels: As in ``Reading``, from the first reading that showed them.
-        explains: Whether each event comes with the profile that led up to it.
     """
 
     settings: StreamSettings
     tracker: Tracker
     sorter: Sorter = field(default_factory=Sorter)
     channels: int | tuple[str, ...] = 0
-    explains: bool = False
 
     @classmethod
     def start(cls, name: str, rule: Rule) -> Stream:
         """A stream that has seen nothing."""
         return cls(rule.stream, Tracker(name, rule.detector, max_gap_ms=rule.stream.max_gap_ms))
 
-    def step(self, readings: list[Reading], *, flush: bool = False) -> Outcome:
+    def step(self, readings: list[Reading | Run], *, flush: bool = False) -> Outcome:
         """Take readings in the order of arrival. With ``flush``, leave none waiting."""
         outcome = Outcome()
         ready: list[Reading] = []
-        add, settings = self.sorter.add, self.settings
-        for position, reading in enumerate(readings):
-            try:
-                if reading.channels != self.channels:
-                    reading = self._fit(reading)
-                add(reading, settings, ready)
-            except Rejection as rejection:
-                outcome.rejections.append((position, rejection.with_traceback(None)))
+        sorter, settings, position = self.sorter, self.settings, 0
+        for item in readings:
+            if isinstance(item, Run):
+                taken = sorter.add_in_order(item, settings, ready) if self.channels == 1 else 0
+                position += taken
+            for reading in item.readings(taken) if isinstance(item, Run) else (item,):
+                try:
+                    fitted = reading if reading.channels == self.channels else self._fit(reading)
+                    sorter.add(fitted, settings, ready)
+                except Rejection as rejection:
+                    outcome.rejections.append((position, rejection.with_traceback(None)))
+                    outcome.late_samples += reading.n_samples * (rejection.reason == "late")
+                position += 1
+        outcome.accepted = position > len(outcome.rejections)
         if flush:
             self.sorter.flush(ready)
         if ready:
@@ -134,16 +136,7 @@ class Stream:
                 times += _times(reading, len(cells) // count)
         samples = np.array(values, np.float64).reshape(-1, count)
         outcome.samples = len(times)
-        if not self.explains:
-            outcome.events = self.tracker.extend(samples, times)
-            return
-        for start in range(0, len(times), _PROFILE_STRIDE):
-            part = slice(start, start + _PROFILE_STRIDE)
-            before = self.tracker.profile(self.settings.profile_points)
-            events = self.tracker.extend(samples[part], times[part])
-            outcome.events += events
-            if before:
-                outcome.profiles += [structs.replace(before, event_id=event.id) for event in events]
+        outcome.events = self.tracker.extend(samples, times)
 
 
 def _times(reading: Reading, length: int) -> list[int]:

@@ -24,6 +24,8 @@ def parse_time(value: object, unit: TimestampUnit = "auto") -> int:
     >>> parse_time(1734567890) == parse_time("1734567890000") == parse_time("2024-12-19T00:24:50Z")
     True
     """
+    if type(value) is int and 10**11 <= value < 10**14 and unit in ("auto", "ms"):
+        return value * 1000  # The commonest form takes a short cut.
     time = None
     try:
         if type(value) is int or type(value) is float:

@@ -12,7 +12,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike, NDArray
 
-from ..core import ChangePoint, DetectorSettings, SampleError, Segmenter
+from ..core import ChangePoint, DetectorSettings, Profile, SampleError, Segmenter
 from .messages import Event, PerChannel, ScoreProfile
 from .timeline import UNKNOWN, StoredTimeline, Timeline
 from .timestamps import to_iso, to_milliseconds
@@ -39,6 +39,10 @@ class Tracker:
             are ``0``, ``1`` and so on.
         max_gap_ms: A longer gap between two samples finishes the detector and starts a new one,
             while the indices run on. 0 ignores gaps.
+
+    Attributes:
+        explain_points: Above 0, each event adds to ``explanations`` the profile that led up to it,
+            in at most this many points.
     """
 
     def __init__(
@@ -53,6 +57,8 @@ class Tracker:
         self.channels = tuple(channels)
         self.max_gap_ms = max_gap_ms
         self.segmenter = Segmenter(detector)
+        self.explain_points = 0
+        self.explanations: list[ScoreProfile] = []
         self._base = 0
         self._timeline = Timeline()
 
@@ -71,7 +77,8 @@ class Tracker:
 
     def finish(self) -> list[Event]:
         """End a finite stream, even one shorter than the warm-up."""
-        return [self._event(point) for point in self.segmenter.finish()]
+        profiles = self._watch()
+        return self._events(self.segmenter.finish(), profiles)
 
     def widen(self, n_channels: int) -> None:
         """Give more channels to a stream whose samples have all been missing."""
@@ -87,22 +94,7 @@ class Tracker:
 
     def profile(self, points: int) -> ScoreProfile | None:
         """The current score profile, keeping the peak of each stretch. None in the warm-up."""
-        indices, scores = self.segmenter.profile()
-        if not len(scores):
-            return None
-        stretch = -(-len(scores) // points)
-        padded = np.full(-(-len(scores) // stretch) * stretch, -1.0)
-        padded[: len(scores)] = scores = np.nan_to_num(scores)
-        peaks = padded.reshape(-1, stretch).argmax(axis=1) + np.arange(0, len(padded), stretch)
-        splits = (indices[peaks] + self._base).tolist()
-        return ScoreProfile(
-            stream=self.stream,
-            newest_index=self._timeline.end - 1,
-            event_id=None,
-            indices=splits,
-            timestamps=[to_milliseconds(self._timeline.at(split)) for split in splits],
-            scores=padded[peaks].round(4).tolist(),
-        )
+        return self._downsample(self.segmenter.profile(), points, self._timeline.end - 1, None)
 
     def stored(self) -> StoredTracker:
         """The form for managed state."""
@@ -136,14 +128,48 @@ class Tracker:
     def _feed(self, samples: NDArray[Any], times: NDArray[np.int64]) -> list[Event]:
         if not len(samples):
             return []
+        profiles = self._watch()
         points = self.segmenter.extend(samples)
         first = self._timeline.end == self._base
         self._timeline.extend(times)
         if first:
             self._timeline.mark(self._base)
-        events = [self._event(point) for point in points]
+        events = self._events(points, profiles)
         self._timeline.forget_before(self._base + self.segmenter.oldest_index)
         return events
+
+    def _watch(self) -> list[Profile]:
+        profiles: list[Profile] = []
+        if self.explain_points:
+            self.segmenter.on_profile = profiles.append
+        return profiles
+
+    def _events(self, points: list[ChangePoint], profiles: list[Profile]) -> list[Event]:
+        events = [self._event(point) for point in points]
+        for event, seen in zip(events, profiles, strict=False):
+            if small := self._downsample(seen, self.explain_points, event.detected_index, event.id):
+                self.explanations.append(small)
+        return events
+
+    def _downsample(
+        self, profile: Profile, points: int, newest: int, event_id: str | None
+    ) -> ScoreProfile | None:
+        indices, scores = profile
+        if not len(scores):
+            return None
+        stretch = -(-len(scores) // points)
+        padded = np.full(-(-len(scores) // stretch) * stretch, -1.0)
+        padded[: len(scores)] = np.nan_to_num(scores)
+        peaks = padded.reshape(-1, stretch).argmax(axis=1) + np.arange(0, len(padded), stretch)
+        splits = (indices[peaks] + self._base).tolist()
+        return ScoreProfile(
+            stream=self.stream,
+            newest_index=newest,
+            event_id=event_id,
+            indices=splits,
+            timestamps=[to_milliseconds(self._timeline.at(split)) for split in splits],
+            scores=padded[peaks].round(4).tolist(),
+        )
 
     def _event(self, point: ChangePoint) -> Event:
         count = self.segmenter.n_channels or 1

@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -123,5 +124,6 @@ def test_the_example_of_an_own_job_finds_its_change(tmp_path):
         check=False,
     )
     assert run.returncode == 0, run.stderr
-    (event,) = [json.loads(line) for line in run.stdout.splitlines() if line.startswith("{")]
-    assert (event["stream"], event["index"]) == ("pump-7", pytest.approx(1500, abs=50))
+    (index,) = re.findall(r"pump-7 changed in shape at sample (\d+)", run.stdout)
+    assert int(index) == pytest.approx(1500, abs=50)
+    assert re.findall(r'rejected> .*"reason":"(\w+)"', run.stdout) == ["missing_field"]

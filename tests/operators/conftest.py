@@ -17,7 +17,7 @@ START_MS = 1_700_000_000_000
 
 
 class KeyedList:
-    """A list for each key, which serves as both kinds of state."""
+    """A list for each key."""
 
     def __init__(self, subtask):
         self.subtask = subtask
@@ -26,17 +26,13 @@ class KeyedList:
     def get(self):
         return self.lists.get(self.subtask.key)
 
-    def value(self):
-        return (self.get() or [None])[0]
-
     def add(self, value):
         self.lists[self.subtask.key].append(value)
 
-    def update(self, value):
-        self.lists[self.subtask.key] = [value]
-
-    def clear(self):
-        self.lists.pop(self.subtask.key, None)
+    def update(self, values):
+        self.lists[self.subtask.key] = values
+        if not values:
+            del self.lists[self.subtask.key]
 
 
 class Subtask:
@@ -71,8 +67,9 @@ class Subtask:
         self.now = end
 
     def end(self):
-        for time, self.key in sorted(self.timers):
+        for time, key in sorted(self.timers):
             if time == END_OF_INPUT:
+                self.key = key
                 self.output += self.processor.on_end(self.key, self.now, self)
         return self
 

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from segstream.core import MAX_CHANNELS
-from segstream.operators import parsing
+from segstream.operators import decoder, parsing
 from segstream.operators.decoder import Decoder
-from segstream.operators.records import Block, Record
+from segstream.operators.records import Block, Record, Run
 from segstream.operators.settings import Fields
 
 KAFKA_MS = 1_600_000_000_000
@@ -22,11 +22,17 @@ def record(message, key=None):
     return Record(value, key, KAFKA_MS, "readings", 3, 42)
 
 
+def unrolled(block):
+    return [
+        r for each in block.readings for r in (each.readings() if type(each) is Run else [each])
+    ]
+
+
 def decode(message, key=None, **fields):
     blocks, undecodable = Decoder(Fields(**fields)).decode([record(message, key)])
     assert undecodable.letters == []
     ((stream, block),) = blocks
-    return stream, block.readings[0]
+    return stream, unrolled(block)[0]
 
 
 @pytest.mark.parametrize(
@@ -135,6 +141,7 @@ REJECTS = {
         b" " * (parsing.MAX_MESSAGE_BYTES + 1),
         {"stream": "a" * (parsing.MAX_NAME_LENGTH + 1), "value": 1},
         {"stream": "a", "value": [0] * (MAX_CHANNELS + 1)},
+        {"stream": "a", "value": {f"{n}" + "\0" * 250: 0 for n in range(MAX_CHANNELS)}},
         {"stream": "a", "values": [0] * (parsing.MAX_BLOCK_SAMPLES + 1)},
         {"stream": "a", "values": [[0] * MAX_CHANNELS] + [None] * 100_000},
     ],
@@ -163,7 +170,7 @@ def test_a_bad_record_becomes_a_dead_letter_and_spares_its_neighbours(reason, me
     assert bad.value.startswith(kept)
     assert letter.truncated == (kept != bad.value)
     assert len(msgspec.json.encode(letter)) < 1_000_000
-    assert [len(block.readings) for _, block in blocks] == [2]
+    assert [len(unrolled(block)) for _, block in blocks] == [2]
 
 
 def test_brackets_in_text_are_not_nesting():
@@ -178,11 +185,29 @@ def test_a_tombstone_is_only_counted():
 def test_blocks_keep_each_streams_order_and_break_at_its_end():
     messages = [{"stream": "ab"[n % 2], "value": n, "end": n == 2} for n in range(6)]
     blocks, _ = Decoder(Fields()).decode(map(record, messages))
-    assert [(name, [r.values[0] for r in b.readings], b.end) for name, b in blocks] == [
+    assert [(name, [r.values[0] for r in unrolled(b)], b.end) for name, b in blocks] == [
         ("a", [0, 2], True),
         ("b", [1, 3, 5], False),
         ("a", [4], False),
     ]
+
+
+def test_held_readings_go_on_in_order_and_within_their_memory(monkeypatch):
+    monkeypatch.setattr(decoder, "HELD_BYTES", 20_000)
+    monkeypatch.setattr(decoder, "FULL_BLOCK_BYTES", 5000)
+    names = ["busy" if n % 2 else f"s{n % 100}" for n in range(3000)]
+    records = [record({"stream": s, "timestamp": n, "value": n}) for n, s in enumerate(names)]
+    holder, blocks = Decoder(Fields()), []
+    for start in range(0, 3000, 30):
+        blocks += holder.decode(records[start : start + 30], hold=True)[0]
+    rest = holder.decode([])[0]
+    assert 10_000 < sum(len(block.records) for _, block in rest) <= 20_000
+    assert len(blocks) < 400
+    for name in set(names):
+        own = [block for stream, block in blocks + rest if stream == name]
+        places = [n for n in range(3000) if names[n] == name]
+        assert [reading.values[0] for block in own for reading in unrolled(block)] == places
+        assert [each for block in own for each in block.originals()] == [records[n] for n in places]
 
 
 TEXT = st.text(st.characters(exclude_categories=()), max_size=8)
@@ -203,4 +228,4 @@ def test_no_input_breaks_the_decoder(message, key):
     for stream, block in blocks:
         assert stream.encode()
         packed = msgspec.msgpack.encode(block)
-        assert len(msgspec.msgpack.decode(packed, type=Block).readings) == len(block.readings)
+        assert len(msgspec.msgpack.decode(packed, type=Block).originals()) == len(unrolled(block))

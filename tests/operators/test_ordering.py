@@ -1,11 +1,12 @@
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
 from segstream.operators.messages import Rejection
 from segstream.operators.ordering import CLOCK_VOTES, MAX_HELD_VALUES, Sorter
-from segstream.operators.records import Reading
+from segstream.operators.records import Reading, Run
 from segstream.operators.settings import StreamSettings
 
 NOW = 1_700_000_000_000
@@ -65,6 +66,36 @@ def test_samples_that_share_a_coarse_timestamp_all_count(lateness_ms, first, hal
     assert sort(NOW + index // 100 * 1000, values, lateness_ms=lateness_ms) == (values, [])
 
 
+def test_a_feed_that_doubles_every_precise_reading_is_undone_from_the_start():
+    values = np.random.default_rng(0).normal(size=50)
+    kept, refused = sort(np.repeat(10 * np.arange(50), 2), np.repeat(values, 2))
+    assert (kept, len(refused)) == (values.tolist(), 50)
+
+
+def test_a_precise_constant_on_a_coarse_clock_loses_only_its_first_repeat():
+    assert sort(np.arange(2000) // 10 * 1000, [21.299999] * 2000)[1] == [(1, "duplicate")]
+
+
+@pytest.mark.parametrize("options", [{}, {"lateness_ms": 50}, {"order": "arrival"}])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_run_is_taken_exactly_as_its_readings_are(options, seed):
+    random, settings = np.random.default_rng(seed), StreamSettings(**options)
+    odds = [0.5, 0.47, 0.01, 0.01, 0.005, 0.005]
+    times = 1000 * random.choice([10, 7, 0, -30, 5000, -5000], 3000, p=odds).cumsum()
+    whole, singly, fast, slow, shortcuts = Sorter(), Sorter(), [], [], 0
+    for part in np.split(times, np.unique(random.integers(1, 3000, 200))):
+        run = Run(part.tolist(), random.integers(2, size=len(part)).astype(float).tolist())
+        shortcuts += (taken := whole.add_in_order(run, settings, fast))
+        for sorter, ready, start in ((whole, fast, taken), (singly, slow, 0)):
+            for reading in run.readings(start):
+                with suppress(Rejection):
+                    sorter.add(reading, settings, ready)
+        assert whole == singly
+    assert shortcuts
+    assert [t for r in fast for t in r.timing or [r.time]] == [r.time for r in slow]
+    assert [v for r in fast for v in r.values] == [r.values[0] for r in slow]
+
+
 def test_a_repeated_block_is_a_duplicate_from_the_start():
     sorter, block = Sorter(), Reading(0, [1.0, 2.0], timing=4000.0)
     sorter.add(block, StreamSettings(), [])
@@ -85,6 +116,21 @@ def test_a_glimpse_of_the_future_costs_no_sample(lateness_ms, ahead, length):
     times = NOW + 10 * np.arange(100)
     times[40 : 40 + length] += ahead
     assert sort(times, lateness_ms=lateness_ms) == (list(range(100)), [])
+
+
+def test_a_lateness_orders_by_kafkas_time_and_finds_no_duplicates():
+    times = [0, 10, 30, 20, 40, 50, 50, 60, 1]
+    kept = sorted(times[:-1])
+    assert sort(times, times, own_time=False, lateness_ms=20) == (kept, [(8, "late")])
+
+
+def test_kafkas_time_does_not_disturb_a_stream_with_its_own():
+    sorter, ready = Sorter(), []
+    for n in range(40):
+        reading = Reading(1000 * n, [n]) if n % 3 else Reading(NOW * 1000, [n], own_time=False)
+        sorter.add(reading, StreamSettings(lateness_ms=5), ready)
+    sorter.flush(ready)
+    assert [reading.values[0] for reading in ready] == list(range(40))
 
 
 def test_a_glimpse_of_the_past_costs_only_itself():

@@ -1,5 +1,6 @@
 import base64
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -27,7 +28,7 @@ def test_batches_restarts_and_evictions_change_nothing(subtask, signal, readings
 
     task = subtask(lateness_ms=200)
     cuts = [0, *sorted(random.integers(len(messages), size=40)), len(messages)]
-    for start, stop in zip(cuts, cuts[1:], strict=False):
+    for start, stop in pairwise(cuts):
         task.send(messages[start:stop])
         if random.random() < 0.3:
             task.restart(lateness_ms=200, cache_mb=int(random.choice([0, 100])))

@@ -23,12 +23,18 @@ def test_state_stays_bounded(subtask):
     assert max(sizes[200:]) < 1.05 * max(sizes[:200])
 
 
-def test_the_cache_keeps_to_its_memory(subtask, readings):
-    for cache_mb, loads in ((100, 0), (1, 30)):
-        task = subtask(cache_mb=cache_mb)
-        for turn in range(2):
-            task.send([m for n in range(30) for m in readings([1], f"s{n}", start=turn)])
-        assert task.store.loads == loads
+def test_a_cache_too_small_for_all_streams_still_serves_most(subtask, readings):
+    def loads(task, names):
+        before = task.store.loads
+        for name in names:
+            task.send(readings([1], name, start=task.now % 10**6)).wait(1)
+        return task.store.loads - before
+
+    old, new = [f"old-{n}" for n in range(30)], [f"new-{n}" for n in range(10)]
+    roomy, tight = subtask(cache_mb=100), subtask(cache_mb=7)
+    assert [loads(roomy, old) for _ in range(3)] == [0, 0, 0]
+    assert 0 < [loads(tight, old) for _ in range(3)][-1] < 15
+    assert [loads(tight, new) for _ in range(3)][-1] == 0
 
 
 @pytest.mark.parametrize("part", ["snapshots", "journals"])
