@@ -78,9 +78,8 @@ def _options(request: Request) -> dict[str, str]:
 
 def _run_file(request: Request, results: BinaryIO) -> None:
     assert request.readings
-    env = create_environment(
-        request.settings, _options(request) | {"restart-strategy.type": "none"}
-    )
+    transient = {"restart-strategy.type": "none", "state.backend.type": "hashmap"}
+    env = create_environment(request.settings, _options(request) | transient)
     # With checkpoints, results would wait for them.
     env._j_stream_execution_environment.getCheckpointConfig().disableCheckpointing()
     messages = build_for_file(env, request.readings, request.settings)

@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from py4j.protocol import Py4JJavaError
 from pyflink.common import Configuration
@@ -25,9 +26,17 @@ _DEFAULTS = {
     "execution.checkpointing.externalized-checkpoint-retention": "RETAIN_ON_CANCELLATION",
     "execution.buffer-timeout.interval": "20ms",
     "python.fn-execution.bundle.time": "50",
+    # On the heap, a thousand streams fill a TaskManager, and each checkpoint rewrites them all.
+    "state.backend.type": "rocksdb",
+    "execution.checkpointing.incremental": "true",
     "pipeline.object-reuse": "true",
     # A savepoint fits only this number of key groups.
     "pipeline.max-parallelism": str(MAX_PARALLELISM),
+}
+_OLD_NAMES = {
+    _CHECKPOINT_DIR: "state.checkpoints.dir",
+    "state.backend.type": "state.backend",
+    "execution.checkpointing.incremental": "state.backend.incremental",
 }
 
 
@@ -51,8 +60,8 @@ def create_environment(
     try:
         env = StreamExecutionEnvironment.get_execution_environment(_configuration(chosen))
         current = get_j_env_configuration(env._j_stream_execution_environment)
-        missing = {name: text for name, text in _DEFAULTS.items() if not current.containsKey(name)}
-        if not any(map(current.containsKey, (_CHECKPOINT_DIR, "state.checkpoints.dir"))):
+        missing = {name: text for name, text in _DEFAULTS.items() if not _is_set(current, name)}
+        if not _is_set(current, _CHECKPOINT_DIR):
             missing[_CHECKPOINT_DIR] = _fallback_checkpoint_dir()
         env.configure(_configuration(missing))
     except Py4JJavaError as error:
@@ -60,6 +69,10 @@ def create_environment(
             f"Flink refuses an option: {error.java_exception.getMessage()}"
         ) from None
     return env
+
+
+def _is_set(configuration: Any, name: str) -> bool:
+    return any(map(configuration.containsKey, (name, _OLD_NAMES.get(name, name))))
 
 
 def _configuration(options: Mapping[str, str]) -> Configuration:

@@ -10,7 +10,7 @@ from msgspec import inspect
 
 def convert(value: object, declared: Any) -> Any:
     """The value as ``declared``, or ``msgspec.ValidationError``. Any type can come as text."""
-    if isinstance(value, str) and isinstance(_bare(declared), inspect.VarTupleType):
+    if isinstance(value, str) and isinstance(bare(declared), inspect.VarTupleType):
         value = [item.strip() for item in value.split(",") if item.strip()]
     return msgspec.convert(value, declared, strict=not isinstance(value, str))
 
@@ -21,7 +21,7 @@ def accepts(declared: Any) -> str:
     >>> accepts(tuple[bool, ...])
     'a list, each item true or false'
     """
-    match _bare(declared):
+    match bare(declared):
         case inspect.BoolType():
             return "true or false"
         case inspect.IntType(ge=least, le=most):
@@ -36,10 +36,11 @@ def accepts(declared: Any) -> str:
             return "a table of names and plain values"
 
 
-def _bare(declared: Any) -> inspect.Type:
+def bare(declared: Any) -> inspect.Type:
+    """The type without its annotations, and without None."""
     info = declared if isinstance(declared, inspect.Type) else inspect.type_info(declared)
     if isinstance(info, inspect.Metadata):
-        return _bare(info.type)
+        return bare(info.type)
     if isinstance(info, inspect.UnionType):
-        return _bare(next(each for each in info.types if not isinstance(each, inspect.NoneType)))
+        return bare(next(each for each in info.types if not isinstance(each, inspect.NoneType)))
     return info

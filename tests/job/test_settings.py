@@ -1,12 +1,17 @@
+import json
+import re
 from pathlib import Path
 
+import msgspec
 import pytest
 
 from segstream.core import DetectorSettings, SettingsError
 from segstream.job.__main__ import main
-from segstream.job.settings import Settings, load_settings, parse_assignments
+from segstream.job.setting_types import bare
+from segstream.job.settings import SECTIONS, Settings, load_settings, parse_assignments
 
 ROOT = Path(__file__).resolve().parents[2]
+MANUAL = (ROOT / "docs" / "job.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture
@@ -133,3 +138,22 @@ def test_the_entry_point_refuses_in_one_line(arguments, cause, capsys):
     assert main(arguments) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
+
+
+@pytest.mark.parametrize("section", SECTIONS)
+def test_the_manual_has_each_setting_with_its_default_and_choices(section):
+    part = MANUAL.partition(f"\n### {section}\n")[2].partition("\n#")[0]
+    rows = {name: rest for name, *rest in re.findall(r"^\| `(\w+)` \| (.+?) \| (.+)", part, re.M)}
+    defaults = msgspec.to_builtins(SECTIONS[section]())
+    assert list(rows) == list(defaults)
+    for field in msgspec.structs.fields(SECTIONS[section]):
+        shown, meaning = rows[field.name]
+        default = defaults[field.name]
+        assert shown == ("unset" if default is None else f"`{json.dumps(default)}`")
+        if isinstance(kind := bare(field.type), msgspec.inspect.LiteralType):
+            assert all(f"`{choice}`" in meaning for choice in kind.values)
+
+
+def test_the_manuals_job_file_is_valid(load):
+    (text,) = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
+    assert load(text).rules.for_stream("ecg-1").stream.lateness_ms == 200
