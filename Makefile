@@ -50,7 +50,7 @@ clean: ## Remove the environment and all that was built
 
 .venv/created:
 	@test -n "$(PYTHON)" || { echo "segstream needs Python 3.10, 3.11 or 3.12 on PATH" >&2; exit 1; }
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -m venv .venv
 	@touch $@
 
 .venv/installed: .venv/created pyproject.toml constraints.txt

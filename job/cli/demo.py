@@ -196,10 +196,11 @@ def _show(events: Iterable[Event]) -> None:
             out.print(_ROW.format(*heads), style="bold")
         sensor = sensors[event.stream]
         truth = min(sensor.changes(_LENGTH), key=lambda index: abs(index - event.index))
-        near = abs(truth - event.index) <= _NEAR
+        near = abs(truth - event.index) <= _NEAR and (sensor.name, truth) not in found
         if near:
             found.add((sensor.name, truth))
         places = (f"{event.index:,}", f"{truth:,}" if near else "none", f"{event.detected_index:,}")
         out.print(_ROW.format(sensor.name, event.kind, *places, sensor.change if near else ""))
     total = sum(len(sensor.changes(_LENGTH)) for sensor in SENSORS)
-    out.print(f"Found {len(found)} of {total} true changes, and {seen - len(found)} other(s).")
+    alarms = seen - len(found)
+    out.print(f"Found {len(found)} of {total} true changes. False alarms: {alarms}.")

@@ -119,6 +119,12 @@ class Rig:
         if self.job:
             self.job.cancel()
 
+    def add_input(self):
+        """Create a further input topic, and return its name."""
+        self.inputs.append(f"{self.readings}-{len(self.inputs)}")
+        self.broker.create_topics(self.inputs[-1])
+        return self.inputs[-1]
+
     def job_file(self):
         path = self.folder / "job.toml"
         path.write_text(tomlkit.dumps(self.tables))
@@ -135,9 +141,9 @@ class Rig:
         self.job = FlinkJob(self.cluster.rest_port, re.search(r"JobID (\w+)", result.stdout)[1])
         return result.stdout
 
-    def send(self, *readings):
+    def send(self, *readings, **where):
         for reading in readings:
-            self.send_bytes(json.dumps(reading).encode(), reading["stream"].encode())
+            self.send_bytes(json.dumps(reading).encode(), reading["stream"].encode(), **where)
 
     def send_bytes(self, value, key, **where):
         return self.producer.send(where.pop("topic", self.readings), value, key, **where)
@@ -160,11 +166,11 @@ class Rig:
 
             wait_until(covered, "the job to commit its offsets", timeout)
 
-    def read(self, topic, isolation="read_committed"):
+    def read(self, topic):
         """The messages in `topic`, once every transaction that is open now has ended."""
         ends = self._ends([topic])
         records = []
-        with self._consumer(isolation_level=isolation) as consumer:
+        with self._consumer(isolation_level="read_committed") as consumer:
             consumer.assign(list(ends))
             consumer.seek_to_beginning()
 

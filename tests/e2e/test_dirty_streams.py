@@ -11,11 +11,16 @@ from types import SimpleNamespace
 import pytest
 
 from segstream.job.local import LocalError, wait_until
+from segstream.operators.messages import MAX_KEPT_VALUE
 
 from .rig import SMALL, START_MS, STEP_MS, Rig, Sensor, by_stream, regimes
 
 LENGTH = 1900
-YEAR_MS = 365 * 24 * 3600 * 1000
+BEFORE_GAP = 300
+DAY_MS = 24 * 3600 * 1000
+YEAR_MS = 365 * DAY_MS
+# Kafka takes this record, but would not take a dead letter that held all of it.
+HUGE = b"\x01" * 990_000
 
 BAD = {
     "empty bytes": (b"", "empty"),
@@ -49,10 +54,15 @@ DEVICES = {
     "nanoseconds": lambda ms, value: {"timestamp": ms * 10**6, "value": value},
     "ISO 8601": lambda ms, value: {"timestamp": iso(ms), "value": value},
     "extra fields": lambda ms, value: {"timestamp": ms, "value": value, "battery": {"volts": 3}},
+    "one wrong time": lambda ms, value: {
+        "timestamp": ms + 50 * YEAR_MS * (ms == START_MS + 100 * STEP_MS),
+        "value": value,
+    },
+    "whole seconds": lambda ms, value: {"timestamp": ms // 1000, "value": value},
     "4711": lambda ms, value: {"timestamp": ms, "value": value, "stream": 4711},
     '\'; DROP TABLE "ü" --': lambda ms, value: {"timestamp": ms, "value": value},
 }
-OTHERS = ["good", "bare number", "gaps", "shuffled", "second topic", "goes idle"]
+OTHERS = ["good", "bare number", "gaps", "shuffled", "second topic"]
 
 
 def sensor(name):
@@ -75,8 +85,14 @@ def send_devices(rig, sensors):
         rig.send_bytes((text.replace("NaN", "null") if number % 2 else text).encode(), b"gaps")
     blocks = [sensors["shuffled"].reading(10) for _ in range(LENGTH // 10)]
     rig.send(*(blocks[position ^ 1] for position in range(len(blocks))))
-    for reading in (sensors["second topic"].reading(LENGTH), sensors["second topic"].end()):
-        rig.send_bytes(json.dumps(reading).encode(), b"second topic", topic=rig.inputs[1])
+    elsewhere = sensors["second topic"]
+    rig.send(elsewhere.reading(LENGTH), elsewhere.end(), topic=rig.inputs[1])
+    yesterday = {
+        "timestamp": START_MS - DAY_MS,
+        "interval_ms": STEP_MS,
+        "values": [50] * BEFORE_GAP,
+    }
+    rig.send({"stream": "long gap"} | yesterday, sensors["long gap"].reading(LENGTH))
 
 
 def send_good_and_bad(rig, good):
@@ -87,6 +103,7 @@ def send_good_and_bad(rig, good):
         places[name] = rig.send_bytes(value, b"good")
         rig.send(newest := good.reading(100))
     places["duplicate"] = rig.send_bytes(json.dumps(newest).encode(), b"good")
+    places["huge"] = rig.send_bytes(HUGE, b"good")
     places["no id"] = rig.send_bytes(b'{"value": 1}', None)
     rig.send_bytes(None, b"good")
     rig.send({"stream": "wrong clock", "timestamp": START_MS + 50 * YEAR_MS, "value": 0})
@@ -99,15 +116,15 @@ def send_good_and_bad(rig, good):
 def run(broker, session_cluster, tmp_path_factory):
     overrides = [
         {"match": "shuffled", "lateness_ms": 200},
+        {"match": "long gap", "max_gap_ms": 60_000},
         {"match": "goes idle", "warmup": 2000, "expire_after_ms": 500},
     ]
     folder = tmp_path_factory.mktemp("dirty")
     with Rig(broker, session_cluster, folder, detector=SMALL, overrides=overrides) as rig:
-        rig.inputs.append(f"{rig.readings}-2")
-        broker.create_topics(rig.inputs[1])
+        rig.add_input()
         rig.tables["input"] = {"topic_pattern": f"{rig.readings}.*", "group_id": rig.name}
-        rig.tables["output"]["profiles"] = rig.profiles
-        sensors = {name: sensor(name) for name in [*DEVICES, *OTHERS]}
+        rig.tables["output"] |= {"profiles": rig.profiles, "delivery": "at-least-once"}
+        sensors = {name: sensor(name) for name in [*DEVICES, *OTHERS, "long gap"]}
         sensors["goes idle"] = Sensor("goes idle", regimes(7), SMALL | {"warmup": 2000})
         places = send_good_and_bad(rig, sensors["good"])
         send_devices(rig, sensors)
@@ -149,15 +166,39 @@ def test_a_duplicate_and_a_reading_with_no_id_are_set_aside(run):
     assert letter_for(run, "no id")["reason"] == "missing_field"
 
 
+def test_the_dead_letter_of_a_huge_record_is_cut_to_fit(run):
+    letter = letter_for(run, "huge")
+
+    assert letter["truncated"]
+    assert base64.b64decode(letter["value_base64"]) == HUGE[:MAX_KEPT_VALUE]
+
+
 def test_nothing_else_is_rejected_and_the_job_never_restarts(run):
     assert len(run.letters) == len(run.places)
     assert run.rig.job.failures() == []
 
 
-@pytest.mark.parametrize("name", [*DEVICES, *OTHERS[:-1]])
+@pytest.mark.parametrize("name", [name for name in (*DEVICES, *OTHERS) if name != "whole seconds"])
 def test_each_device_gets_the_librarys_events(run, name):
     assert run.sensors[name].expected
     assert run.events[name] == run.sensors[name].expected
+
+
+def test_samples_that_share_a_coarse_timestamp_are_all_taken(run):
+    expected = run.sensors["whole seconds"].expected
+
+    assert run.events["whole seconds"] == [
+        event | {"timestamp": event["timestamp"] // 1000 * 1000} for event in expected
+    ]
+
+
+def test_after_a_long_gap_the_detector_starts_afresh_and_the_index_goes_on(run):
+    counted = ("index", "detected_index", "segment_start")
+
+    assert run.events["long gap"] == [
+        event | {name: event[name] + BEFORE_GAP for name in counted}
+        for event in run.sensors["long gap"].expected
+    ]
 
 
 def idle_events(rig):
@@ -166,6 +207,13 @@ def idle_events(rig):
 
 def test_an_idle_stream_expires_and_gives_up_the_changes_of_its_warm_up(run):
     assert idle_events(run.rig) == run.sensors["goes idle"].expected
+
+
+def test_at_least_once_uses_no_transactions(run):
+    idle_events(run.rig)
+
+    # A transaction's marker would take up an offset.
+    assert run.rig.written() == len(run.rig.read(run.rig.changes))
 
 
 def test_profiles_explain_events(run):
@@ -180,12 +228,11 @@ def test_profiles_explain_events(run):
 
 def test_prometheus_shows_what_the_job_did(run):
     idle_events(run.rig)
-    run.rig.send_bytes(None, b"good")  # What a timer counted may wait for the next record.
     expected = Counter(f"rejects:{letter['reason']}" for letter in run.letters)
     expected.update(
-        samples=LENGTH * len(run.sensors) + 1,
+        samples=LENGTH * len(run.sensors) + BEFORE_GAP + 1,
         events=sum(len(each.expected) for each in run.sensors.values()),
-        tombstones=2,
+        tombstones=1,
         late_samples=1,
         streams_warming_up=1,  # The one with the wrong clock.
     )

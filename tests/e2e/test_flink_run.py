@@ -18,6 +18,7 @@ def rig(broker, session_cluster, tmp_path_factory):
     overrides = [{"match": "real-*", "preset": "paper"}, {"match": "made-*", **SMALL}]
     with Rig(broker, session_cluster, folder, partitions=4, overrides=overrides) as running:
         running.tables["job"]["parallelism"] = 2
+        running.add_input()
         bundle = [sys.executable, "-m", "segstream.job.cli", "bundle", "--out", folder / "dist"]
         bundle += ["--config", running.job_file()]
         line = subprocess.check_output(bundle, env=session_cluster.environment(), text=True)
@@ -26,11 +27,12 @@ def rig(broker, session_cluster, tmp_path_factory):
 
 
 def play(rig, sensors, sizes, until):
-    """Interleave the streams at random, and return their events."""
+    """Interleave the streams at random, the first in another topic, and return their events."""
     chance = random.Random(1)
     while flowing := [sensor for sensor in sensors if not sensor.ended]:
         sensor = chance.choice(flowing)
-        rig.send(sensor.end() if sensor.sent >= until else sensor.reading(chance.choice(sizes)))
+        reading = sensor.end() if sensor.sent >= until else sensor.reading(chance.choice(sizes))
+        rig.send(reading, topic=rig.inputs[sensor is sensors[0]])
     names = {sensor.name for sensor in sensors}
     return {name: events for name, events in rig.events().items() if name in names}
 

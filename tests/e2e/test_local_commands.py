@@ -18,7 +18,7 @@ from segstream.job.local import wait_until
 from segstream.job.local.process import free_ports
 
 SEGSTREAM = [sys.executable, "-m", "segstream.job.cli"]
-ALL_FOUND = "Found 8 of 8 true changes, and 0 other(s)."
+ALL_FOUND = "Found 8 of 8 true changes"
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """SASL and TLS against a real broker, for the command line's client and for the job."""
 
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -20,6 +22,10 @@ from .rig import SMALL, Rig, Sensor, expected_of, regimes
 MARK = "tr0ub4dor"
 PASSWORD = MARK + """ "; x='1' \\n ü org.apache.kafka.A ${env:HOME} \\"""
 SECURITY = "org.apache.kafka.common.security"
+
+
+def given(kafka):
+    return {name: value for name, value in structs.asdict(kafka).items() if value}
 
 
 def write_identity(authority, path):
@@ -77,7 +83,7 @@ def secured(tmp_path_factory):
 
 
 def test_the_job_runs_over_scram_and_mutual_tls_and_shows_no_secret(secured, cluster, tmp_path):
-    kafka = {name: value for name, value in structs.asdict(secured.scram).items() if value}
+    kafka = given(secured.scram)
     kafka["password"] = "${env:KAFKA_LOGIN}"  # A name that Flink would not mask by itself.
     sensor = Sensor("pump", regimes(1), SMALL)
     with Rig(secured.broker, cluster, tmp_path, kafka=kafka, detector=SMALL) as rig:
@@ -94,6 +100,17 @@ def test_the_job_runs_over_scram_and_mutual_tls_and_shows_no_secret(secured, clu
 def test_the_command_lines_client_logs_in_and_sees_topics(secured, listener):
     with pytest.raises(PreflightError, match="has no topic 'absent' that"):
         check_kafka(getattr(secured, listener), ["readings", "absent"], timeout=60)
+
+
+def test_produce_and_watch_log_in(secured):
+    login = [f"--set=kafka.{name}={value}" for name, value in given(secured.scram).items()]
+
+    def run(*words, stdin=""):
+        command = [sys.executable, "-m", "segstream.job.cli", *words, "--topic=readings", *login]
+        return subprocess.run(command, input=stdin, capture_output=True, text=True, check=True)
+
+    assert "Sent 2 samples" in run("produce", stdin="1\n2\n").stderr
+    assert "offset 0: it is not from this job" in run("watch", "--idle", "5").stderr
 
 
 @pytest.mark.parametrize(

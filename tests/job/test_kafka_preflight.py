@@ -1,4 +1,6 @@
 import socket
+import subprocess
+import sys
 
 import pytest
 
@@ -35,3 +37,16 @@ def test_only_the_missing_topics_are_named_though_one_broker_is_down(broker, new
 
     with pytest.raises(PreflightError, match="has no topic 'lost', 'typo' that"):
         check_kafka(kafka, ["typo", new_topic(), "lost"], timeout=60)
+
+
+def test_the_jobs_entry_point_gives_the_cause_in_one_line(broker, deaf):
+    for server, cause in [(address(deaf), "cannot reach"), (broker.address, "no topic 'absent'")]:
+        flags = [f"--set=kafka.bootstrap_servers={server}", "--set=input.topics=absent"]
+        result = subprocess.run(
+            [sys.executable, "-m", "segstream.job", *flags], capture_output=True, text=True
+        )
+
+        assert result.returncode == 1
+        (line,) = result.stderr.splitlines()
+        assert line.startswith("segstream: ")
+        assert cause in line
