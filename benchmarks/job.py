@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from segstream.job.local import Broker, Cluster
+from segstream.job.local import Broker, Cluster, LocalError
 
+from . import CHECKOUT
 from .claspy_rate import claspy_steady_rate
-from .data import CHECKOUT
 from .job_rig import Load, Rig, Sensor
 from .job_sizing import Costs, print_sizing
 from .report import Check, count, machine, percent, summary, table
@@ -70,8 +70,11 @@ def measure(new_rig: NewRig, claspy: float, library: float) -> list[Check]:
     with new_rig(["job.parallelism=2"]) as rig:
         loads[f"{2 * FEW} streams, parallelism 2"] = both_loads(rig, warmed(rig, 2 * FEW))
     # Last, because the interpreter then stays in the TaskManager.
-    with new_rig(["flink.python.execution-mode=thread"]) as rig:
-        loads[f"{FEW} streams, thread mode"] = both_loads(rig, warmed(rig))
+    try:
+        with new_rig(["flink.python.execution-mode=thread"]) as rig:
+            loads[f"{FEW} streams, thread mode"] = both_loads(rig, warmed(rig))
+    except (LocalError, RuntimeError, OSError) as error:
+        print(f"Thread mode, which needs a shared libpython, did not run: {error}")
 
     rows = [
         [f"{name}, {size} a message", *_cells(load, claspy, library)]
@@ -91,9 +94,11 @@ def measure(new_rig: NewRig, claspy: float, library: float) -> list[Check]:
 
     lead, share, kept = single.rate / claspy, block.rate / library, many.rate / single.rate
     return [
-        ("one sample a message", f"{lead:.0f} x claspy", "15 x", lead >= 15),
-        ("100 samples a message, against the library", f"{percent(share)}%", "60%", share >= 0.6),
-        (f"{MANY:,} streams against {FEW}", f"{percent(kept)}%", "50%", kept >= 0.5),
+        Check("one sample a message", f"{lead:.0f} x claspy", "15 x", lead >= 15),
+        Check(
+            "100 samples a message, against the library", f"{percent(share)}%", "60%", share >= 0.6
+        ),
+        Check(f"{MANY:,} streams against {FEW}", f"{percent(kept)}%", "50%", kept >= 0.5),
     ]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -116,7 +117,9 @@ class Rig:
     def backlog(self, sensors: Sequence[Sensor], samples: int, per_message: int = 1) -> Load:
         """Work off a backlog of this many samples."""
         messages = islice(in_turns(sensors, per_message), samples // per_message)
-        return self._drain(messages, samples)
+        load = self._drain(messages, samples)
+        print(f"{len(sensors)} streams, {per_message} a message: {load}", file=sys.stderr)
+        return load
 
     def paced(self, sensors: Sequence[Sensor], rate: float, seconds: float) -> Load:
         """Take single samples as they come, at ``rate`` a second."""

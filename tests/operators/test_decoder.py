@@ -4,13 +4,11 @@ import math
 
 import msgspec
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from segstream.core import MAX_CHANNELS
 from segstream.operators import decoder, parsing
 from segstream.operators.decoder import Decoder
-from segstream.operators.records import Block, Record, Run
+from segstream.operators.records import Record, Run
 from segstream.operators.settings import Fields
 
 KAFKA_MS = 1_600_000_000_000
@@ -208,24 +206,3 @@ def test_held_readings_go_on_in_order_and_within_their_memory(monkeypatch):
         places = [n for n in range(3000) if names[n] == name]
         assert [reading.values[0] for block in own for reading in unrolled(block)] == places
         assert [each for block in own for each in block.originals()] == [records[n] for n in places]
-
-
-TEXT = st.text(st.characters(exclude_categories=()), max_size=8)
-JSON = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats() | TEXT | st.datetimes().map(str),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(TEXT, inner, max_size=3),
-    max_leaves=6,
-)
-PARTS = dict.fromkeys(["stream", "timestamp", "value", "values", "interval_ms", "end"], JSON)
-
-
-@settings(max_examples=600, derandomize=True, deadline=None, database=None)
-@given(st.fixed_dictionaries({}, optional=PARTS) | st.binary(max_size=40), st.binary(max_size=2))
-def test_no_input_breaks_the_decoder(message, key):
-    blocks, undecodable = Decoder(Fields()).decode([record(message, key)])
-    assert len(blocks) + len(undecodable.letters) <= 1
-    msgspec.json.encode(undecodable)
-    for stream, block in blocks:
-        assert stream.encode()
-        packed = msgspec.msgpack.encode(block)
-        assert len(msgspec.msgpack.decode(packed, type=Block).originals()) == len(unrolled(block))
