@@ -101,7 +101,8 @@ def kill_taskmanager(ordeal):
 
 def kill_python_worker(ordeal):
     with _forcing_a_restore(ordeal):
-        ordeal.random.choice(ordeal.cluster.python_workers()).kill()
+        # The busiest, because Flink misses an idle worker only when it next needs it.
+        max(ordeal.cluster.python_workers(), key=lambda worker: worker.cpu_times().user).kill()
 
 
 def lose_cluster(ordeal):

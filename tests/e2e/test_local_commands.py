@@ -23,12 +23,12 @@ ALL_FOUND = "Found 8 of 8 true changes"
 
 @pytest.fixture
 def scratch(tmp_path):
-    """A temporary folder. No server that was given it, and no data of ours, may be left."""
+    """A temporary folder. No server that was started in it, and no data of ours, may be left."""
     yield tmp_path
 
     def survivors():
-        environments = (each.info["environ"] or {} for each in psutil.process_iter(["environ"]))
-        return any(env.get("TMPDIR", "").startswith(str(tmp_path)) for env in environments)
+        folders = (each.info["cwd"] or "" for each in psutil.process_iter(["cwd"]))
+        return any(folder.startswith(str(tmp_path)) for folder in folders)
 
     wait_until(lambda: not survivors(), "the command's processes to end", timeout=20)
     assert not list(tmp_path.glob("segstream-*"))
@@ -38,7 +38,7 @@ def scratch(tmp_path):
 def running(scratch, *arguments, **env):
     env = os.environ | {"TMPDIR": str(scratch)} | env
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*SEGSTREAM, *arguments], env=env, **pipes) as process:
+    with subprocess.Popen([*SEGSTREAM, *arguments], cwd=scratch, env=env, **pipes) as process:
         try:
             yield process
         finally:
