@@ -11,6 +11,7 @@ from .change_point import ChangePoint
 from .finding import Finding
 from .history import History
 from .jit import Floats
+from .kinds import is_change_of_scale
 from .knn import BATCH
 from .settings import WIDTHS_PER_WINDOW, DetectorSettings
 from .shape import ShapeDetector
@@ -18,8 +19,8 @@ from .steps import StepDetector
 from .width import learn_width
 
 # For a warm-up with nothing to learn from. It is in the middle of what SuSS gives.
-_FALLBACK_WIDTH = 50
-T = dict(wf=1.0, agg=np.median, left=True)
+_FALLBACK_WIDTH = 25
+_PLAINLY_SEPARATED = 0.7
 
 
 @dataclass
@@ -46,6 +47,7 @@ class Engine:
     def configure(self, settings: DetectorSettings) -> None:
         """Take the settings that can change while the stream runs."""
         self.settings = settings
+        self._paper = settings.preset == "paper"
         stepping = settings.level or settings.scale
         self._steps = StepDetector(self.history, settings) if stepping else None
         if not settings.shape or self.progress.width is None:
@@ -81,9 +83,7 @@ class Engine:
         """End any warm-up, take the last part of a batch, and give the segment a last look."""
         count = self.history.count
         found = self._run(count, ending=True)
-        if self.settings.preset != "paper":
-            found += self._report(self._last_look(self.progress.segment_start, count))
-        return found
+        return found + self._report(self._last_look(self.progress.segment_start, count))
 
     def _run(self, until: int, ending: bool = False) -> list[ChangePoint]:
         progress, found = self.progress, []
@@ -113,8 +113,9 @@ class Engine:
         if isinstance(settings.width, int):
             progress.width = settings.width
         else:
-            widths = list(filter(None, (learn_width(c, settings.width) for c in channels)))
-            width = int(T["agg"](widths) * T["wf"]) if widths else _FALLBACK_WIDTH
+            learned = (learn_width(one, settings.width, self._paper) for one in channels)
+            widths = list(filter(None, learned))
+            width = int(np.median(widths)) if widths else _FALLBACK_WIDTH
             progress.width = min(width, settings.window // WIDTHS_PER_WINDOW)
         self.configure(settings)
 
@@ -133,62 +134,78 @@ class Engine:
             step = self._steps.examine(progress.settled_at, self._known())
             if step:
                 return step
-        return self.shape.peak(0, progress.seen) if self.shape and confirmed else None
+        return self._peak(0, progress.seen, last=False) if confirmed else None
 
     def _known(self) -> range:
         """The samples at hand. While the warm-up is replayed, they reach past those seen."""
-        stop = max(self.progress.seen, self.progress.warm_at)
+        batch_end = min(-(-self.progress.seen // BATCH) * BATCH, self.history.count)
+        stop = max(batch_end, self.progress.warm_at)
         return range(max(stop - self.settings.window, 0), stop)
+
+    def _peak(self, start: int, stop: int, last: bool) -> Finding | None:
+        """A significant peak that no wave explains. Unless it is the last chance, doubt can wait."""
+        if not self.shape or not (finding := self.shape.peak(start, stop)):
+            return None
+        if self._paper:
+            return finding
+        start, width = max(start, self.shape.rows[0]), self.progress.width or 0
+        if self.shape.adapt(finding, start, stop, self._known()):
+            return self._peak(start, stop, last) if last else None
+        before = self.history.between(start, finding.position)
+        after = self.history.between(finding.position, stop)
+        scale = self.settings.scale
+        if all(is_change_of_scale(before[c], after[c], width, scale) for c in finding.channels):
+            return finding._replace(kind="scale")
+        return finding
 
     def _last_look(self, start: int, stop: int) -> list[Finding]:
         """Changes of shape that were still gathering evidence when their segment ended."""
-        if not self.shape or self.settings.preset == "paper":
-            return []
-        if not T["left"] and stop < self.history.count:
-            return []
-        if not (finding := self.shape.peak(start, stop, look=True)):
+        if self._paper or not (finding := self._peak(start, stop, last=True)):
             return []
         position = finding.position
         return [*self._last_look(start, position), finding, *self._last_look(position, stop)]
 
     def _report(self, findings: list[Finding]) -> list[ChangePoint]:
-        progress, known, found = self.progress, self._known(), []
-        width = progress.width or 0
+        """Start a new segment at each finding, and report those of the kinds that are on."""
+        progress, found = self.progress, []
         ends = [finding.position for finding in findings[1:]] + [progress.seen]
         for finding, end in zip(findings, ends, strict=False):
-            position, start = finding.position, max(progress.segment_start, known.start)
-            channels = finding.channels
-            if len(self.history.samples) > 1:
-                if self._steps:
-                    channels |= self._steps.changed_at(position, start, end)
-                if self.shape and finding.kind != "shape":
-                    channels |= self.shape.changed_at(position)
-            before = self.history.between(start, position)
-            after = self.history.between(position, end)
-            found.append(
-                ChangePoint(
-                    index=position,
-                    detected_index=known.stop - 1,
-                    kind=finding.kind,
-                    score=finding.score,
-                    p_value=finding.p_value,
-                    segment_start=progress.segment_start,
-                    width=width,
-                    channels=tuple(sorted(channels)),
-                    mean_before=tuple(before.mean(axis=1).tolist()),
-                    mean_after=tuple(after.mean(axis=1).tolist()),
-                    spread_before=tuple(before.std(axis=1).tolist()),
-                    spread_after=tuple(after.std(axis=1).tolist()),
-                )
-            )
-            if self.before_cut:
-                self.before_cut()
+            if getattr(self.settings, finding.kind):
+                found.append(self._describe(finding, end))
+                if self.before_cut:
+                    self.before_cut()
             if self.shape:
-                self.shape.cut(position)
-            # A change of shape is only placed to within a width.
-            progress.settled_at = position + (width if finding.kind == "shape" else 0)
-            progress.segment_start = position
+                self.shape.cut(finding.position)
+            progress.segment_start = finding.position
+            progress.settled_at = finding.position + finding.blur
+        if findings and self.shape and not self._paper:
+            self.shape.search_again(progress.seen)
         return found
+
+    def _describe(self, finding: Finding, end: int) -> ChangePoint:
+        position, channels, known = finding.position, finding.channels, self._known()
+        start = max(self.progress.segment_start, min(known.start, position - 1))
+        if len(self.history.samples) > 1:
+            if self._steps:
+                channels |= self._steps.changed_at(position, start, end)
+            if self.shape and not finding.blur:
+                oldest, newest = self.shape.rows
+                shares = self.shape.separations(oldest, position, newest)
+                channels |= set(np.flatnonzero(shares >= _PLAINLY_SEPARATED).tolist())
+        before, after = self.history.between(start, position), self.history.between(position, end)
+        return ChangePoint(
+            index=position,
+            detected_index=known.stop - 1,
+            kind=finding.kind,
+            score=finding.score,
+            p_value=finding.p_value,
+            width=self.progress.width or 0,
+            channels=tuple(sorted(channels)),
+            mean_before=tuple(before.mean(axis=1).tolist()),
+            mean_after=tuple(after.mean(axis=1).tolist()),
+            spread_before=tuple(before.std(axis=1).tolist()),
+            spread_after=tuple(after.std(axis=1).tolist()),
+        )
 
 
 def new_engine(settings: DetectorSettings, first: Floats) -> Engine:

@@ -15,3 +15,4 @@ class Finding(NamedTuple):
     score: float
     p_value: float
     channels: frozenset[int]
+    blur: int = 0  # The change may lie this many samples later.

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable
+from importlib.resources import files
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,10 +20,17 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # width of the machine. No runtime: a kernel that allocated would fail to compile, and none pays
 # for reference counts.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+# numba only notices a change to a kernel's own file, and not to the files that it calls. So the
+# cache's key holds a checksum of them all; otherwise an upgrade could run stale machine code.
+_SOURCES = sorted(
+    (path for path in files(__package__).iterdir() if path.name.endswith(".py")), key=str
+)
+_VERSION = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
+    function.__qualname__ += f"_{_VERSION:08x}"
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # No folder is writable, or the package is in a zip file.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats, Ints, inline, kernel
+from .jit import Floats, inline, kernel
 from .lanes import (
     LANES,
     Lanes,
@@ -27,10 +27,10 @@ from .lanes import (
     store,
 )
 from .rows import Rows, covariance, describe, mark_collapse, new_rows
-from .votes import Votes, median_of, new_votes, tally
+from .votes import Geometry, Votes, new_votes, tally, tally_row
 
-PEARSON, EUCLIDEAN, CID = range(3)
-SIMILARITIES = {"pearson": PEARSON, "euclidean": EUCLIDEAN, "cid": CID}
+PEARSON, EUCLIDEAN, CID, CONCORDANCE = range(4)
+SIMILARITIES = {"pearson": PEARSON, "euclidean": EUCLIDEAN, "cid": CID, "concordance": CONCORDANCE}
 BATCH = 32
 # Covariances are recomputed at these stream positions, so that rounding error stays bounded.
 REFRESH = 16384
@@ -38,23 +38,12 @@ REFRESH = 16384
 _DISTANCE_NOISE = 1e-10
 
 
-class Geometry(NamedTuple):
-    """What is fixed for the life of a k-NN."""
-
-    width: int
-    exclusion: int  # The least distance between a row and its neighbours.
-    span: int  # Rows in a full window.
-    k: int
-    similarity: int
-
-
 class Knn(NamedTuple):
-    """Arrays by position. A neighbour before the rows in use counts as left of every split."""
+    """Arrays by position."""
 
     rows: Rows
     votes: Votes
     covariances: Floats  # Between each row and the newest.
-    neighbours: Ints  # k per row, the best first.
     # Similarities are rounded to float32, so that those within rounding error are ties.
     similarities: NDArray[np.float32]
     bars: Floats  # What a similarity must exceed to enter a row's list.
@@ -68,9 +57,8 @@ def new_knn(samples: Floats, k: int) -> Knn:
     capacity = len(samples)
     return Knn(
         rows=new_rows(samples),
-        votes=new_votes(capacity),
+        votes=new_votes(capacity, k),
         covariances=np.zeros(capacity),
-        neighbours=np.zeros(capacity * k, np.int32),
         similarities=np.zeros(capacity * k, np.float32),
         bars=np.zeros(capacity),
         carry=np.zeros(BATCH),
@@ -86,7 +74,7 @@ def advance(knn: Knn, geometry: Geometry, start: int, first: int, stop: int, off
     ``start`` is the oldest row in use before the call, and position 0 is sample ``offset`` of
     the stream. Rows that leave the window take their votes with them.
     """
-    width, exclusion, span, k, similarity = geometry
+    width, exclusion, span, _, similarity, _, _ = geometry
     if first == start:
         describe(knn.rows, start - 1, width, similarity == CID)
         knn.rows.peak[start - 1] = knn.rows.energy[start - 1]
@@ -104,25 +92,25 @@ def advance(knn: Knn, geometry: Geometry, start: int, first: int, stop: int, off
             hit_rows = _sweep(knn, width, PEARSON, block, first, stop, afresh)
         elif similarity == EUCLIDEAN:
             hit_rows = _sweep(knn, width, EUCLIDEAN, block, first, stop, afresh)
+        elif similarity == CONCORDANCE:
+            hit_rows = _sweep(knn, width, CONCORDANCE, block, first, stop, afresh)
         else:
             hit_rows = _sweep(knn, width, CID, block, first, stop, afresh)
         if hit_rows:
             _settle_hits(knn, geometry, block, first, hit_rows)
     for row in range(first, stop):
-        knn.votes.median[row] = median_of(knn.neighbours, row * k, k)
-        tally(knn.votes, row, width, 1)
+        tally_row(knn.votes, geometry, row, 1)
     for row in range(start, stop - span):
-        tally(knn.votes, row, width, -1)
+        tally_row(knn.votes, geometry, row, -1)
 
 
 @kernel
 def rebuild(knn: Knn, geometry: Geometry, start: int, stop: int) -> None:
-    """Derive the statistics, bars and medians of stored rows from their samples and lists."""
-    width, _, _, k, similarity = geometry
+    """Derive the statistics and bars of stored rows from their samples and lists."""
+    width, _, _, k, similarity, _, ceiling = geometry
     for row in range(start - 1, stop):
         describe(knn.rows, row, width, similarity == CID)
-        knn.bars[row] = _bar(knn.similarities[row * k + k - 1])
-        knn.votes.median[row] = median_of(knn.neighbours, row * k, k)
+        knn.bars[row] = _bar(knn.similarities[row * k + k - 1], np.float32(ceiling))
 
 
 @inline
@@ -146,8 +134,12 @@ def _sweep(
         else:
             change = df * fill(rows.dg[row]) + dg * fill(rows.df[row])
             covariances = shift_in(entering, covariances) + change
+        limits = least(bars, fill(knn.bars[row]))
         values = _compare(rows, width, similarity, row, terms, covariances)
-        hits = above(values, least(bars, fill(knn.bars[row])))
+        if similarity == CONCORDANCE:  # The division is then only made after a hit.
+            hits = above(covariances, limits * (terms[0] + fill(rows.half_energy[row])))
+        else:
+            hits = above(values, limits)
         if hits:
             hit_rows |= 1 << count
             knn.hits[step] = hits
@@ -171,8 +163,13 @@ def _covariances(rows: Rows, row: int, block: int, width: int) -> Lanes:
 @inline
 def _terms(rows: Rows, similarity: int, block: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """What :func:`_compare` needs of a block, loaded once for the whole batch."""
+    sizes = rows.energy
+    if similarity == PEARSON:
+        sizes = rows.inverse_norm
+    elif similarity == CONCORDANCE:
+        sizes = rows.half_energy
     return (
-        load(rows.inverse_norm if similarity == PEARSON else rows.energy, block),
+        load(sizes, block),
         load(rows.samples, block) + load(rows.centre, block),
         load(rows.complexity, block),
         load(rows.inverse_complexity, block),
@@ -188,10 +185,12 @@ def _compare(
     terms: tuple[Lanes, Lanes, Lanes, Lanes],
     covariances: Lanes,
 ) -> Lanes:
-    """The correlation (Equation 4), or the squared distance negated: higher is more alike."""
+    """A correlation (Equation 4), or a squared distance negated: higher is more alike."""
     sizes, means, complexities, inverse_complexities = terms
     if similarity == PEARSON:
         return covariances * sizes * fill(rows.inverse_norm[row])
+    if similarity == CONCORDANCE:
+        return covariances / (sizes + fill(rows.half_energy[row]))
     gap = means - fill(rows.samples[row] + rows.centre[row])
     energy = (sizes + fill(rows.energy[row])) * fill(1 - _DISTANCE_NOISE)
     values = least(covariances + covariances - energy - gap * gap * fill(width), fill(0.0))
@@ -210,12 +209,12 @@ def _open_list(knn: Knn, geometry: Geometry, row: int, first: int, start: int) -
 
     Those are the successors of the neighbours of the row before the batch.
     """
-    width, exclusion, span, k, similarity = geometry
-    bar = np.inf
+    width, exclusion, span, k, similarity, _, ceiling = geometry
+    bar = ceiling - 1e-5
     for slot in range(k):
-        knn.neighbours[row * k + slot] = start - 1
+        knn.votes.neighbours[row * k + slot] = start - 1
         knn.similarities[row * k + slot] = -np.inf
-        guess = knn.neighbours[(first - 1) * k + slot]
+        guess = knn.votes.neighbours[(first - 1) * k + slot]
         other = guess + row - first + 1
         if first == start or guess < start or not row - span < other <= row - exclusion:
             bar = -np.inf
@@ -224,7 +223,9 @@ def _open_list(knn: Knn, geometry: Geometry, row: int, first: int, start: int) -
             terms = _terms(knn.rows, similarity, other)
             value = front(_compare(knn.rows, width, similarity, row, terms, product))
             # The sweep reaches the same value by another route, and may round it lower.
-            error = 1.0 if similarity == PEARSON else abs(value) + knn.rows.energy[row]
+            error = (
+                1.0 if similarity in (PEARSON, CONCORDANCE) else abs(value) + knn.rows.energy[row]
+            )
             bar = min(bar, value - 1e-5 * error - 1e-300)
     knn.bars[row] = bar
 
@@ -232,7 +233,7 @@ def _open_list(knn: Knn, geometry: Geometry, row: int, first: int, start: int) -
 @inline
 def _settle_hits(knn: Knn, geometry: Geometry, block: int, first: int, hit_rows: int) -> None:
     """Enter each pair that passed a bar in the lists of both its rows."""
-    width, exclusion, span, k, _ = geometry
+    width, exclusion, span, _, _, majority, _ = geometry
     while hit_rows:
         step = lowest_bit(hit_rows)
         hit_rows &= hit_rows - 1
@@ -245,31 +246,43 @@ def _settle_hits(knn: Knn, geometry: Geometry, block: int, first: int, hit_rows:
             hits &= hits - 1
             other, value = block + lane, knn.hit_values[step * LANES + lane]
             if value > knn.bars[row]:
-                _insert(knn, k, row, other, value)
-            if value > knn.bars[other]:
-                _insert(knn, k, other, row, value)
-                if other < first:
-                    tally(knn.votes, other, width, -1)
-                    knn.votes.median[other] = median_of(knn.neighbours, other * k, k)
-                    tally(knn.votes, other, width, 1)
+                _insert(knn, geometry, row, other, value)
+            if not value > knn.bars[other]:
+                continue
+            if other >= first:  # Its votes are not counted yet.
+                _insert(knn, geometry, other, row, value)
+            elif majority:
+                tally_row(knn.votes, geometry, other, -1)
+                _insert(knn, geometry, other, row, value)
+                tally_row(knn.votes, geometry, other, 1)
+            else:
+                tally(knn.votes, width, other, _insert(knn, geometry, other, row, value), -1)
+                tally(knn.votes, width, other, row, 1)
 
 
 @inline
-def _insert(knn: Knn, k: int, row: int, neighbour: int, value: float) -> None:
-    similarities, neighbours = knn.similarities, knn.neighbours
-    rounded = np.float32(value)
-    worst = slot = row * k + k - 1
+def _insert(knn: Knn, geometry: Geometry, row: int, neighbour: int, value: float) -> int:
+    """Offer a neighbour to a row's list. Returns the one that drops out, which may be itself."""
+    similarities, neighbours = knn.similarities, knn.votes.neighbours
+    k, ceiling = geometry.k, np.float32(geometry.ceiling)
+    rounded, one = min(np.float32(value), ceiling), np.uint64(1)
+    best = np.uint64(row * k)
+    worst = slot = np.uint64(row * k + k - 1)
     # Ties go to the older row; otherwise an exactly periodic signal splits anywhere.
     if rounded <= similarities[worst]:
-        return
-    while slot > row * k and rounded > similarities[slot - 1]:
-        similarities[slot], neighbours[slot] = similarities[slot - 1], neighbours[slot - 1]
-        slot -= 1
+        return neighbour
+    dropped = int(neighbours[worst])
+    while slot > best and rounded > similarities[slot - one]:
+        similarities[slot], neighbours[slot] = similarities[slot - one], neighbours[slot - one]
+        slot -= one
     similarities[slot], neighbours[slot] = rounded, neighbour
-    knn.bars[row] = max(knn.bars[row], _bar(similarities[worst]))
+    knn.bars[np.uint64(row)] = max(knn.bars[np.uint64(row)], _bar(similarities[worst], ceiling))
+    return dropped
 
 
 @inline
-def _bar(worst: np.float32) -> float:
+def _bar(worst: np.float32, ceiling: np.float32) -> float:
     """Just under half a float32 step above a list's worst entry, so that ties are no hits."""
+    if worst >= ceiling:
+        return np.inf
     return float(np.float64(worst) * (1 + 2.0**-25 if worst > 0 else 1 - 2.0**-25))

@@ -156,3 +156,4 @@ def _arithmetic(symbol: Callable[..., Any], emit: Callable[..., Any]) -> None:
 _arithmetic(operator.add, ir.IRBuilder.fadd)
 _arithmetic(operator.sub, ir.IRBuilder.fsub)
 _arithmetic(operator.mul, ir.IRBuilder.fmul)
+_arithmetic(operator.truediv, ir.IRBuilder.fdiv)

@@ -35,6 +35,7 @@ class Scope(NamedTuple):
     width: int
     margin: int  # The fewest rows on either side of a split.
     score: int
+    votes: int  # On each row, over all the channels.
 
 
 @inline
@@ -59,8 +60,8 @@ def _count(histogram: Ints, scope: Scope, low: int, high: int) -> int:
 
 @inline
 def _confusion(scope: Scope, split: int, agreeing: float, straying: float) -> Confusion:
-    n_left = (split - scope.start) * scope.channels
-    n_right = (scope.stop - split - scope.width) * scope.channels
+    n_left = (split - scope.start) * scope.votes
+    n_right = (scope.stop - split - scope.width) * scope.votes
     return Confusion(agreeing, n_left - agreeing, n_right - straying, straying)
 
 
@@ -117,7 +118,7 @@ def best_split(votes: Votes, scope: Scope, test: Test, least_z: float, scratch: 
         returns[stretch] = returned = returned + _count(votes.returns, scope, counted, split)
         counted = split
 
-    n_rows = (scope.stop - scope.start - scope.width) * scope.channels
+    n_rows = (scope.stop - scope.start - scope.width) * scope.votes
     unit = 1.0 if test.resampling == NONE else test.sample_size / n_rows
     reachable, attained = test.resampling == RANDOM, 0.0
     for stretch in range(stretches):
@@ -129,7 +130,7 @@ def best_split(votes: Votes, scope: Scope, test: Test, least_z: float, scratch: 
         bounds[stretch] = score_of(hope, scope.score)
         attained = max(attained, score_of(here, scope.score))
         difference = min(most / n_left, 1.0) - fewest / (n_rows - n_left)
-        evenest = min(max(n_rows / 2, n_left), n_left + STRETCH * scope.channels)
+        evenest = min(max(n_rows / 2, n_left), n_left + STRETCH * scope.votes)
         if rank_sum(difference, evenest * unit, (n_rows - evenest) * unit) >= least_z - 1e-9:
             reachable = True
     if not reachable:
@@ -153,3 +154,10 @@ def best_split(votes: Votes, scope: Scope, test: Test, least_z: float, scratch: 
                 if scores[step] > top:
                     best, top = split + step, scores[step]
     return best
+
+
+@kernel
+def separation(votes: Votes, scope: Scope, split: int) -> float:
+    """How much more often left rows are voted left than right rows are."""
+    left, left_wrong, right, right_wrong = confusion_at(votes, scope, split)
+    return left / (left + left_wrong) - right_wrong / (right + right_wrong)

@@ -27,6 +27,7 @@ class Rows(NamedTuple):
     centre: Floats  # The row's mean, less its first sample.
     energy: Floats  # The sum of squared deviations from the mean.
     inverse_norm: Floats  # 1 / sqrt(energy), or 0 for a flat row.
+    half_energy: Floats  # Infinite for a flat row, which is then like no other.
     complexity: Floats  # The sum of squared steps. Only CID keeps it.
     inverse_complexity: Floats
     df: Floats
@@ -54,6 +55,7 @@ def describe(rows: Rows, row: int, width: int, with_complexity: bool) -> None:
     flat = energy <= width * (FLAT * samples[row]) ** 2 or energy < 1e-290
     rows.energy[row] = energy
     rows.inverse_norm[row] = 0.0 if flat else 1 / math.sqrt(energy)
+    rows.half_energy[row] = np.inf if flat else energy / 2
     if with_complexity:
         sums = fill(0.0)
         for step in range(0, width - 1, LANES):

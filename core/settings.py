@@ -18,7 +18,7 @@ WIDTHS_PER_WINDOW = 11
 
 _PRESETS: dict[str, dict[str, Value]] = {
     "default": {},
-    "paper": {"level": False, "scale": False, "significance": 1e-50},
+    "paper": {"level": False, "scale": False, "significance": 1e-50, "similarity": "pearson"},
 }
 
 
@@ -76,12 +76,14 @@ class DetectorSettings:
         False, "Warm up again, and learn a new width, after each change point.", type=bool
     )
     similarity: str = _setting(
-        "pearson", "How two patterns are compared.", choices=("pearson", "euclidean", "cid")
+        "concordance",
+        "How two patterns are compared.",
+        choices=("concordance", "pearson", "euclidean", "cid"),
     )
     k: int = _setting(3, "Neighbours that vote on each pattern.", choices=(1, 3, 5, 7))
     score: str = _setting("f1", "How a split's votes are scored.", choices=("f1", "accuracy"))
     significance: float = _setting(
-        1e-14,
+        1e-5,
         "The p-value that a change of shape must reach.",
         type=float,
         minimum=1e-300,

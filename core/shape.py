@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,18 @@ from numpy.typing import NDArray
 
 from .finding import Finding
 from .history import History
-from .knn import CID, SIMILARITIES, Geometry, new_knn, rebuild
-from .profile import SCORES, Profile, Scope, fill_profile, new_scratch
+from .jit import Floats
+from .knn import CONCORDANCE, PEARSON, new_knn, rebuild
+from .profile import Profile, Scope, fill_profile, new_scratch, separation
+from .rules import MARGIN, geometry_of, rules_of
 from .settings import DetectorSettings
-from .shape_scan import TRACK, Layout, Rules, find_peak, scan, separation
-from .significance import RESAMPLINGS, Test, critical_z, p_value
+from .shape_scan import TRACK, Layout, add_rows, find_peak, scan, scope_of
+from .significance import p_value
 from .votes import tally_rows
+from .waves import beat_tolerance, longest_period
 
-T = dict(ex=3, margin=5, growth=0.5, power=1.0, evidence=30, single=1.2, pooled=0.8, look=1.0)
+# The same wave, measured again, may seem this much slower.
+_LEEWAY = 1.25
 
 
 class ShapeDetector:
@@ -25,98 +30,115 @@ class ShapeDetector:
     def __init__(self, history: History, settings: DetectorSettings, width: int, start: int):
         self._history = history
         self._channels, self._capacity = history.samples.shape
-        self._geometry = Geometry(
-            width=width,
-            exclusion=width if settings.preset == "paper" else int(T["ex"] * width),
-            span=settings.window - width + 1,
-            k=settings.k,
-            similarity=SIMILARITIES[settings.similarity],
-        )
+        self._geometry = geometry_of(settings, width)
         self._knn = new_knn(history.samples.reshape(-1), settings.k)
         self._scratch = new_scratch(self._capacity)
-        self._track = np.array([(start, start, -1, 0.0)], TRACK)
+        self._tracks = np.array([(start, start, start, width, -1, 0.0, 0.0)], TRACK)
         self.configure(settings)
 
     def configure(self, settings: DetectorSettings) -> None:
         """Take the settings that can change while the stream runs."""
-        paper, width = settings.preset == "paper", self._geometry.width
-        self._rules = Rules(
-            test=Test(RESAMPLINGS[settings.resampling], settings.sample_size),
-            score=SCORES[settings.score],
-            margin=5 * width if paper else int(T["margin"] * width),
-            floor=critical_z(settings.significance) / settings.sensitivity**0.5,
-            growth=0.0 if paper else float(T["growth"]),
-            evidence=0.0 if paper else T["evidence"] * width / settings.sensitivity,
-            single=1.0 if paper or self._channels == 1 else float(T["single"]),
-            pooled=1.0 if paper else float(T["pooled"]),
-            power=float(T["power"]),
-        )
+        self._rules = rules_of(settings, self._channels)
 
     @property
     def rows(self) -> tuple[int, int]:
         """The oldest row in use, and the row after the newest."""
-        start, stop, _, _ = self._track.item()
+        _, start, stop, *_ = self._tracks.item()
         return start, stop
 
     def scan(self, seen: int, until: int) -> tuple[int, bool]:
-        """Take the samples up to ``until``, but stop after a batch that confirms a change."""
+        """Take the samples up to ``until``, but stop at a scoring that confirms a change."""
         knn, geometry, rules = self._knn, self._geometry, self._rules
-        return scan(knn, geometry, self._layout(), rules, self._track, self._scratch, seen, until)
+        return scan(knn, geometry, self._layout(), rules, self._tracks, self._scratch, seen, until)
 
-    def peak(self, start: int, stop: int, look: bool = False) -> Finding | None:
+    def peak(self, start: int, stop: int) -> Finding | None:
         """The change among the rows that lie wholly in these samples, if one is significant."""
-        votes, geometry = self._knn.votes, self._geometry
-        oldest, newest = self.rows
+        geometry, (oldest, newest) = self._geometry, self.rows
         start, stop = max(start, oldest), min(stop - geometry.width + 1, newest)
         if stop <= start:
             return None
         self._tally(oldest, start, -1)
         self._tally(stop, newest, -1)
-        rules = self._rules._replace(floor=self._rules.floor * (T["look"] if look else 1))
-        peak = find_peak(votes, geometry, self._layout(), rules, self._scratch, start, stop)
+        peak = find_peak(
+            self._knn.votes, geometry, self._layout(), self._rules, self._tracks, self._scratch,
+            start, stop,
+        )  # fmt: skip
         finding = None
         if peak.split >= 0:
-            channels = self._separated(start, stop, peak.split)
             position = peak.split + geometry.width
-            finding = Finding(position, "shape", peak.score, p_value(peak.z), channels)
+            shares = self.separations(start, position, stop)
+            channels = frozenset(
+                np.flatnonzero(shares >= min(shares.max() / 2, shares.max())).tolist()
+            )
+            finding = Finding(
+                position, "shape", peak.score, p_value(peak.z), channels, 2 * geometry.width
+            )
         self._tally(oldest, start, 1)
         self._tally(stop, newest, 1)
         return finding
 
-    def changed_at(self, position: int) -> frozenset[int]:
-        """The channels whose shape is plainly different after a change that was found otherwise."""
-        (start, stop), width = self.rows, self._geometry.width
-        if min(position - width - start, stop - position) < 2 * width:
-            return frozenset()
-        return self._separated(start, stop, position - width, least=0.7)
+    def separations(self, start: int, position: int, stop: int) -> Floats:
+        """Per channel, how much more often the rows before a change are voted left than after."""
+        split = position - self._geometry.width
+        if min(split - start, stop - position) < 2 * self._geometry.width:
+            return np.zeros(self._channels)
+        scopes = (self._scope(channel, start, stop) for channel in range(self._channels))
+        split -= self._history.offset
+        return np.array([separation(self._knn.votes, scope, split) for scope in scopes])
+
+    def adapt(self, finding: Finding, first: int, end: int, known: range) -> bool:
+        """Allow for a wave that could have caused a finding. Returns whether there was one."""
+        track, geometry, channels = self._tracks[0], self._geometry, sorted(finding.channels)
+        recent = self._history.between(known.start, known.stop)[channels]
+        # The two halves of a slow wave differ, so each side must hold a whole period.
+        pattern = max(map(longest_period, recent)) // MARGIN
+        if slow := pattern > _LEEWAY * track["pattern"]:
+            track["pattern"], track["evidence"] = pattern, 0.0
+        before = self._history.between(first, finding.position)[channels]
+        after = self._history.between(finding.position, end)[channels]
+        ceiling = 1 - max(map(beat_tolerance, before, after))
+        bounded = geometry.similarity in (PEARSON, CONCORDANCE)
+        if beat := bounded and 1 - ceiling > _LEEWAY * max(1 - geometry.ceiling, 0):
+            self._geometry = geometry._replace(ceiling=ceiling)
+            self.search_again(self.rows[1] + geometry.width - 1)
+        return bool(slow or beat)
 
     def cut(self, position: int) -> None:
-        """Start a new segment."""
-        start, stop = self.rows
+        """Start a new segment. Its rows keep the neighbours that they have."""
+        (start, stop), track = self.rows, self._tracks[0]
         self._tally(start, min(position, stop), -1)
-        self._track[0] = (max(position, start), max(position, stop), -1, 0.0)
+        track["start"], track["stop"] = max(position, start), max(position, stop)
+        track["first"] = track["start"]
+        track["pattern"], track["candidate"], track["evidence"] = self._geometry.width, -1, 0.0
+        self._geometry = self._geometry._replace(ceiling=math.inf)
+
+    def search_again(self, seen: int) -> None:
+        """Find the neighbours of all rows afresh, among the segment's samples before ``seen``."""
+        start, stop = self.rows
+        self._tally(start, stop, -1)
+        self._tracks[0]["stop"] = stop = max(seen - self._geometry.width + 1, start)
+        add_rows(self._knn, self._geometry, self._layout(), 0, self._channels, start, start, stop)
 
     def profile(self) -> Profile:
         """The highest score of any channel at each index."""
-        (start, stop), width, margin = self.rows, self._geometry.width, self._rules.margin
-        indices = np.arange(start + margin + width, stop - margin + 1)
+        scopes = [self._scope(channel, *self.rows) for channel in range(self._channels)]
+        (start, stop), margin = self.rows, scopes[0].margin
+        indices = np.arange(start + margin + self._geometry.width, stop - margin + 1)
         scores = np.zeros((self._channels, len(indices)))
-        for channel in range(self._channels if len(indices) else 0):
-            fill_profile(self._knn.votes, self._scope(channel, start, stop), scores[channel])
+        for scope, out in zip(scopes, scores if len(indices) else (), strict=False):
+            fill_profile(self._knn.votes, scope, out)
         return Profile(indices, scores.max(axis=0))
 
     def follow(self, shift: int) -> None:
         """Move every array as the history has just moved."""
         knn, kept = self._knn, self._history.kept
-        rows = knn.rows
-        moved = [rows.centre, rows.energy, rows.inverse_norm, rows.df, rows.dg, rows.peak]
-        moved += [rows.collapsed, knn.covariances, knn.bars]
-        if self._geometry.similarity == CID:
-            moved += [rows.complexity, rows.inverse_complexity]
-        for array in map(self._by_row, (*moved, knn.similarities)):
+        _, *statistics = knn.rows
+        for array in map(self._by_row, (*statistics, knn.covariances, knn.bars, knn.similarities)):
             array[:, :kept] = array[:, shift : shift + kept]
-        for array in map(self._by_row, (knn.neighbours, knn.votes.median)):
-            array[:, :kept] = np.maximum(array[:, shift : shift + kept] - shift, self._bases())
+        neighbours = self._by_row(knn.votes.neighbours)
+        neighbours[:, :kept] = np.maximum(
+            neighbours[:, shift : shift + kept] - shift, self._bases()
+        )
         self._recount()
 
     def save(self) -> tuple[list[Any], dict[str, NDArray[Any]]]:
@@ -128,11 +150,12 @@ class ShapeDetector:
         neighbours = np.maximum(arrays["neighbours"] - first, 0)
         arrays["neighbours"] = neighbours.astype("<u2" if self._geometry.span < 2**16 else "<u4")
         arrays["collapsed"] = arrays["collapsed"].astype("u1")
-        return list(self._track.item()), arrays
+        return [*self._tracks.item(), min(self._geometry.ceiling, 2.0)], arrays
 
-    def load(self, track: tuple[int, int, int, float], arrays: dict[str, NDArray[Any]]) -> None:
+    def load(self, track: tuple[Any, ...], arrays: dict[str, NDArray[Any]]) -> None:
         """Fill a new detector with what :meth:`save` gave. The caller has checked the rows."""
-        self._track[0] = track
+        self._tracks[0] = track[:-1]
+        self._geometry = self._geometry._replace(ceiling=track[-1] if track[-1] < 1 else math.inf)
         start, stop = (row - self._history.offset for row in self.rows)
         for name, target in self._stored().items():
             if arrays[name].shape != target.shape:
@@ -152,18 +175,12 @@ class ShapeDetector:
         # Covariances inside the exclusion zone are never used.
         compared = max(start, stop - self._geometry.exclusion)
         return {
-            "neighbours": self._by_row(knn.neighbours)[:, start:stop],
+            "neighbours": self._by_row(knn.votes.neighbours)[:, start:stop],
             "similarities": self._by_row(knn.similarities)[:, start:stop],
             "covariances": self._by_row(knn.covariances)[:, start:compared],
             "collapsed": self._by_row(knn.rows.collapsed)[:, start:stop],
             "peak": self._by_row(knn.rows.peak)[:, max(start, stop - 1) : stop],
         }
-
-    def _separated(self, start: int, stop: int, split: int, least: float = 0) -> frozenset[int]:
-        split -= self._history.offset
-        scopes = (self._scope(channel, start, stop) for channel in range(self._channels))
-        shares = np.array([separation(self._knn.votes, scope, split) for scope in scopes])
-        return frozenset(np.flatnonzero(shares >= max(least, shares.max() / 2)).tolist())
 
     def _recount(self) -> None:
         _, *histograms = self._knn.votes
@@ -174,7 +191,7 @@ class ShapeDetector:
     def _tally(self, start: int, stop: int, count: int) -> None:
         for channel in range(self._channels if stop > start else 0):
             origin = self._history.offset - channel * self._capacity
-            tally_rows(self._knn.votes, start - origin, stop - origin, self._geometry.width, count)
+            tally_rows(self._knn.votes, self._geometry, start - origin, stop - origin, count)
 
     def _by_row(self, array: NDArray[Any]) -> NDArray[Any]:
         return array.reshape(self._channels, self._capacity, -1)
@@ -186,8 +203,5 @@ class ShapeDetector:
         return Layout(self._channels, self._capacity, self._history.offset)
 
     def _scope(self, channel: int, start: int, stop: int) -> Scope:
-        offset, rules = self._history.offset, self._rules
-        return Scope(
-            channel * self._capacity, 1, self._capacity, start - offset, stop - offset,
-            self._geometry.width, rules.margin, rules.score,
-        )  # fmt: skip
+        layout, rules = self._layout(), self._rules
+        return scope_of(self._geometry, layout, rules, self._tracks, channel, 1, start, stop)

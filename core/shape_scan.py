@@ -7,25 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .drift import drift
 from .jit import Floats, kernel
-from .knn import BATCH, Geometry, Knn, advance
+from .knn import BATCH, Knn, advance
 from .profile import Scope, best_split, confusion_at, score_of
-from .significance import Test, statistic
-from .votes import Votes
+from .rules import MARGIN, USUAL_WINDOWS, Rules, floor_of
+from .significance import statistic
+from .votes import Geometry, Votes
 
-
-class Rules(NamedTuple):
-    """When a peak of the profile becomes a change point."""
-
-    test: Test
-    score: int
-    margin: int
-    floor: float  # The least statistic of a candidate.
-    growth: float  # How much the floor has risen when the window is full.
-    evidence: float  # The sum over rows of the excess over the floor that confirms a candidate.
-    single: float
-    pooled: float
-    power: float
+# Samples between two measurements of the stream's usual statistic.
+_USUAL_STRIDE = 8 * BATCH
 
 
 class Layout(NamedTuple):
@@ -45,8 +36,19 @@ class Peak(NamedTuple):
     excess: float
 
 
-# The rows in use and the candidate, as stream indices.
-TRACK = np.dtype([("start", "i8"), ("stop", "i8"), ("candidate", "i8"), ("evidence", "f8")])
+Tracks = NDArray[np.void]
+# What the loop remembers, in an array of one element. Rows and splits are stream indices.
+TRACK = np.dtype(
+    [
+        ("first", "i8"),  # The segment's first row.
+        ("start", "i8"),  # The oldest row in use.
+        ("stop", "i8"),  # The row after the newest.
+        ("pattern", "i8"),  # Rows in a pattern.
+        ("candidate", "i8"),  # The split that is gathering evidence, or -1.
+        ("evidence", "f8"),
+        ("usual", "f8"),  # The running mean of the peak's statistic.
+    ]
+)
 
 
 @kernel
@@ -55,30 +57,69 @@ def scan(
     geometry: Geometry,
     layout: Layout,
     rules: Rules,
-    tracks: NDArray[np.void],
+    tracks: Tracks,
     scratch: Floats,
     seen: int,
     until: int,
 ) -> tuple[int, bool]:
     """Take samples a batch at a time. Returns how far it got, and whether it confirmed a peak."""
-    track, (channels, capacity, offset) = tracks[0], layout
+    track = tracks[0]
     while seen < until:
-        seen = min((seen // BATCH + 1) * BATCH, until)
+        seen = min((seen // BATCH + 1) * BATCH, (seen // rules.stride + 1) * rules.stride, until)
         first, stop = track["stop"], seen - geometry.width + 1
-        if stop <= first:
-            continue
-        for channel in range(channels):
-            origin = offset - channel * capacity
-            advance(knn, geometry, track["start"] - origin, first - origin, stop - origin, origin)
-        track["start"], track["stop"] = max(track["start"], stop - geometry.span), stop
-        peak = find_peak(knn.votes, geometry, layout, rules, scratch, track["start"], stop)
-        if peak.split < 0 or abs(peak.split - track["candidate"]) > geometry.width:
-            track["candidate"], track["evidence"] = peak.split, 0.0
-        if peak.split >= 0:
-            track["evidence"] += peak.excess * (stop - first)
-            if track["evidence"] >= rules.evidence:
+        if stop > first:
+            add_rows(knn, geometry, layout, 0, layout.channels, track["start"], first, stop)
+            if judge(knn.votes, geometry, layout, rules, tracks, scratch, seen):
                 return seen, True
     return seen, False
+
+
+@kernel
+def add_rows(
+    knn: Knn,
+    geometry: Geometry,
+    layout: Layout,
+    first_channel: int,
+    stop_channel: int,
+    start: int,
+    first: int,
+    stop: int,
+) -> None:
+    """Add the rows from ``first`` to ``stop`` in some channels. ``start`` is the oldest in use."""
+    for channel in range(first_channel, stop_channel):
+        origin = layout.offset - channel * layout.capacity
+        for row in range(first, stop, BATCH):
+            end = min(row + BATCH, stop)
+            advance(knn, geometry, start - origin, row - origin, end - origin, origin)
+
+
+@kernel
+def judge(
+    votes: Votes,
+    geometry: Geometry,
+    layout: Layout,
+    rules: Rules,
+    tracks: Tracks,
+    scratch: Floats,
+    seen: int,
+) -> bool:
+    """Note that the rows up to ``seen`` were added, and say whether they confirm a peak."""
+    track, stop = tracks[0], seen - geometry.width + 1
+    added, start = stop - track["stop"], max(track["start"], stop - geometry.span)
+    track["start"], track["stop"] = start, stop
+    if seen % rules.stride or stop - start < 2 * MARGIN * track["pattern"] + geometry.width:
+        return False
+    peak = find_peak(votes, geometry, layout, rules, tracks, scratch, start, stop)
+    if rules.usual and seen % _USUAL_STRIDE == 0:
+        scope = scope_of(geometry, layout, rules, tracks, 0, layout.channels, start, stop)
+        split = best_split(votes, scope, rules.test, -np.inf, scratch)
+        z = statistic(confusion_at(votes, scope, split), rules.test, stop)
+        weight = min(_USUAL_STRIDE / (USUAL_WINDOWS * geometry.span), 1.0)
+        track["usual"] += (z - track["usual"]) * weight
+    if peak.split < 0 or abs(peak.split - track["candidate"]) > track["pattern"]:
+        track["candidate"], track["evidence"] = peak.split, 0.0
+    track["evidence"] += peak.excess * added / track["pattern"]
+    return bool(peak.split >= 0 and track["evidence"] >= rules.evidence)
 
 
 @kernel
@@ -87,35 +128,56 @@ def find_peak(
     geometry: Geometry,
     layout: Layout,
     rules: Rules,
+    tracks: Tracks,
     scratch: Floats,
     start: int,
     stop: int,
 ) -> Peak:
     """Test each channel's profile, and the pooled one. The votes must be those of these rows."""
-    channels, capacity, offset = layout
-    peak = Peak(-1, 0.0, 0.0, 0.0)
-    if stop - start < 2 * rules.margin + geometry.width:
+    track, peak = tracks[0], Peak(-1, 0.0, 0.0, 0.0)
+    if stop - start < 2 * MARGIN * track["pattern"] + geometry.width:
         return peak
-    floor = rules.floor * (1 + rules.growth * ((stop - start) / geometry.span) ** rules.power)
-    for view in range(channels + (channels > 1)):
-        pooled = view == channels
-        base, count = (0, channels) if pooled else (view * capacity, 1)
-        scope = Scope(
-            base, count, capacity, start - offset, stop - offset, geometry.width, rules.margin,
-            rules.score,
-        )  # fmt: skip
-        least_z = floor * (rules.pooled if pooled else rules.single)
-        split = best_split(votes, scope, rules.test, least_z, scratch)
-        if split >= 0:
-            confusion = confusion_at(votes, scope, split)
-            z = statistic(confusion, rules.test, stop)
-            if z - least_z >= peak.excess:
-                peak = Peak(split + offset, score_of(confusion, rules.score), z, z - least_z)
+    patterns = (stop - start) / track["pattern"]
+    slid = min((start - track["first"]) / geometry.span, 1.0) if start == track["start"] else 0.0
+    for view in range(layout.channels + (layout.channels > 1)):
+        pooled = view == layout.channels
+        channel, count = (0, layout.channels) if pooled else (view, 1)
+        factor = rules.pooled if pooled else rules.single
+        scope = scope_of(geometry, layout, rules, tracks, channel, count, start, stop)
+        floor = floor_of(rules, patterns, 0.0, slid, track["usual"], factor)
+        split = best_split(votes, scope, rules.test, floor, scratch)
+        if split < 0:
+            continue
+        confusion = confusion_at(votes, scope, split)
+        z = statistic(confusion, rules.test, stop)
+        if z >= floor and rules.drift:
+            drifting = drift(votes, geometry, scope, split)
+            floor = floor_of(rules, patterns, drifting, slid, track["usual"], factor)
+        if z - floor >= peak.excess:
+            peak = Peak(split + layout.offset, score_of(confusion, rules.score), z, z - floor)
     return peak
 
 
 @kernel
-def separation(votes: Votes, scope: Scope, split: int) -> float:
-    """How much more often left rows are voted left than right rows are."""
-    left, left_wrong, right, right_wrong = confusion_at(votes, scope, split)
-    return left / (left + left_wrong) - right_wrong / (right + right_wrong)
+def scope_of(
+    geometry: Geometry,
+    layout: Layout,
+    rules: Rules,
+    tracks: Tracks,
+    channel: int,
+    count: int,
+    start: int,
+    stop: int,
+) -> Scope:
+    """The pooled votes of ``count`` channels, on a range of rows."""
+    return Scope(
+        base=channel * layout.capacity,
+        channels=count,
+        capacity=layout.capacity,
+        start=start - layout.offset,
+        stop=stop - layout.offset,
+        width=geometry.width,
+        margin=MARGIN * int(tracks[0]["pattern"]),
+        score=rules.score,
+        votes=count * (1 if geometry.majority else geometry.k),
+    )

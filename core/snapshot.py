@@ -127,11 +127,18 @@ def _engine(stream: Stream, gaps: Gaps, header: dict[str, Any], arrays: _Arrays)
 
     engine = Engine(settings, history, progress)
     if engine.shape and width:
-        start, stop, candidate, evidence = header["track"]
-        valid = _counts(start, stop, candidate + 1) and stop == max(start, seen - width + 1)
+        first, start, stop, pattern, candidate, evidence, usual, ceiling = header["track"]
+        valid = (
+            _counts(first, start, stop, pattern, candidate + 1)
+            and width <= pattern <= settings.window
+            and stop == max(start, seen - width + 1)
+        )
         valid &= max(seen - settings.window, segment_start) <= start <= count
         _require(valid, "the rows do not fit the samples")
-        engine.shape.load((start, stop, candidate, float(evidence)), arrays)
+        engine.shape.load(
+            (first, start, stop, pattern, candidate, float(evidence), float(usual), float(ceiling)),
+            arrays,
+        )
     return engine
 
 

@@ -21,15 +21,17 @@ T = dict(
     zl=6.0,
     zs=5.0,
     dof=3.0,
-    level=1.0,
-    scale=2.0,
+    lev=0.5,
+    sca=2.0,
     div=128,
     cap=64,
-    small=16,
+    smallb=16,
     rec=6,
     recf=0.5,
     mx=2.0,
+    pred=1.0,
 )
+LEAST_SCALE = 2.0
 _HISTORY_BLOCKS = 160
 
 
@@ -46,7 +48,7 @@ class StepDetector:
     def screen(self, start: int, known: range, seen: int, until: int) -> tuple[int, bool]:
         """Skip to the first batch that :meth:`examine` should see. The segment began at start."""
         settings, history = self._settings, self._history
-        smallest = min(len(known) // 128, T["small"])
+        smallest = min(len(known) // 128, T["smallb"])
         reach = Reach(
             history.offset, start, settings.window, smallest, settings.level, settings.scale,
             T["div"], T["cap"],
@@ -94,10 +96,18 @@ class StepDetector:
 
         # Abrupt: far above the usual move across one block, which a random walk also sets.
         before, after = values[: -SIDE - 1], values[-SIDE:]
-        moves = np.sort(np.abs(np.concatenate([before[2:] - before[:-2], after[2:] - after[:-2]])))
-        usual = float(np.sqrt(np.mean(np.minimum(moves, moves[-2 - len(moves) // 20]) ** 2)))
-        usual = max(usual, gap * 1e-9)
-        z = gap / usual / (1 + T["dof"] * 1.5 / len(moves))
+        usual = max(_usual_move(before, after), gap * 1e-9)
+        if feature == LEVEL and size >= 16:
+            # So few blocks may be calm by chance. The trend from smaller blocks says what to expect.
+            small, smallest = (
+                _usual_move(means[: SIDE * parts], means[-SIDE * parts :])
+                for parts in (4, 16)
+                for means in [self._blocks(channel, end - SPAN * size, end, size // parts)[LEVEL]]
+            )
+            usual = max(
+                usual, T["pred"] * small * (2 if small >= 2 * smallest else small / smallest)
+            )
+        z = gap / usual / (1 + T["dof"] * 1.5 / (len(values) - 5))
         if z < T["zs" if feature == SCALE else "zl"] * self._strictness:
             return None
 
@@ -130,9 +140,9 @@ class StepDetector:
         mean, spread = np.median(earlier[:, -3:], axis=1)
         new_mean, new_spread = self._blocks(channel, after, after + size, size)[:, 0]
         if feature == LEVEL:
-            least = T["level"] * self._strictness * math.exp(max(spread, new_spread))
+            least = T["lev"] * self._strictness * math.exp(max(spread, new_spread))
             return bool(abs(new_mean - mean) > least)
-        return bool(abs(new_spread - spread) > math.log(T["scale"]) * self._strictness)
+        return bool(abs(new_spread - spread) > math.log(T["sca"]) * self._strictness)
 
     def _samples(self, channel: int, start: int, stop: int) -> Floats:
         return self._history.between(start, stop)[channel]
@@ -141,6 +151,12 @@ class StepDetector:
         history, out = self._history, np.empty((2, (stop - start) // size))
         measure_blocks(history.samples[channel], start - history.offset, size, out.shape[1], out)
         return out
+
+
+def _usual_move(before: Floats, after: Floats) -> float:
+    """The root mean square move across one block, with the few largest cut down."""
+    moves = np.sort(np.abs(np.concatenate([before[2:] - before[:-2], after[2:] - after[:-2]])))
+    return float(np.sqrt(np.mean(np.minimum(moves, moves[-2 - len(moves) // 20]) ** 2)))
 
 
 def _gaps(values: Floats) -> Floats:

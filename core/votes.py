@@ -1,12 +1,13 @@
 """The neighbours' votes, kept as histograms from which every split's confusion matrix follows.
 
-At split s, rows before s are left and rows from s + width on are right. With odd k, a row is
-voted left exactly when the median of its neighbours is below s. So:
+At split s, rows before s are left and rows from s + width on are right. A vote names a row, and
+says "left" exactly when that row is below s. So:
 
-- a left row is voted left at every s above max(row, median);
-- a right row is voted left at every s from median + 1 to row - width.
+- a left row is voted left at every s above max(row, vote);
+- a right row is voted left at every s from vote + 1 to row - width.
 
-Prefix sums over those bounds give the paper's Algorithm 3 without reverse neighbours.
+With odd k, the majority of a row's neighbours votes as their median does. Prefix sums over those
+bounds then give the paper's Algorithm 3 without reverse neighbours.
 """
 
 from __future__ import annotations
@@ -18,40 +19,62 @@ import numpy as np
 from .jit import Ints, inline, kernel
 
 
+class Geometry(NamedTuple):
+    """Which rows are neighbours, and how they vote."""
+
+    width: int
+    exclusion: int  # The least distance between a row and its neighbours.
+    span: int  # Rows in a full window.
+    k: int
+    similarity: int
+    majority: bool  # A row has one vote, that of most neighbours, and not one per neighbour.
+    ceiling: float  # Similarities above this are ties.
+
+
 class Votes(NamedTuple):
     """Arrays by position. A count at p takes effect at the splits above p."""
 
-    median: Ints
-    agrees: Ints  # Left rows that start to be voted left.
-    strays: Ints  # Right rows that start to be voted left.
-    returns: Ints  # Strays that stop being right rows.
+    # k per row, the best first. One before the rows in use counts as left of every split.
+    neighbours: Ints
+    agrees: Ints  # Votes on left rows that start to say left.
+    strays: Ints  # Votes on right rows that start to say left.
+    returns: Ints  # Strays whose rows stop being right rows.
 
 
-def new_votes(capacity: int) -> Votes:
+def new_votes(capacity: int, k: int) -> Votes:
     """Histograms with no row in them."""
-    return Votes(*np.zeros((len(Votes._fields), capacity), np.int32))
+    return Votes(np.zeros(capacity * k, np.int32), *np.zeros((3, capacity), np.int32))
 
 
 @inline
-def tally(votes: Votes, row: int, width: int, count: int) -> None:
-    """Add a row's vote (count 1), or take it back (count -1)."""
-    median = votes.median[row]
-    votes.agrees[max(row, median)] += count
-    if median < row - width:
-        votes.strays[median] += count
-        votes.returns[row - width] += count
+def tally(votes: Votes, width: int, row: int, vote: int, count: int) -> None:
+    """Add a vote on a row (count 1), or take it back (count -1)."""
+    votes.agrees[np.uint64(max(row, vote))] += count  # Unsigned: no wrap-around checks.
+    if vote < row - width:
+        votes.strays[np.uint64(vote)] += count
+        votes.returns[np.uint64(row - width)] += count
+
+
+@inline
+def tally_row(votes: Votes, geometry: Geometry, row: int, count: int) -> None:
+    """Add or take back all the votes on a row."""
+    first, k = row * geometry.k, geometry.k
+    if geometry.majority:
+        tally(votes, geometry.width, row, _median(votes.neighbours, first, k), count)
+    else:
+        for slot in range(first, first + k):
+            tally(votes, geometry.width, row, votes.neighbours[np.uint64(slot)], count)
 
 
 @kernel
-def tally_rows(votes: Votes, start: int, stop: int, width: int, count: int) -> None:
-    """Add or take back the votes of a range of rows."""
+def tally_rows(votes: Votes, geometry: Geometry, start: int, stop: int, count: int) -> None:
+    """Add or take back the votes on a range of rows."""
     for row in range(start, stop):
-        tally(votes, row, width, count)
+        tally_row(votes, geometry, row, count)
 
 
 @inline
-def median_of(neighbours: Ints, first: int, k: int) -> int:
-    """The median of ``neighbours[first : first + k]``."""
+def _median(neighbours: Ints, first: int, k: int) -> int:
     if k == 3:
         a, b, c = neighbours[first], neighbours[first + 1], neighbours[first + 2]
         return int(max(min(a, b), min(max(a, b), c)))

@@ -7,21 +7,30 @@ import math
 import numpy as np
 
 from .jit import Floats, kernel
+from .waves import autocorrelation, square_period, without_glitches
 
 SHORTEST, LONGEST = 10, 1000
 _SUSS_THRESHOLD = 0.89
 
 
-def learn_width(samples: Floats, method: str) -> int | None:
+def learn_width(samples: Floats, method: str, paper: bool) -> int | None:
     """The width of one channel, or ``None`` if it is constant or too short to have one."""
-    if len(samples) < 4 * SHORTEST or np.ptp(samples) == 0:
+    if len(samples) < 4 * SHORTEST:
+        return None
+    if not paper:
+        samples = without_glitches(samples)
+    if np.ptp(samples) == 0:
         return None
     scaled = (samples - samples.min()) / np.ptp(samples)
-    return {"suss": _suss, "fft": _fft, "acf": _acf, "mwf": _mwf}[method](scaled)
+    width = {"suss": _suss, "fft": _fft, "acf": _acf, "mwf": _mwf}[method](scaled)
+    if paper:
+        return 2 * width if method == "suss" else width
+    # One edge of a square wave looks the same at any frequency, so a row must span two.
+    return max(width, min(square_period(samples), len(samples) // 40))
 
 
 def _suss(samples: Floats) -> int:
-    """Twice the smallest size whose windows have the summary statistics of the whole."""
+    """The smallest size whose windows have the summary statistics of the whole."""
     centred = samples - samples.mean()
     spread, scratch = float(centred.std()), np.empty((2, len(samples)))
     worst = _suss_distance(centred, 1, spread, scratch)
@@ -37,7 +46,7 @@ def _suss(samples: Floats) -> int:
     while low < high:
         middle = (low + high) // 2
         low, high = (low, middle) if passes(middle) else (middle + 1, high)
-    return 2 * low
+    return low
 
 
 @kernel
@@ -74,17 +83,9 @@ def _fft(samples: Floats) -> int:
     return round(float(periods[allowed][magnitudes[allowed].argmax()]))
 
 
-def autocorrelation(samples: Floats) -> Floats:
-    """By lag, up to half the length. The samples must not be constant."""
-    size = 1 << (2 * len(samples)).bit_length()
-    power = np.abs(np.fft.rfft(samples - samples.mean(), size)) ** 2
-    products = np.fft.irfft(power)[: len(samples) // 2]
-    return np.asarray(products / products[0], np.float64)
-
-
 def _acf(samples: Floats) -> int:
     """The lag of the autocorrelation's highest peak."""
-    correlations = autocorrelation(samples)[SHORTEST - 1 : LONGEST + 2]
+    correlations = autocorrelation(samples)[SHORTEST - 1 : min(LONGEST + 2, len(samples) // 2)]
     peaks = _local_minima(-correlations)
     return SHORTEST - 1 + int(peaks[correlations[peaks].argmax()]) if len(peaks) else SHORTEST
 
