@@ -13,7 +13,7 @@ PRESETS = ("paper", "default")
 VARIANTS: dict[str, tuple[object, ...]] = {
     "window": (1_000, 2_000, 5_000, 10_000, 15_000, 20_000),
     **{name: OPTIONS[name].choices for name in ("width", "similarity", "k", "score")},
-    "significance": (1e-10, DetectorSettings.of().significance, 1e-30, 1e-50, 1e-70, 1e-100),
+    "significance": (DetectorSettings.of().significance, 1e-10, 1e-30, 1e-50, 1e-70, 1e-100),
     "sample_size": (10, 100, 1_000, 10_000),
     "resampling": OPTIONS["resampling"].choices,
     "relearn_width": (False, True),

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from segstream.core import DetectorSettings, Segmenter, segment, warm_kernels
+from segstream.core import OPTIONS, DetectorSettings, Segmenter, segment, warm_kernels
 
 from . import assembly, sweep
 from .claspy_rate import claspy_steady_rate, claspy_timer
@@ -131,13 +131,12 @@ def cold_start() -> Check:
 
 def variants() -> None:
     cases: dict[str, dict[str, Any]] = {
-        "Pearson": {},
-        "Euclidean": {"similarity": "euclidean"},
-        "CID": {"similarity": "cid"},
+        **{name: {"similarity": name} for name in OPTIONS["similarity"].choices},
         **{f"{channels} channels": {"channels": channels} for channels in (2, 4, 8, 16)},
     }
     rates = {name: steady_rate(50_000, **settings) for name, settings in cases.items()}
-    rows = [[name, count(rate), f"{rates['Pearson'] / rate:.2f}"] for name, rate in rates.items()]
+    plain = rates[DetectorSettings.of().similarity]
+    rows = [[name, count(rate), f"{plain / rate:.2f}"] for name, rate in rates.items()]
     table("The default on the steady signal", ["Variant", "Samples a second", "Cost"], rows)
 
 

@@ -1,6 +1,7 @@
 import pytest
 
 from benchmarks.assembly import sweeps, vectorised
+from segstream.core import OPTIONS
 
 AVX512 = ["vmulpd %zmm0, %zmm1, %zmm2", "vcmpltpd %zmm2, %zmm3, %k0", "kmovd %k0, %eax"]
 AVX2 = ["vmulpd (%rdi), %ymm1, %ymm2", "vcmpltpd %ymm2, %ymm3, %ymm4", "vmovmskpd %ymm4, %eax"]
@@ -21,7 +22,8 @@ def test_a_sweep_is_a_block_that_reads_the_mask_of_a_vector_comparison():
 
 
 @pytest.mark.parametrize(
-    ("third", "met"), [(AVX512, True), (SCALAR, False), (AVX512 + SCALAR, False)]
+    ("last", "met"), [(AVX512, True), (SCALAR, False), (AVX512 + SCALAR, False)]
 )
-def test_each_of_the_three_similarities_needs_a_vectorised_sweep(third, met):
-    assert vectorised(listing(AVX512, AVX512, third)).met is met
+def test_each_similarity_needs_a_vectorised_sweep(last, met):
+    others = [AVX512] * (len(OPTIONS["similarity"].choices) - 1)
+    assert vectorised(listing(*others, last)).met is met
