@@ -22,7 +22,7 @@ from .report import Check, count, machine, percent, summary, table
 from .speed import steady_rate
 
 FEW, MANY = 20, 2000
-SINGLES, IN_BLOCKS, MANY_SINGLES = 2_000_000, 3_000_000, 6_000_000
+SINGLES, IN_BLOCKS, MANY_SINGLES = 2_000_000, 5_000_000, 6_000_000
 """The samples of one timed backlog."""
 LATENCY_SECONDS = 25
 

@@ -8,6 +8,7 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from threading import Event as Flag
@@ -17,7 +18,7 @@ import numpy as np
 from confluent_kafka import Consumer, Producer
 from msgspec import json
 
-from segstream.job.local import Broker, Cluster
+from segstream.job.local import Broker, Cluster, wait_until
 from segstream.operators.messages import Event
 
 from .data import steady_signal
@@ -234,4 +235,11 @@ class Rig:
 
     def _counted(self) -> int:
         pattern = rf'^\w+_segstream_samples{{.*job_id="{self._job.id}".*}} (\S+)$'
-        return int(sum(map(float, re.findall(pattern, self._cluster.scrape_metrics(), re.M))))
+        page = wait_until(self._scrape, "the TaskManager's metrics", timeout=30)
+        return int(sum(map(float, re.findall(pattern, page, re.M))))
+
+    def _scrape(self) -> str:
+        # Now and then, Flink's reporter drops a connection.
+        with suppress(ConnectionError):
+            return self._cluster.scrape_metrics()
+        return ""

@@ -17,13 +17,14 @@ from .timestamps import EARLIEST, LATEST, parse_time
 # Each block costs as much as a hundred samples, so small ones are held back while they can grow.
 HELD_BYTES = 40 << 20
 FULL_BLOCK_BYTES = 256 << 10
+# A checkpoint waits for all that is held, so a dense message counts as larger than it is.
+_BYTES_PER_NUMBER = 25
 
 _ABSENT: Any = object()
 # The fields of a message that is a bare number.
 _BARE: dict[str, Any] = {}
 
 _Message = dict[str, Any]
-_Group = tuple[list[Reading | Run], bytearray]
 
 _pack_into = msgpack.Encoder().encode_into
 
@@ -33,6 +34,18 @@ class Undecodable(Struct):
 
     letters: list[DeadLetter] = []
     tombstones: int = 0
+
+
+class _Group(Struct, gc=False):
+    """A block in the making. ``numbers`` counts those outside runs."""
+
+    readings: list[Reading | Run]
+    records: bytearray
+    numbers: int = 0
+
+    @property
+    def size(self) -> int:
+        return len(self.records) + _BYTES_PER_NUMBER * self.numbers
 
 
 class Decoder:
@@ -68,37 +81,36 @@ class Decoder:
                 name = message.get(fields.stream)
                 known = type(name) is str and name in groups
                 stream = name if known and name else self._stream_id(name, record)
-                readings, originals = groups.get(stream) or self._new_group(stream)
+                if (group := groups.get(stream)) is None:
+                    group = groups[stream] = _Group([], bytearray())
                 end = message.get(fields.end) is True
-                if self._join_run(message, readings):
-                    _pack_into(record, originals, -1)
+                if self._join_run(message, group.readings):
+                    _pack_into(record, group.records, -1)
                 else:
                     bare = type(parsed) is not dict
                     reading = _bare(parsed, record) if bare else self._reading(message, record, end)
                     if reading.values:
-                        readings.append(reading)
-                        _pack_into(record, originals, -1)
+                        group.readings.append(reading)
+                        group.numbers += len(reading.values)
+                        _pack_into(record, group.records, -1)
             except Rejection as rejection:
                 undecodable.letters.append(DeadLetter.of(record, rejection, stream))
                 continue
             if end:
-                blocks.append((stream, Block(readings, bytes(originals), end=True)))
+                blocks.append((stream, Block(group.readings, bytes(group.records), end=True)))
                 del groups[stream]
         return blocks + self._release(HELD_BYTES if hold else -1), undecodable
 
-    def _new_group(self, stream: str) -> _Group:
-        return self._groups.setdefault(stream, ([], bytearray()))
-
     def _release(self, room: int) -> list[tuple[str, Block]]:
         """The full blocks, and the oldest ones until the others fit into ``room`` bytes."""
-        excess = sum(len(originals) for _, originals in self._groups.values()) - room
+        excess = sum(group.size for group in self._groups.values()) - room
         blocks = []
-        for stream, (readings, originals) in list(self._groups.items()):
-            if excess > 0 or len(originals) >= FULL_BLOCK_BYTES or not readings:
-                excess -= len(originals)
+        for stream, group in list(self._groups.items()):
+            if excess > 0 or group.size >= FULL_BLOCK_BYTES or not group.readings:
+                excess -= group.size
                 del self._groups[stream]
-                if readings:
-                    blocks.append((stream, Block(readings, bytes(originals))))
+                if group.readings:
+                    blocks.append((stream, Block(group.readings, bytes(group.records))))
         return blocks
 
     def _lift(self, message: _Message) -> _Message:

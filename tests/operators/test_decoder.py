@@ -190,6 +190,12 @@ def test_blocks_keep_each_streams_order_and_break_at_its_end():
     ]
 
 
+def test_a_dense_block_is_not_held():
+    sparse, dense = ({"stream": str(n), "values": [0] * n} for n in (100, 20_000))
+    blocks, _ = Decoder(Fields()).decode([record(sparse), record(dense)], hold=True)
+    assert [stream for stream, _ in blocks] == ["20000"]
+
+
 def test_held_readings_go_on_in_order_and_within_their_memory(monkeypatch):
     monkeypatch.setattr(decoder, "HELD_BYTES", 20_000)
     monkeypatch.setattr(decoder, "FULL_BLOCK_BYTES", 5000)
