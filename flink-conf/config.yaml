@@ -11,7 +11,9 @@ web.submit.enable: false
 
 taskmanager.bind-host: 0.0.0.0
 taskmanager.numberOfTaskSlots: 2
-taskmanager.memory.process.size: 3g
+taskmanager.memory.process.size: 3584m
+# Each submitted job leaves about 40 MB of classes loaded, which would soon fill the usual 256m.
+taskmanager.memory.jvm-metaspace.size: 768m
 
 python.executable: /opt/segstream/bin/python
 python.client.executable: /opt/segstream/bin/python
