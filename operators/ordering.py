@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from bisect import bisect_right
 from operator import itemgetter, sub
 
@@ -23,6 +24,7 @@ _DOUBT = 3
 _COARSE = 1000
 # Two measurements hardly ever agree by chance in more digits than this.
 _CHANCE_DIGITS = 5
+_BRIEF_VALUES = 256
 
 _TIME = itemgetter(0)
 
@@ -90,7 +92,7 @@ class Sorter(Struct):
             self.strays = 0
 
         if not lateness and not self.held:
-            self.last = reading
+            self.last = _brief(reading)
             ready.append(reading)
             return
         self.held.insert(bisect_right(self.held, time, key=_TIME), (time, reading))
@@ -138,7 +140,7 @@ class Sorter(Struct):
             self.held_values -= len(reading.values)
             ready.append(reading)
             if reading.own_time == self.own_clock:
-                self.last = reading
+                self.last = _brief(reading)
         del self.held[:count]
 
     def _follow_clock(
@@ -165,7 +167,7 @@ class Sorter(Struct):
         if twin is None or twin.time != time:
             return
         # Packed, so that NaN equals NaN.
-        if self.doubt > _DOUBT or msgpack.encode(twin) != msgpack.encode(reading):
+        if self.doubt > _DOUBT or msgpack.encode(_brief(twin)) != msgpack.encode(_brief(reading)):
             self.doubt = _COARSE
             return
         if self.doubt and not (reading.timing and reading.n_samples > 1):
@@ -175,3 +177,10 @@ class Sorter(Struct):
             if not precise:
                 return
         raise Rejection("duplicate", f"the stream has the same reading at {to_iso(time)}")
+
+
+def _brief(reading: Reading) -> Reading:
+    """Enough to know the reading again. A long block is stored as its checksum."""
+    if len(reading.values) <= _BRIEF_VALUES:
+        return reading
+    return Reading(reading.time, [float(zlib.crc32(msgpack.encode(reading)))], channels=())

@@ -89,6 +89,21 @@ class Subtask:
         self.timers.discard((timestamp, self.key))
 
 
+def three_shapes():
+    """1,200 samples of each."""
+    t = np.arange(1200)
+    shapes = [np.sin(t / 3), np.sign(np.sin(t / 7)), (t % 25) / 12 - 1]
+    return np.concatenate(shapes) + np.random.default_rng(0).normal(0, 0.05, 3600)
+
+
+def one_per_sample(samples, stream="pump", start=0):
+    """Messages, 10 ms apart."""
+    return [
+        {"stream": stream, "timestamp": START_MS + 10 * index, "value": value}
+        for index, value in enumerate(np.asarray(samples).tolist(), start)
+    ]
+
+
 @pytest.fixture(scope="session")
 def subtask():
     return Subtask
@@ -96,20 +111,9 @@ def subtask():
 
 @pytest.fixture(scope="session")
 def signal():
-    """Three shapes of 1,200 samples each."""
-    t = np.arange(1200)
-    shapes = [np.sin(t / 3), np.sign(np.sin(t / 7)), (t % 25) / 12 - 1]
-    return np.concatenate(shapes) + np.random.default_rng(0).normal(0, 0.05, 3600)
+    return three_shapes()
 
 
 @pytest.fixture(scope="session")
 def readings():
-    """Call it for one message per sample, 10 ms apart."""
-
-    def make(samples, stream="pump", start=0):
-        return [
-            {"stream": stream, "timestamp": START_MS + 10 * index, "value": value}
-            for index, value in enumerate(np.asarray(samples).tolist(), start)
-        ]
-
-    return make
+    return one_per_sample

@@ -3,6 +3,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from msgspec import msgpack
 
 from segstream.operators.messages import Rejection
 from segstream.operators.ordering import CLOCK_VOTES, MAX_HELD_VALUES, Sorter
@@ -96,11 +97,15 @@ def test_a_run_is_taken_exactly_as_its_readings_are(options, seed):
     assert [v for r in fast for v in r.values] == [r.values[0] for r in slow]
 
 
-def test_a_repeated_block_is_a_duplicate_from_the_start():
-    sorter, block = Sorter(), Reading(0, [1.0, 2.0], timing=4000.0)
-    sorter.add(block, StreamSettings(), [])
+@pytest.mark.parametrize("length", [2, 10_000])
+def test_a_repeated_block_is_a_duplicate_from_the_start(length):
+    sorter, ready, block = Sorter(), [], Reading(0, [1.0] * length, timing=4000.0)
+    sorter.add(block, StreamSettings(), ready)
+    assert len(msgpack.encode(sorter)) < 200
     with pytest.raises(Rejection, match="same reading"):
-        sorter.add(block, StreamSettings(), [])
+        sorter.add(block, StreamSettings(), ready)
+    sorter.add(Reading(0, [2.0] * length, timing=4000.0), StreamSettings(), ready)
+    assert len(ready) == 2
 
 
 @pytest.mark.parametrize("options", [{"own_time": False}, {"order": "arrival"}])

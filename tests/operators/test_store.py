@@ -92,11 +92,7 @@ def test_every_format_has_a_stored_sample():
 
 @pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
 def test_stored_state_opens_and_goes_on(subtask, signal, readings, path):
-    """Each sample holds signal[:600] as "warming" and signal[:2000] as "running".
-
-    Both have a window of 1000, a snapshot, a journal, and readings that wait for a lateness of
-    100 ms. Never rewrite a sample: users' savepoints hold the same bytes.
-    """
+    """make_stored.py wrote each: snapshots, journals, and readings that wait for earlier ones."""
     task = subtask(lateness_ms=100)
     task.snapshots.lists |= msgspec.msgpack.decode(path.read_bytes())["snapshot"]
     task.journals.lists |= msgspec.msgpack.decode(path.read_bytes())["journal"]
