@@ -18,7 +18,7 @@ from ruamel.yaml import YAML
 from .flink_job import FlinkJob, fetch
 from .jars import connector_jar
 from .java import QUICK_START, find_java
-from .process import LOOPBACK, LocalError, Process, free_ports, require_free
+from .process import LOOPBACK, LocalError, Process, free_ports, require_free, wait_until
 
 
 def flink_home() -> Path:
@@ -160,7 +160,14 @@ class Cluster:
 
     def scrape_metrics(self) -> str:
         """The TaskManager's Prometheus page, if the configuration turns that reporter on."""
-        return fetch(self._metrics_port, "/metrics")
+
+        def page() -> str | None:
+            try:
+                return fetch(self._metrics_port, "/metrics")
+            except ConnectionResetError:  # The reporter now and then hangs up on a scrape.
+                return None
+
+        return wait_until(page, "the metrics page", timeout=60)
 
     def logs(self) -> str:
         """All that the JobManager, the TaskManager and the client have logged."""
