@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import http.client
+import json
 import sys
 import tempfile
 from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +65,10 @@ def create_environment(
         current = get_j_env_configuration(env._j_stream_execution_environment)
         missing = {name: text for name, text in _DEFAULTS.items() if not _is_set(current, name)}
         if not _is_set(current, _CHECKPOINT_DIR):
-            missing[_CHECKPOINT_DIR] = _fallback_checkpoint_dir()
+            # The local config.yaml may not be the cluster's, which defaults must not overrule.
+            cluster = _ask_jobmanager(current)
+            missing = {name: cluster.get(name, text) for name, text in missing.items()}
+            missing[_CHECKPOINT_DIR] = cluster.get(_CHECKPOINT_DIR) or _fallback_checkpoint_dir()
         env.configure(_configuration(missing))
     except Py4JJavaError as error:
         raise SettingsError(
@@ -73,6 +79,22 @@ def create_environment(
 
 def _is_set(configuration: Any, name: str) -> bool:
     return any(map(configuration.containsKey, (name, _OLD_NAMES.get(name, name))))
+
+
+def _ask_jobmanager(configuration: Any) -> dict[str, str]:
+    """The options of the cluster that `flink run` submits to, if it answers plain HTTP."""
+    option = configuration.getString
+    host = option("rest.address", option("jobmanager.rpc.address", ""))
+    if option("execution.target", "") != "remote" or not host:
+        return {}
+    port = int(option("rest.port", "8081"))
+    try:
+        with closing(http.client.HTTPConnection(host, port, timeout=5)) as connection:
+            connection.request("GET", "/jobmanager/config")
+            options = {each["key"]: each["value"] for each in json.load(connection.getresponse())}
+    except (OSError, http.client.HTTPException, ValueError, TypeError, KeyError):
+        return {}
+    return {name: options[old] for name, old in _OLD_NAMES.items() if old in options} | options
 
 
 def _configuration(options: Mapping[str, str]) -> Configuration:
