@@ -20,6 +20,7 @@ from .width import learn_width
 
 # For a warm-up with nothing to learn from. It is in the middle of what SuSS gives.
 _FALLBACK_WIDTH = 25
+# A channel has changed shape at a step if its votes separate the two sides this well.
 _PLAINLY_SEPARATED = 0.7
 
 
@@ -32,6 +33,7 @@ class Progress:
     segment_start: int = 0
     settled_at: int = 0  # From here on, samples surely belong to the current segment.
     width: int | None = None  # None in a warm-up.
+    usual: float = 0.0  # What the shape detector had learned when a new warm-up began.
 
 
 class Engine:
@@ -42,6 +44,7 @@ class Engine:
         self.progress = progress
         self.shape: ShapeDetector | None = None
         self.before_cut: Callable[[], None] | None = None
+        self.threads = 1
         self.configure(settings)
 
     def configure(self, settings: DetectorSettings) -> None:
@@ -55,8 +58,8 @@ class Engine:
         elif self.shape:
             self.shape.configure(settings)
         else:
-            start = max(self.progress.seen, 0)
-            self.shape = ShapeDetector(self.history, settings, self.progress.width, start)
+            width, seen, usual = self.progress.width, self.progress.seen, self.progress.usual
+            self.shape = ShapeDetector(self.history, settings, width, seen, usual)
 
     @property
     def due(self) -> int:
@@ -73,9 +76,10 @@ class Engine:
                 shift = history.compact()
                 if self.shape:
                     self.shape.follow(shift)
-            taken = history.room
-            history.append(samples[:taken])
-            samples = samples[taken:]
+            taken, samples = samples[: history.room], samples[history.room :]
+            if len(history.samples) > 1 and (self.progress.seen or self.progress.width):
+                taken = np.nan_to_num(taken)  # A channel may still have had no real sample.
+            history.append(taken)
             found += self._run(history.count - history.count % BATCH)
         return found
 
@@ -100,6 +104,7 @@ class Engine:
                 if self.settings.relearn_width and isinstance(self.settings.width, str):
                     warm_at = finding.position + self.settings.warmup_length
                     progress.warm_at = max(warm_at, self._known().stop)
+                    progress.usual = self.shape.usual if self.shape else 0.0
                     progress.seen, progress.width, self.shape = finding.position, None, None
 
     def _end_warmup(self) -> None:
@@ -107,9 +112,10 @@ class Engine:
         progress.warm_at = min(progress.warm_at, self.history.count)
         channels = self.history.between(progress.seen, progress.warm_at)
         # A channel that starts with missing samples takes its first real one for them.
-        for samples in self.history.between(self.history.offset, progress.warm_at):
+        for samples in self.history.between(self.history.offset, self.history.count):
             missing = np.isnan(samples)
-            samples[missing] = 0 if missing.all() else samples[missing.argmin()]
+            first = int(missing.argmin())
+            samples[missing] = samples[first] if 0 < first <= progress.warm_at else 0
         if isinstance(settings.width, int):
             progress.width = settings.width
         else:
@@ -124,10 +130,10 @@ class Engine:
         progress, alarmed, confirmed = self.progress, False, False
         if self._steps:
             until, alarmed = self._steps.screen(
-                progress.settled_at, self._known(), progress.seen, until
+                progress.settled_at, progress.warm_at, progress.seen, until
             )
         if self.shape:
-            progress.seen, confirmed = self.shape.scan(progress.seen, until)
+            progress.seen, confirmed = self.shape.scan(progress.seen, until, self.threads)
         else:
             progress.seen = until
         if self._steps and alarmed and progress.seen == until:
@@ -138,12 +144,11 @@ class Engine:
 
     def _known(self) -> range:
         """The samples at hand. While the warm-up is replayed, they reach past those seen."""
-        batch_end = min(-(-self.progress.seen // BATCH) * BATCH, self.history.count)
-        stop = max(batch_end, self.progress.warm_at)
+        stop = max(self.progress.seen, self.progress.warm_at)
         return range(max(stop - self.settings.window, 0), stop)
 
     def _peak(self, start: int, stop: int, last: bool) -> Finding | None:
-        """A significant peak that no wave explains. Unless it is the last chance, doubt can wait."""
+        """A significant peak that no wave explains. Before the last look, a doubt can wait."""
         if not self.shape or not (finding := self.shape.peak(start, stop)):
             return None
         if self._paper:
@@ -174,17 +179,15 @@ class Engine:
                 found.append(self._describe(finding, end))
                 if self.before_cut:
                     self.before_cut()
-            if self.shape:
-                self.shape.cut(finding.position)
             progress.segment_start = finding.position
             progress.settled_at = finding.position + finding.blur
-        if findings and self.shape and not self._paper:
-            self.shape.search_again(progress.seen)
+        if findings and self.shape:
+            self.shape.restart(progress.segment_start, progress.seen)
         return found
 
     def _describe(self, finding: Finding, end: int) -> ChangePoint:
         position, channels, known = finding.position, finding.channels, self._known()
-        start = max(self.progress.segment_start, min(known.start, position - 1))
+        start = max(self.progress.segment_start, known.start)
         if len(self.history.samples) > 1:
             if self._steps:
                 channels |= self._steps.changed_at(position, start, end)

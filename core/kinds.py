@@ -34,5 +34,5 @@ def is_change_of_scale(before: Floats, after: Floats, width: int, reported: bool
     history = History(1, settings.window, offset=-1)
     history.append(np.concatenate([before[:1], before, after])[:, None])
     detector = ShapeDetector(history, settings, width, start=0)
-    detector.search_again(2 * length)
+    detector.restart(0, 2 * length)
     return bool(detector.separations(0, length, detector.rows[1])[0] < _SEPARATED)

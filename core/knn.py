@@ -67,6 +67,13 @@ def new_knn(samples: Floats, k: int) -> Knn:
     )
 
 
+def with_own_scratch(knn: Knn) -> Knn:
+    """The same k-NN, for another thread to add rows to other channels."""
+    return knn._replace(
+        carry=knn.carry.copy(), hits=knn.hits.copy(), hit_values=knn.hit_values.copy()
+    )
+
+
 @inline
 def advance(knn: Knn, geometry: Geometry, start: int, first: int, stop: int, offset: int) -> None:
     """Add the rows from ``first`` to ``stop``, at most ``BATCH`` of them.
@@ -100,6 +107,7 @@ def advance(knn: Knn, geometry: Geometry, start: int, first: int, stop: int, off
             _settle_hits(knn, geometry, block, first, hit_rows)
     for row in range(first, stop):
         tally_row(knn.votes, geometry, row, 1)
+        _reset_bar(knn, geometry, row)  # The guess goes, so that a restore finds the same bar.
     for row in range(start, stop - span):
         tally_row(knn.votes, geometry, row, -1)
 
@@ -107,10 +115,9 @@ def advance(knn: Knn, geometry: Geometry, start: int, first: int, stop: int, off
 @kernel
 def rebuild(knn: Knn, geometry: Geometry, start: int, stop: int) -> None:
     """Derive the statistics and bars of stored rows from their samples and lists."""
-    width, _, _, k, similarity, _, ceiling = geometry
     for row in range(start - 1, stop):
-        describe(knn.rows, row, width, similarity == CID)
-        knn.bars[row] = _bar(knn.similarities[row * k + k - 1], np.float32(ceiling))
+        describe(knn.rows, row, geometry.width, geometry.similarity == CID)
+        _reset_bar(knn, geometry, row)
 
 
 @inline
@@ -193,7 +200,9 @@ def _compare(
         return covariances / (sizes + fill(rows.half_energy[row]))
     gap = means - fill(rows.samples[row] + rows.centre[row])
     energy = (sizes + fill(rows.energy[row])) * fill(1 - _DISTANCE_NOISE)
-    values = least(covariances + covariances - energy - gap * gap * fill(width), fill(0.0))
+    # The first bound keeps rounding error from ranking flat rows.
+    doubled = greatest(covariances + covariances, fill(0.0) - energy)
+    values = least(doubled - energy - gap * gap * fill(width), fill(0.0))
     if similarity == EUCLIDEAN:
         return values
     ratio = greatest(
@@ -278,6 +287,12 @@ def _insert(knn: Knn, geometry: Geometry, row: int, neighbour: int, value: float
     similarities[slot], neighbours[slot] = rounded, neighbour
     knn.bars[np.uint64(row)] = max(knn.bars[np.uint64(row)], _bar(similarities[worst], ceiling))
     return dropped
+
+
+@inline
+def _reset_bar(knn: Knn, geometry: Geometry, row: int) -> None:
+    worst = knn.similarities[(row + 1) * geometry.k - 1]
+    knn.bars[row] = _bar(worst, np.float32(geometry.ceiling))
 
 
 @inline

@@ -1,4 +1,7 @@
-"""When a peak of the profile becomes a change point: the paper's rules, and the default's."""
+"""When a peak of the profile becomes a change point: the paper's rules, and the default's.
+
+docs/algorithm.md gives the reason for each rule, and what it gains.
+"""
 
 from __future__ import annotations
 
@@ -6,49 +9,42 @@ import math
 from typing import NamedTuple
 
 from .jit import inline
-from .knn import BATCH, SIMILARITIES
+from .knn import SIMILARITIES
 from .profile import SCORES
 from .settings import DetectorSettings
 from .significance import RESAMPLINGS, Test, critical_z
 from .votes import Geometry
 
-# The fewest patterns on either side of a split.
+# The fewest patterns on either side of a split. A pattern is a width of rows, or more on a slow
+# wave.
 MARGIN = 5
-T = dict(
-    ex=2.5,
-    ev=30,
-    vp=12,
-    dr=2,
-    add=9,
-    ramp=300,
-    us=2,
-    ceil=15,
-    single=1.2,
-    pooled=0.25,
-    stride=5,
-    exp=0.12,
-)
 # A stream's usual statistic is averaged over this many windows.
 USUAL_WINDOWS = 3
+_EXCLUSION_WIDTHS = 2.5
+# Overlapping rows are not independent: a pattern is worth this many votes in the test.
+_VOTES_PER_PATTERN = 12
+# With no change, neighbours that have expired separate the two halves of a window by this much.
+_EXPIRY_SEPARATION = 0.12
+# Drift is measured well in a range of this many patterns.
+_LONG_RANGE = 300
+_PAPER_LEVEL = 1e-50
 
 
 class Rules(NamedTuple):
-    """A zero turns a rule off. A pattern is a width of rows, or more on a slow wave."""
+    """The floor that a peak's statistic must pass. The defaults turn each addition off."""
 
     test: Test
     score: int
-    stride: int  # Samples from one scoring to the next.
     critical: float  # The statistic at the significance level.
-    patterns: float  # With fewer patterns in range, the sample size counts for less.
-    drift: float  # The floor rises by this many times itself at full drift.
-    long_drift: float  # And by this much more over a long range, where drift is measured well.
-    expiry: float  # And by this much once the window has slid by its own length.
-    usual: float  # The floor is at least this many times the stream's usual statistic...
-    ceiling: float  # ...or this, if that is less.
-    evidence: float  # The excess over the floor, summed over patterns, that confirms a candidate.
-    single: float  # Factors on the floor of one channel's profile, and of the pooled one.
-    pooled: float
-    ramp: float
+    patterns: float = 0.0  # With fewer patterns in range, the sample size counts for less.
+    drift: float = 0.0  # Full drift raises the floor by this many times itself,
+    long_drift: float = 0.0  # and by this much more in a long range.
+    expiry: float = 0.0  # It rises by this much as the window slides by its own length.
+    usual: float = 0.0  # It is at least this many times the stream's usual statistic,
+    most: float = 0.0  # or this, if that is less.
+    single: float = 1.0  # A factor for one channel's profile among several,
+    pooled: float = 1.0  # and one for their pooled profile.
+    evidence: float = 0.0  # The excess over the floor, summed over patterns, that confirms a peak.
 
 
 def geometry_of(settings: DetectorSettings, width: int) -> Geometry:
@@ -56,7 +52,7 @@ def geometry_of(settings: DetectorSettings, width: int) -> Geometry:
     paper = settings.preset == "paper"
     return Geometry(
         width=width,
-        exclusion=width if paper else int(T["ex"] * width),
+        exclusion=width if paper else int(_EXCLUSION_WIDTHS * width),
         span=settings.window - width + 1,
         k=settings.k,
         similarity=SIMILARITIES[settings.similarity],
@@ -69,34 +65,28 @@ def rules_of(settings: DetectorSettings, channels: int) -> Rules:
     """The rules that these settings ask for."""
     test = Test(RESAMPLINGS[settings.resampling], settings.sample_size)
     strictness = settings.sensitivity**-0.5
-    critical = critical_z(settings.significance) * strictness
+    rules = Rules(test, SCORES[settings.score], critical_z(settings.significance) * strictness)
     if settings.preset == "paper":
-        return Rules(test, SCORES[settings.score], T["stride"], critical, *[0.0] * 7, 1.0, 1.0, 1.0)
-    return Rules(
-        test=test,
-        score=SCORES[settings.score],
-        stride=BATCH,
-        critical=critical,
-        patterns=settings.sample_size / T["vp"],
-        drift=float(T["dr"]),
-        long_drift=T["add"] * critical,
-        # Old rows have had more neighbours expire, and those count as left even with no change.
-        expiry=T["exp"] * math.sqrt(3 * settings.sample_size / 4),
-        usual=T["us"] * strictness,
-        ceiling=T["ceil"] * strictness,
-        evidence=T["ev"] * strictness**2,
+        return rules
+    return rules._replace(
+        patterns=settings.sample_size / _VOTES_PER_PATTERN,
+        drift=2.0,
+        long_drift=9 * rules.critical,
+        expiry=_EXPIRY_SEPARATION * math.sqrt(3 * settings.sample_size / 4),
+        usual=2 * strictness,
+        most=critical_z(_PAPER_LEVEL) * strictness,
         # More channels give more chances of a false alarm, but their pool is steadier than each.
-        single=1.0 if channels == 1 else float(T["single"]),
-        pooled=min(channels, 4) ** -T["pooled"],
-        ramp=float(T["ramp"]),
+        single=1.0 if channels == 1 else 1.2,
+        pooled=min(channels, 4) ** (-1 / 3),
+        evidence=30 / settings.sensitivity,
     )
 
 
 @inline
 def floor_of(
-    rules: Rules, patterns: float, drift: float, slid: float, usual: float, factor: float
+    rules: Rules, factor: float, patterns: float, slid: float, usual: float, drift: float
 ) -> float:
     """The least statistic of a candidate, in a range that holds so many patterns."""
     floor = factor * rules.critical * math.sqrt(max(rules.patterns / patterns, 1.0))
-    floor += drift * (rules.drift * floor + rules.long_drift * min(patterns / rules.ramp, 1.0))
-    return max(floor + rules.expiry * slid, factor * min(rules.usual * usual, rules.ceiling))
+    floor += drift * (rules.drift * floor + rules.long_drift * min(patterns / _LONG_RANGE, 1.0))
+    return max(floor + rules.expiry * slid, max(factor, 1.0) * min(rules.usual * usual, rules.most))

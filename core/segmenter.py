@@ -18,6 +18,7 @@ from .stream import Stream
 
 # Stored rows and neighbours only make sense under the values that these had.
 _STRUCTURAL = ("window", "warmup", "width", "similarity", "k")
+_NUMBERS = (float, np.float32, np.integer)
 
 
 class Segmenter:
@@ -29,6 +30,7 @@ class Segmenter:
 
     Args:
         settings: A complete set of settings, or leave it out and give some by name.
+        threads: How many cores the channels of the stream may use. It changes no result.
         **overrides: Any fields of :class:`DetectorSettings`, such as ``preset`` and ``window``.
 
     >>> noise = np.random.default_rng(0).normal(size=6000)
@@ -38,7 +40,9 @@ class Segmenter:
     [(3000, 'level')]
     """
 
-    def __init__(self, settings: DetectorSettings | None = None, /, **overrides: object) -> None:
+    def __init__(
+        self, settings: DetectorSettings | None = None, /, *, threads: int = 1, **overrides: object
+    ) -> None:
         if settings is None:
             settings = DetectorSettings.of(**overrides)
         elif not isinstance(settings, DetectorSettings):
@@ -46,14 +50,16 @@ class Segmenter:
         elif overrides:
             settings = DetectorSettings.of(**(settings.overrides() | overrides))
         self._stream = Stream(settings)
+        self.threads = threads
         # Single samples wait here until a report is possible: when there are ``_due`` of them.
         self._waiting: list[float] = []
         self._due = 0
 
     def update(self, sample: ArrayLike | None) -> list[ChangePoint]:
         """Take one sample: a number, or one per channel. NaN, infinity and None are missing."""
-        if len(self._waiting) < self._due - 1 and isinstance(sample, float | int):
-            self._waiting.append(float(sample))
+        plain = isinstance(sample, _NUMBERS) or (type(sample) is int and abs(sample) < 2**63)
+        if plain and len(self._waiting) < self._due - 1:
+            self._waiting.append(float(sample))  # type: ignore[arg-type]
             return []
         return self.extend([sample])  # type: ignore[arg-type]
 
@@ -136,6 +142,17 @@ class Segmenter:
         return self._stream.oldest_index
 
     @property
+    def threads(self) -> int:
+        """How many cores the channels may use. It is not stored with the state."""
+        return self._stream.threads
+
+    @threads.setter
+    def threads(self, count: int) -> None:
+        if not isinstance(count, int) or count < 1:
+            raise SettingsError(f"threads must be a whole number from 1 up, but is {count!r}")
+        self._stream.threads = count
+
+    @property
     def on_profile(self) -> Callable[[Profile], None] | None:
         """If set, it is called with the profile as it stood just before each change point."""
         return self._stream.on_profile
@@ -152,10 +169,15 @@ class Segmenter:
 
 
 def segment(
-    samples: ArrayLike, settings: DetectorSettings | None = None, /, **overrides: object
+    samples: ArrayLike,
+    settings: DetectorSettings | None = None,
+    /,
+    *,
+    threads: int = 1,
+    **overrides: object,
 ) -> list[ChangePoint]:
     """The change points of a whole recording. Settings are given as to :class:`Segmenter`."""
-    segmenter = Segmenter(settings, **overrides)
+    segmenter = Segmenter(settings, threads=threads, **overrides)
     return segmenter.extend(samples) + segmenter.finish()
 
 

@@ -65,7 +65,7 @@ def scan(
     """Take samples a batch at a time. Returns how far it got, and whether it confirmed a peak."""
     track = tracks[0]
     while seen < until:
-        seen = min((seen // BATCH + 1) * BATCH, (seen // rules.stride + 1) * rules.stride, until)
+        seen = min((seen // BATCH + 1) * BATCH, until)
         first, stop = track["stop"], seen - geometry.width + 1
         if stop > first:
             add_rows(knn, geometry, layout, 0, layout.channels, track["start"], first, stop)
@@ -107,7 +107,7 @@ def judge(
     track, stop = tracks[0], seen - geometry.width + 1
     added, start = stop - track["stop"], max(track["start"], stop - geometry.span)
     track["start"], track["stop"] = start, stop
-    if seen % rules.stride or stop - start < 2 * MARGIN * track["pattern"] + geometry.width:
+    if stop - start < 2 * MARGIN * track["pattern"] + geometry.width:
         return False
     peak = find_peak(votes, geometry, layout, rules, tracks, scratch, start, stop)
     if rules.usual and seen % _USUAL_STRIDE == 0:
@@ -144,7 +144,7 @@ def find_peak(
         channel, count = (0, layout.channels) if pooled else (view, 1)
         factor = rules.pooled if pooled else rules.single
         scope = scope_of(geometry, layout, rules, tracks, channel, count, start, stop)
-        floor = floor_of(rules, patterns, 0.0, slid, track["usual"], factor)
+        floor = floor_of(rules, factor, patterns, slid, track["usual"], 0.0)
         split = best_split(votes, scope, rules.test, floor, scratch)
         if split < 0:
             continue
@@ -152,7 +152,7 @@ def find_peak(
         z = statistic(confusion, rules.test, stop)
         if z >= floor and rules.drift:
             drifting = drift(votes, geometry, scope, split)
-            floor = floor_of(rules, patterns, drifting, slid, track["usual"], factor)
+            floor = floor_of(rules, factor, patterns, slid, track["usual"], drifting)
         if z - floor >= peak.excess:
             peak = Peak(split + layout.offset, score_of(confusion, rules.score), z, z - floor)
     return peak

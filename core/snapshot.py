@@ -16,13 +16,13 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .engine import Engine, Progress
 from .errors import StateError
 from .gaps import LARGEST, Gaps
 from .history import History
 from .knn import BATCH
+from .neighbourhood import Arrays
 from .settings import MAX_CHANNELS, WIDTHS_PER_WINDOW, DetectorSettings
 from .stream import Stream
 
@@ -32,8 +32,6 @@ _PREFIX = struct.Struct("<4sHI")
 _CHECKSUM = struct.Struct("<I")
 _TYPES = ("<f8", "<f4", "<i8", "<u4", "<u2", "|u1")
 
-_Arrays = dict[str, NDArray[Any]]
-
 
 def dump(stream: Stream) -> bytes:
     """Write a stream's state."""
@@ -41,7 +39,7 @@ def dump(stream: Stream) -> bytes:
         "settings": asdict(stream.settings),
         "stream": [stream.n_samples, stream.segment_start, stream.ended],
     }
-    arrays: _Arrays = {}
+    arrays: Arrays = {}
     if gaps := stream.gaps:
         header["gaps"] = [gaps.run, gaps.kept]
         arrays["held"] = gaps.held
@@ -81,7 +79,7 @@ def restore(data: bytes) -> Stream:
         raise StateError(f"the segmenter's state is damaged: {error}") from error
 
 
-def _arrays(entries: list[Any], data: memoryview) -> _Arrays:
+def _arrays(entries: list[Any], data: memoryview) -> Arrays:
     arrays, position = {}, 0
     for name, dtype, shape in entries:
         _require(dtype in _TYPES and _counts(*shape), "an array's type or shape is invalid")
@@ -91,7 +89,7 @@ def _arrays(entries: list[Any], data: memoryview) -> _Arrays:
     return arrays
 
 
-def _stream(header: dict[str, Any], arrays: _Arrays) -> Stream:
+def _stream(header: dict[str, Any], arrays: Arrays) -> Stream:
     n_samples, segment_start, ended = header["stream"]
     _require(_counts(n_samples, segment_start), "a counter is invalid")
     stream = Stream(DetectorSettings(**header["settings"]), n_samples, segment_start)
@@ -108,7 +106,7 @@ def _stream(header: dict[str, Any], arrays: _Arrays) -> Stream:
     return stream
 
 
-def _engine(stream: Stream, gaps: Gaps, header: dict[str, Any], arrays: _Arrays) -> Engine:
+def _engine(stream: Stream, gaps: Gaps, header: dict[str, Any], arrays: Arrays) -> Engine:
     settings, samples, count = stream.settings, arrays["samples"], gaps.kept
     history = History(len(gaps.held), settings.window, offset=count - samples.shape[1])
     shape = (len(gaps.held), min(count + 1, history.kept))
@@ -116,8 +114,11 @@ def _engine(stream: Stream, gaps: Gaps, header: dict[str, Any], arrays: _Arrays)
     history.append(samples.T)
 
     progress = Progress(**header["progress"])
-    seen, warm_at, segment_start, settled_at, width = asdict(progress).values()
-    _require(_counts(seen, warm_at, segment_start, settled_at), "a counter is invalid")
+    seen, warm_at, segment_start, settled_at, width, usual = asdict(progress).values()
+    _require(
+        _counts(seen, warm_at, segment_start, settled_at) and math.isfinite(usual),
+        "a counter is invalid",
+    )
     if width is None:
         valid = segment_start == seen <= count < warm_at <= seen + settings.window
     else:
@@ -127,18 +128,15 @@ def _engine(stream: Stream, gaps: Gaps, header: dict[str, Any], arrays: _Arrays)
 
     engine = Engine(settings, history, progress)
     if engine.shape and width:
-        first, start, stop, pattern, candidate, evidence, usual, ceiling = header["track"]
-        valid = (
-            _counts(first, start, stop, pattern, candidate + 1)
-            and width <= pattern <= settings.window
-            and stop == max(start, seen - width + 1)
+        track = header["track"]
+        first, start, stop, pattern = (
+            track[name] for name in ("first", "start", "stop", "pattern")
         )
-        valid &= max(seen - settings.window, segment_start) <= start <= count
+        _require(_counts(first, start, stop, pattern, track["candidate"] + 1), "a row is invalid")
+        valid = max(seen - settings.window, segment_start, first) <= start <= seen
+        valid &= stop == max(start, seen - width + 1) and width <= pattern <= settings.window
         _require(valid, "the rows do not fit the samples")
-        engine.shape.load(
-            (first, start, stop, pattern, candidate, float(evidence), float(usual), float(ceiling)),
-            arrays,
-        )
+        engine.shape.load(track, arrays)
     return engine
 
 

@@ -29,12 +29,10 @@ class Reach(NamedTuple):
 
     offset: int  # The stream index of position 0.
     start: int  # The segment's first sample.
+    warm_at: int  # The end of the warm-up.
     window: int
-    smallest: int  # No block is smaller.
     level: bool
     scale: bool
-    div: int
-    cap: int
 
 
 @kernel
@@ -68,10 +66,12 @@ def screen(
     while seen < until and not raised:
         before, seen = seen, min((seen // BATCH + 1) * BATCH, until)
         length = min(seen - reach.start, reach.window)
+        known = min(max(seen, reach.warm_at), reach.window)
+        # The longer a segment and its stream have lasted, the longer a step must last.
+        shortest = max(min(known // 128, 16), min(length // 128, 64))
         for power in range(SIZES):
             size = 2 << power
-            # The longer a segment has lasted, the longer a step must last to end it.
-            lasting = size >= max(reach.smallest, min(length // reach.div, reach.cap))
+            lasting = size >= shortest
             if not lasting and (size < _SMALLEST_FOR_SCALE or not reach.scale):
                 continue
             for end in range((before // size + 1) * size, seen + 1, size):

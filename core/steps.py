@@ -17,21 +17,14 @@ from .settings import DetectorSettings
 from .significance import p_value
 from .step_screen import LEVEL, SCALE, SIDE, SIZES, SPAN, STUCK, Reach, measure_blocks, screen
 
-T = dict(
-    zl=6.0,
-    zs=5.0,
-    dof=3.0,
-    lev=0.5,
-    sca=2.0,
-    div=128,
-    cap=64,
-    smallb=16,
-    rec=6,
-    recf=0.5,
-    mx=2.0,
-    pred=1.0,
-)
-LEAST_SCALE = 2.0
+# A step's gap must be this many times the usual move, for LEVEL and for SCALE,
+_LEAST_RATIO = (6.0, 5.0)
+# and this many times any earlier gap in its segment.
+_NOVELTY = 2.0
+# A step of half its size may not occur this often in the samples at hand: that is a square wave.
+_RECURRENCES = 6
+# The least step in level, in mean absolute deviations, and in scale, as a factor.
+_LEAST_LEVEL, LEAST_SCALE = 0.5, 2.0
 _HISTORY_BLOCKS = 160
 
 
@@ -45,14 +38,12 @@ class StepDetector:
         self._scratch = np.zeros((2, SPAN))
         self._alarms = np.zeros((len(history.samples), 2, SIZES), np.int64)
 
-    def screen(self, start: int, known: range, seen: int, until: int) -> tuple[int, bool]:
+    def screen(self, start: int, warm_at: int, seen: int, until: int) -> tuple[int, bool]:
         """Skip to the first batch that :meth:`examine` should see. The segment began at start."""
         settings, history = self._settings, self._history
-        smallest = min(len(known) // 128, T["smallb"])
         reach = Reach(
-            history.offset, start, settings.window, smallest, settings.level, settings.scale,
-            T["div"], T["cap"],
-        )  # fmt: skip
+            history.offset, start, warm_at, settings.window, settings.level, settings.scale
+        )
         self._alarms.fill(0)
         return screen(history.samples, reach, self._scratch, self._alarms, seen, until)
 
@@ -98,26 +89,18 @@ class StepDetector:
         before, after = values[: -SIDE - 1], values[-SIDE:]
         usual = max(_usual_move(before, after), gap * 1e-9)
         if feature == LEVEL and size >= 16:
-            # So few blocks may be calm by chance. The trend from smaller blocks says what to expect.
-            small, smallest = (
-                _usual_move(means[: SIDE * parts], means[-SIDE * parts :])
-                for parts in (4, 16)
-                for means in [self._blocks(channel, end - SPAN * size, end, size // parts)[LEVEL]]
-            )
-            usual = max(
-                usual, T["pred"] * small * (2 if small >= 2 * smallest else small / smallest)
-            )
-        z = gap / usual / (1 + T["dof"] * 1.5 / (len(values) - 5))
-        if z < T["zs" if feature == SCALE else "zl"] * self._strictness:
+            usual = max(usual, self._expected_move(channel, size, end))
+        z = gap / usual / (1 + 4.5 / (len(values) - SIDE))  # Few moves are a poor measure.
+        if z < _LEAST_RATIO[feature] * self._strictness:
             return None
 
         # New: the segment has made no such step before, and the stream does not keep making it.
         earlier = np.maximum(gaps, _gaps(-sign * values))[: -SIDE - 1]
-        if gap < T["mx"] * earlier.max(initial=0):
+        if gap < _NOVELTY * earlier.max(initial=0):
             return None
         all_first = known.start + (end - known.start) % size
         around = _gaps(sign * self._blocks(channel, all_first, known.stop, size)[feature])
-        if np.count_nonzero(np.diff(around > gap * T["recf"], prepend=False)) >= 2 * T["rec"] - 1:
+        if np.count_nonzero(np.diff(around > gap / 2, prepend=False)) >= 2 * _RECURRENCES - 1:
             return None
 
         change = end - SIDE * size
@@ -128,6 +111,18 @@ class StepDetector:
         score = 1.0 if stuck else gap / (gap + usual)
         kind = "scale" if feature == SCALE else "level"
         return Finding(position, kind, float(score), p_value(z), frozenset([channel]))
+
+    def _expected_move(self, channel: int, size: int, end: int) -> float:
+        """The usual move of the mean, extrapolated from blocks a quarter and a sixteenth the size.
+
+        A random walk's few large blocks may be calm by chance, but not its many small ones.
+        """
+        moves = []
+        for parts in (4, 16):
+            means = self._blocks(channel, end - SPAN * size, end, size // parts)[LEVEL]
+            moves.append(_usual_move(means[: SIDE * parts], means[-SIDE * parts :]))
+        small, smallest = moves
+        return small * (2 if small >= 2 * smallest else small / smallest)
 
     def _matters(
         self, channel: int, feature: int, start: int, before: int, after: int, stop: int
@@ -140,9 +135,9 @@ class StepDetector:
         mean, spread = np.median(earlier[:, -3:], axis=1)
         new_mean, new_spread = self._blocks(channel, after, after + size, size)[:, 0]
         if feature == LEVEL:
-            least = T["lev"] * self._strictness * math.exp(max(spread, new_spread))
+            least = _LEAST_LEVEL * self._strictness * math.exp(max(spread, new_spread))
             return bool(abs(new_mean - mean) > least)
-        return bool(abs(new_spread - spread) > math.log(T["sca"]) * self._strictness)
+        return bool(abs(new_spread - spread) > math.log(LEAST_SCALE) * self._strictness)
 
     def _samples(self, channel: int, start: int, stop: int) -> Floats:
         return self._history.between(start, stop)[channel]
@@ -160,7 +155,7 @@ def _usual_move(before: Floats, after: Floats) -> float:
 
 
 def _gaps(values: Floats) -> Floats:
-    """At each block with a full side before and after it, how far all after lie above all before."""
+    """At each block with a full side on either hand, how far all after lie above all before."""
     sides = sliding_window_view(values, SIDE)
     gaps: Floats = sides[SIDE + 1 :].min(axis=1) - sides[: -SIDE - 1].max(axis=1)
     return gaps

@@ -20,7 +20,7 @@ _CHUNK = 65_536
 
 @dataclass
 class Stream:
-    """A run of samples ends at ``finish`` or at a gap as long as the window. The next starts anew."""
+    """A run of samples ends at ``finish``, or at a gap as long as the window."""
 
     settings: DetectorSettings
     n_samples: int = 0
@@ -28,6 +28,7 @@ class Stream:
     gaps: Gaps | None = None  # None before the first sample.
     engine: Engine | None = None  # None before a run's first real sample.
     ended: bool = False
+    threads: int = 1
     on_profile: Callable[[Profile], None] | None = None
 
     def extend(self, samples: Floats) -> list[ChangePoint]:
@@ -41,7 +42,7 @@ class Stream:
             self.n_samples += consumed
             if len(kept):
                 self.engine = self.engine or new_engine(self.settings, kept[0])
-                found += self._publish(self._watched(self.engine).extend(kept), self.gaps)
+                found += self._publish(self._prepared(self.engine).extend(kept), self.gaps)
                 self.gaps.forget(self.gaps.kept - self.engine.history.kept)
             if self.gaps.run == window:
                 found += self.finish()
@@ -52,7 +53,7 @@ class Stream:
         if self.ended or self.engine is None or self.gaps is None:
             return []
         self.ended = True
-        found = self._publish(self._watched(self.engine).finish(), self.gaps)
+        found = self._publish(self._prepared(self.engine).finish(), self.gaps)
         return [replace(change, detected_index=self.n_samples - 1) for change in found]
 
     def restart(self, settings: DetectorSettings) -> None:
@@ -88,8 +89,8 @@ class Stream:
         self.engine, self.ended = None, False
         return Gaps(np.full(channels, np.nan), shifts=[self.n_samples])
 
-    def _watched(self, engine: Engine) -> Engine:
-        watcher = self.on_profile
+    def _prepared(self, engine: Engine) -> Engine:
+        engine.threads, watcher = self.threads, self.on_profile
         engine.before_cut = (lambda: watcher(self.profile())) if watcher else None
         return engine
 

@@ -56,7 +56,7 @@ def beat_tolerance(before: Floats, after: Floats) -> float:
     total, unexplained = float(mismatch @ mismatch), float(rest @ rest)
     white = rest[1:] @ rest[:-1] < 0.25 * unexplained
     if unexplained < total * (0.85 if white else 0.2) and total < _MOST_TOLERANCE * length:
-        return max(total / length, _LEAST_TOLERANCE)
+        return max(0.7 * total / length, _LEAST_TOLERANCE)
     return 0.0
 
 
@@ -64,7 +64,8 @@ def without_glitches(samples: Floats) -> Floats:
     """Clip the few samples that lie far outside the range of all the others."""
     rank = len(samples) // 500 + 1
     low, high = np.partition(samples, [rank, -1 - rank])[[rank, -1 - rank]]
-    return np.asarray(np.clip(samples, 2 * low - high, 2 * high - low))
+    far = (samples < 2 * low - high) | (samples > 2 * high - low)
+    return np.where(far, np.clip(samples, low, high), samples)
 
 
 def autocorrelation(samples: Floats) -> Floats:

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from segstream.core import SampleError, Segmenter, segment
+from tests.core import signals
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("name", ["shape", "frequency", "level step", "tripled amplitude"])
+def test_a_change_in_one_of_three_channels_is_found_and_named(name, seed):
+    rng = np.random.default_rng(seed)
+    changing, truth = signals.CHANGING[name](rng)
+    channels = [np.full(len(changing), 7.0), signals.noise_or_wave(rng, len(changing))]
+    channels.insert(seed % 3, changing)
+    changes = segment(np.column_stack(channels))
+    assert [change.index for change in changes] == pytest.approx(truth, abs=200)
+    assert changes[0].channels == (seed % 3,)
+    assert len(changes[0].mean_before) == len(changes[0].spread_after) == 3
+
+
+def test_channels_that_change_together_give_one_event():
+    rng = np.random.default_rng(0)
+    shape = [signals.wave(rng, 5000, "sine", period, 0.1) for period in (30, 70)]
+    level = rng.normal(size=10_000) + np.repeat([0, 6], 5000)
+    (change,) = segment(np.column_stack([np.concatenate(shape), rng.normal(size=10_000), level]))
+    assert change.index == pytest.approx(5000, abs=50)
+    assert change.channels == (0, 2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_steady_channels_have_no_change_point(seed):
+    rng = np.random.default_rng(seed)
+    makers = rng.choice(list(signals.STEADY.values()), 4)
+    assert segment(np.column_stack([make(rng, 15_000) for make in makers])) == []
+
+
+def test_a_channel_that_is_always_missing_hides_nothing():
+    changing, truth = signals.one_change(np.random.default_rng(0))
+    samples = np.column_stack([np.full(len(changing), np.nan), changing])
+    (change,) = segment(samples, warmup=2000)
+    assert change.index == pytest.approx(truth[0], abs=200)
+    assert np.isfinite(change.mean_after).all()
+
+
+def test_threads_change_nothing():
+    rng = np.random.default_rng(0)
+    changing, _ = signals.alternating(rng)
+    samples = np.column_stack([changing, *rng.normal(size=(6, len(changing)))])
+    changes = segment(samples)
+    assert changes
+    assert segment(samples, threads=2) == changes
+
+
+def test_another_channel_count_is_refused_and_nothing_is_lost():
+    segmenter = Segmenter()
+    segmenter.extend(np.zeros((5, 3)))
+    with pytest.raises(SampleError, match="has 3 channels, but these samples have 2"):
+        segmenter.update([1.0, 2.0])
+    assert (segmenter.n_samples, segmenter.n_channels) == (5, 3)

@@ -1,0 +1,88 @@
+"""The change points depend on the samples and the settings alone."""
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from segstream.core import Segmenter, segment
+from tests.core import signals
+
+SETTINGS = st.fixed_dictionaries(
+    {"preset": st.sampled_from(["default", "paper"]), "window": st.integers(400, 1500)},
+    optional={
+        "warmup": st.integers(100, 400),
+        "width": st.sampled_from([3, 12, 33, "fft", "acf", "mwf"]),
+        "relearn_width": st.booleans(),
+        "similarity": st.sampled_from(["concordance", "pearson", "euclidean", "cid"]),
+        "k": st.sampled_from([1, 3, 5, 7]),
+        "score": st.sampled_from(["f1", "accuracy"]),
+        "resampling": st.sampled_from(["expected", "random", "none"]),
+        "sensitivity": st.sampled_from([0.5, 4, 10]),
+        "level": st.booleans(),
+        "scale": st.booleans(),
+    },
+)
+
+
+def rough_stream(rng):
+    """Short regimes of every kind, with glitches and gaps, in one to three channels."""
+
+    def regime(count):
+        samples = rng.choice(list(signals.STEADY.values()))(rng, count).astype(float)
+        if rng.random() < 0.5:
+            period = rng.choice([9, 14.51, 23, 31.02])
+            samples = signals.wave(rng, count, period=period, noise=rng.choice([0, 0.1]))
+        return samples * rng.choice([1, 1, 5]) + rng.choice([0, 0, 30])
+
+    sizes, channels = rng.integers(100, 1200, 7), rng.choice([1, 1, 2, 3])
+    samples = np.column_stack([np.concatenate([*map(regime, sizes)]) for _ in range(channels)])
+    for length in rng.choice([1, 1, 5, 9, 40, 1600], rng.integers(4)):
+        first = rng.choice([0, rng.integers(len(samples))])
+        samples[first : first + length, rng.integers(channels) :] = np.nan
+    samples[rng.integers(len(samples))] = rng.choice([1e12, -1e140, np.inf, 1e300, 0])
+    return samples
+
+
+@settings(max_examples=100, deadline=None, derandomize=True, database=None)
+@given(SETTINGS, st.integers(0, 2**32))
+def test_batches_and_restores_change_nothing(options, seed):
+    rng = np.random.default_rng(seed)
+    samples = rough_stream(rng)
+    segmenter, changes = Segmenter(**options), []
+    for batch in np.split(samples, np.sort(rng.integers(len(samples), size=12))):
+        oldest, count = segmenter.oldest_index, len(changes)
+        for sample in batch[:40]:
+            found = segmenter.update(sample if len(sample) > 1 else float(sample[0]))
+            assert all(change.detected_index == segmenter.n_samples - 1 for change in found)
+            changes += found
+        changes += segmenter.extend(batch[40:])
+        assert all(change.index >= oldest for change in changes[count:])
+        if rng.random() < 0.5:
+            segmenter = Segmenter.from_bytes(segmenter.to_bytes())
+    changes += segmenter.finish()
+    assert changes == segment(samples, **options)
+
+    indices = [change.index for change in changes]
+    assert indices == sorted(set(indices))
+    assert [change.segment_start for change in changes] == [0, *indices][:-1]
+    for change in changes:
+        assert 0 < change.index <= change.detected_index < len(samples)
+        assert change.channels
+        assert 0 <= change.score <= 1
+        assert 0 <= change.p_value <= 1
+        assert np.isfinite([change.mean_before, change.spread_after]).all()
+
+
+def test_the_rough_streams_do_have_change_points_of_every_kind():
+    streams = (rough_stream(np.random.default_rng(seed)) for seed in range(10))
+    kinds = {change.kind for samples in streams for change in segment(samples, window=1000)}
+    assert kinds == {"shape", "level", "scale"}
+
+
+def test_an_event_depends_on_no_later_sample():
+    samples, _ = signals.alternating(np.random.default_rng(0))
+    changes = segment(samples, warmup=1000)
+    assert len(changes) == 4
+    for count, change in enumerate(changes, start=1):
+        past = samples[: change.detected_index + 1]
+        assert Segmenter(warmup=1000).extend(past) == changes[:count]

@@ -1,0 +1,138 @@
+"""The k-NN and the profile against slow references, after every update."""
+
+import math
+
+import numpy as np
+import pytest
+
+from segstream.core.history import History
+from segstream.core.knn import REFRESH, SIMILARITIES
+from segstream.core.neighbourhood import Neighbourhood
+from segstream.core.profile import SCORES, Scope, best_split, fill_profile, new_scratch
+from segstream.core.shape_scan import add_rows
+from segstream.core.significance import EXPECTED
+from segstream.core.significance import Test as RankSum
+from segstream.core.votes import Geometry
+from tests.core import naive
+
+WIDTH, EXCLUSION, SPAN = 7, 9, 90
+
+
+def updates(samples, similarity="pearson", k=3, majority=True, step=1, span=SPAN, first_index=0):
+    """Yield the k-NN and its rows after each update. Row r lies at position r + 1."""
+    history = History(1, len(samples), offset=first_index - 1)
+    history.append(np.concatenate([samples[:1], samples])[:, None])
+    geometry = Geometry(WIDTH, EXCLUSION, span, k, SIMILARITIES[similarity], majority, math.inf)
+    near, start, count = Neighbourhood(history, geometry), 0, len(samples) - WIDTH + 1
+    for first in range(0, count, step):
+        stop = min(first + step, count)
+        rows = (first_index + row for row in (start, first, stop))
+        add_rows(near.knn, geometry, near.layout, 0, 1, *rows)
+        start = max(0, stop - span)
+        yield near.knn, start, stop
+
+
+def assert_exact(samples, similarity, k=3, tolerance=1e-6, **options):
+    matrix = naive.similarities(samples, WIDTH, similarity)
+    for knn, start, stop in updates(samples, similarity, k, **options):
+        for row in range(start, stop):
+            expected = naive.neighbours(matrix, row, stop, SPAN, EXCLUSION, k)
+            slots = slice((row + 1) * k, (row + 1) * k + len(expected))
+            found = knn.votes.neighbours[slots] - 1
+            assert len(set(found)) == len(expected)
+            assert all(EXCLUSION <= abs(other - row) < SPAN for other in found)
+            for values in (matrix[row, found], knn.similarities[slots]):
+                error = np.abs(values - matrix[row, expected])
+                assert (error <= tolerance * (1 + np.abs(values))).all(), (row, stop)
+
+
+def wave(count=170, seed=0):
+    return np.sin(np.arange(count) / 2.1) + np.random.default_rng(seed).normal(0, 0.4, count)
+
+
+@pytest.mark.parametrize("k", [1, 3, 5, 7])
+@pytest.mark.parametrize("similarity", SIMILARITIES)
+def test_neighbours_are_exact_after_every_sample(similarity, k):
+    assert_exact(wave(140, seed=k), similarity, k)
+
+
+@pytest.mark.parametrize("similarity", SIMILARITIES)
+@pytest.mark.parametrize("step", [5, 32])
+def test_neighbours_are_exact_after_every_batch(similarity, step):
+    assert_exact(wave(400), similarity, step=step)
+
+
+@pytest.mark.parametrize("similarity", SIMILARITIES)
+def test_a_large_offset_costs_no_precision(similarity):
+    assert_exact(wave(300) + 1e9, similarity, step=32, tolerance=1e-5)
+
+
+@pytest.mark.parametrize("similarity", ["pearson", "concordance"])
+def test_a_glitch_does_not_outlive_its_rows(similarity):
+    samples = wave(400)
+    samples[130] = 1e12
+    assert_exact(samples, similarity, step=32)
+
+
+@pytest.mark.parametrize("similarity", ["pearson", "concordance"])
+def test_a_flat_row_is_like_no_other(similarity):
+    samples = wave(300)
+    samples[100:160] = 0.3
+    assert_exact(samples, similarity, step=32)
+
+
+def test_recomputing_the_covariances_changes_nothing():
+    assert_exact(wave(300), "pearson", step=32, first_index=REFRESH - 150)
+
+
+@pytest.mark.parametrize("similarity", SIMILARITIES)
+def test_ties_go_to_the_older_row(similarity):
+    samples = np.tile(wave(10), 9)
+    *_, (knn, _, _) = updates(samples, similarity, step=32)
+    assert (knn.votes.neighbours[(74 + 1) * 3 :][:3] - 1).tolist() == [4, 14, 24]
+
+
+def scope_of(start, stop, score, votes):
+    return Scope(0, 1, 0, start + 1, stop + 1, WIDTH, 2 * WIDTH, SCORES[score], votes)
+
+
+@pytest.mark.parametrize(
+    ("k", "majority", "score"),
+    [(3, True, "f1"), (5, True, "accuracy"), (7, True, "f1"), (1, True, "f1"), (3, False, "f1")],
+)
+def test_profile_is_the_cross_validation_of_every_split_after_every_sample(k, majority, score):
+    samples = np.concatenate([wave(70), np.random.default_rng(1).normal(size=60)])
+    matrix, checked = naive.similarities(samples, WIDTH, "pearson"), 0
+    for knn, start, stop in updates(samples, k=k, majority=majority):
+        if not (splits := range(start + 2 * WIDTH, stop - 3 * WIDTH + 1)):
+            continue
+        lists = [naive.neighbours(matrix, r, stop, SPAN, EXCLUSION, k) for r in range(start, stop)]
+        expected = [naive.score(lists, start, s, WIDTH, majority, score) for s in splits]
+        scores = np.empty(len(splits))
+        fill_profile(knn.votes, scope_of(start, stop, score, 1 if majority else k), scores)
+        np.testing.assert_allclose(scores, expected)
+        checked += 1
+    assert checked > 80
+
+
+@pytest.mark.parametrize("score", SCORES)
+def test_the_bounded_search_finds_the_peak_unless_it_is_insignificant(score):
+    samples = np.concatenate([wave(900), np.random.default_rng(1).normal(size=900)])
+    scratch, test, skipped = new_scratch(4000), RankSum(EXPECTED, 1000), []
+    for knn, start, stop in updates(samples, step=32, span=800):
+        if (count := stop - start - 5 * WIDTH + 1) <= 0:
+            continue
+        scope, scores = scope_of(start, stop, score, 1), np.empty(count)
+        fill_profile(knn.votes, scope, scores)
+        split = scope.start + scope.margin + int(scores.argmax())
+        assert best_split(knn.votes, scope, test, -np.inf, scratch) == split
+
+        lists = knn.votes.neighbours.reshape(-1, 3)[scope.start : scope.stop]
+        voted = naive.votes(lists, split, majority=True)
+        left, right = voted[: split - scope.start], voted[split + WIDTH - scope.start :]
+        share = len(left) / (len(left) + len(right))
+        z = (left.mean() - right.mean()) * math.sqrt(3e6 * share * (1 - share) / 1001)
+        assert best_split(knn.votes, scope, test, z, scratch) == split
+        skipped.append(best_split(knn.votes, scope, test, 15.0, scratch) < 0)
+    assert any(skipped)
+    assert not all(skipped)
