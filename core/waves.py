@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .jit import Floats
 
@@ -56,7 +55,7 @@ def beat_tolerance(before: Floats, after: Floats) -> float:
     total, unexplained = float(mismatch @ mismatch), float(rest @ rest)
     white = rest[1:] @ rest[:-1] < 0.25 * unexplained
     if unexplained < total * (0.85 if white else 0.2) and total < _MOST_TOLERANCE * length:
-        return max(0.7 * total / length, _LEAST_TOLERANCE)
+        return _LEAST_TOLERANCE + 0.6 * total / length
     return 0.0
 
 
