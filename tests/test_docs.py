@@ -17,6 +17,7 @@ from pathlib import Path
 import pytest
 from typer.main import get_command
 
+from segstream.core import OPTIONS, DetectorSettings
 from segstream.job.cli.app import COMMANDS, build_app
 from segstream.job.files.options import ReadOptions
 
@@ -100,3 +101,15 @@ def test_the_manual_names_every_command_and_file_flag():
     )
     assert [name for name in COMMANDS if f"`segstream {name}" not in commands] == []
     assert [f.name for f in fields(ReadOptions) if f"`{f.metadata['flag']}" not in files] == []
+
+
+def test_the_settings_page_has_each_setting_with_its_default_and_choices():
+    page = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8").lower()
+    rows = re.findall(r"^\| *`(\w+)` *\|(.*)", page, re.MULTILINE)
+    for name, option in OPTIONS.items():
+        default = getattr(DetectorSettings(), name)
+        default = f"{default:g}" if isinstance(default, float) else default
+        wanted = {"unset" if default is None else str(default).lower(), *map(str, option.choices)}
+        text = " ".join(rest for first, rest in rows if first == name)
+        words = {word.removesuffix(".0") for word in re.findall(r"\w+(?:[-.]\d+)?", text)}
+        assert wanted <= words, name

@@ -1,6 +1,7 @@
 """Segments the streams of a recording side by side, without Flink."""
 
 import os
+import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -33,7 +34,9 @@ class Stream:
         self._low = self._high = np.full(self.n_channels, np.nan)
         self._tracker = Tracker(self.name, rule.detector, first.channels, rule.stream.max_gap_ms)
 
-    def extend(self, block: Block) -> list[Event]:
+    def extend(self, block: Block, threads: int) -> list[Event]:
+        """Take a block, and spread its channels over so many threads."""
+        self._tracker.segmenter.threads = threads
         self.n_filled += int(np.isfinite(block.samples).any(axis=1).sum())
         self._low = np.fmin(self._low, np.fmin.reduce(block.samples))
         self._high = np.fmax(self._high, np.fmax.reduce(block.samples))
@@ -80,7 +83,7 @@ def segment_blocks(
 
     The first `n_traced` streams keep a trace for the plot.
     """
-    n_threads = os.cpu_count() or 1
+    n_threads = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     pool = ThreadPoolExecutor(n_threads)
     running: deque[tuple[str, Future[list[Event]]]] = deque()
     try:
@@ -90,7 +93,8 @@ def segment_blocks(
                 streams[name] = Stream(block, settings, len(streams) < n_traced)
             while len(running) > 4 * n_threads or any(name == other for other, _ in running):
                 yield from running.popleft()[1].result()
-            running.append((name, pool.submit(streams[name].extend, block)))
+            share = max(1, n_threads // len(streams))
+            running.append((name, pool.submit(streams[name].extend, block, share)))
             while block.caught_up and running:
                 yield from running.popleft()[1].result()
         for _, future in running:
