@@ -42,7 +42,11 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 @cache
 def steady_rate(
-    n_samples: int = TIMED_SAMPLES, channels: int = 1, singly: bool = False, **settings: Any
+    n_samples: int = TIMED_SAMPLES,
+    channels: int = 1,
+    singly: bool = False,
+    threads: int = 1,
+    **settings: Any,
 ) -> float:
     """Samples a second on the steady signal, counted from when the window is full."""
     window = DetectorSettings.of(**settings).window
@@ -50,7 +54,7 @@ def steady_rate(
     samples = signal[window:, 0].tolist() if singly else []
     times = []
     for _ in range(3):
-        segmenter = Segmenter(**settings)
+        segmenter = Segmenter(threads=threads, **settings)
         found = segmenter.extend(signal[:window])
         started = time.perf_counter()
         if singly:
@@ -107,7 +111,7 @@ def one_at_a_time() -> list[Check]:
     ]
 
 
-def all_cores() -> Check:
+def all_cores() -> list[Check]:
     cores = os.cpu_count() or 1
     streams = [steady_signal(TIMED_SAMPLES, seed) for seed in range(cores)]
 
@@ -115,8 +119,14 @@ def all_cores() -> Check:
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(segment, streams))
 
-    gain = seconds(partial(run, 1)) / seconds(partial(run, cores))
-    return Check(f"{cores} streams on {cores} threads against 1", f"{gain:.2f} x")
+    one, every = (steady_rate(50_000, channels=8, threads=threads) for threads in (1, cores))
+    gains = {
+        f"{cores} streams": seconds(partial(run, 1)) / seconds(partial(run, cores)),
+        "One stream of 8 channels": every / one,
+    }
+    return [
+        Check(f"{load}, {cores} threads against 1", f"{gain:.2f} x") for load, gain in gains.items()
+    ]
 
 
 def cold_start() -> Check:
@@ -131,7 +141,7 @@ def cold_start() -> Check:
 
 def variants() -> None:
     cases: dict[str, dict[str, Any]] = {
-        **{name: {"similarity": name} for name in OPTIONS["similarity"].choices},
+        **{str(name): {"similarity": name} for name in OPTIONS["similarity"].choices},
         **{f"{channels} channels": {"channels": channels} for channels in (2, 4, 8, 16)},
     }
     rates = {name: steady_rate(50_000, **settings) for name, settings in cases.items()}
@@ -181,7 +191,7 @@ def main() -> None:
     checks = against_claspy([one.samples[:, 0] for one in series])
     if not series:
         checks.append(Check("The 107 series", "not run: give --data"))
-    checks += [*against_the_bare_sweep(), *one_at_a_time(), all_cores(), cold_start()]
+    checks += [*against_the_bare_sweep(), *one_at_a_time(), *all_cores(), cold_start()]
     variants()
     by_window()
     checks += by_length() + assembly.checks()
