@@ -13,6 +13,8 @@ _REPEATS = 3
 _PERIODIC, _STRICTLY_PERIODIC = 0.4, 0.8
 # Kurtosis less squared skewness is 1 for two values, 1.5 for a sine and 3 for Gaussian noise.
 _TWO_LEVELS = 1.35
+# A wave is noisy if less than this share of its variance is smooth.
+_NOISY = 0.96
 # The samples after a split that are searched for a beat, and the range of the tolerance.
 _COMPARED = 1000
 _LEAST_TOLERANCE, _MOST_TOLERANCE = 0.02, 0.5
@@ -23,13 +25,21 @@ def longest_period(samples: Floats) -> int:
     return max(_period(samples[-(len(samples) >> halvings) :], _PERIODIC) for halvings in range(3))
 
 
-def square_period(samples: Floats) -> int:
-    """The shortest period of a wave between two levels in any quarter; 0 if there is none."""
+def period_to_span(samples: Floats) -> int:
+    """The shortest period, in any quarter, of a wave that short rows say too little about.
+
+    One edge of a square wave looks the same at any frequency, and one slope of a noisy wave is
+    mostly noise. The result is 0 if there is no such wave.
+    """
     periods = []
-    for quarter in map(_standardised, np.array_split(samples, 4)):
+    for quarter in filter(len, map(_standardised, np.array_split(samples, 4))):
         squares = quarter * quarter
-        if len(quarter) and np.mean(squares**2) - np.mean(squares * quarter) ** 2 < _TWO_LEVELS:
+        # White noise adds to the correlation at lag 0 alone, so lags 1 and 2 foretell the rest.
+        smooth = float(2 * quarter[1:] @ quarter[:-1] - quarter[2:] @ quarter[:-2]) / len(quarter)
+        if np.mean(squares**2) - np.mean(squares * quarter) ** 2 < _TWO_LEVELS:
             periods.append(_period(quarter, _STRICTLY_PERIODIC))
+        elif _PERIODIC < smooth < _NOISY:
+            periods.append(_period(quarter, _NOISY * smooth))
     return min(filter(None, periods), default=0)
 
 

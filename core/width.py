@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .jit import Floats, kernel
-from .waves import autocorrelation, square_period, without_glitches
+from .waves import autocorrelation, period_to_span, without_glitches
 
 SHORTEST, LONGEST = 10, 1000
 _SUSS_THRESHOLD = 0.89
@@ -25,8 +25,7 @@ def learn_width(samples: Floats, method: str, paper: bool) -> int | None:
     width = {"suss": _suss, "fft": _fft, "acf": _acf, "mwf": _mwf}[method](scaled)
     if paper:
         return 2 * width if method == "suss" else width
-    # One edge of a square wave looks the same at any frequency, so a row must span two.
-    return max(width, min(square_period(samples), len(samples) // 40))
+    return max(width, min(period_to_span(samples), len(samples) // 40))
 
 
 def _suss(samples: Floats) -> int:

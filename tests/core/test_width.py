@@ -41,3 +41,8 @@ def test_a_row_spans_both_edges_of_a_square_wave():
 def test_constant_and_tiny_samples_have_no_width(method, paper):
     assert learn_width(np.ones(500), method, paper) is None
     assert learn_width(wave(10, n=20), method, paper) is None
+
+
+def test_a_row_spans_a_period_of_a_noisy_wave():
+    samples = signals.wave(np.random.default_rng(0), 8000, "sine", 120, noise=0.4)
+    assert learn_width(samples, "suss", paper=False) == pytest.approx(120, abs=6)
