@@ -90,7 +90,8 @@ class Engine:
         return found + self._report(self._last_look(self.progress.segment_start, count))
 
     def _run(self, until: int, ending: bool = False) -> list[ChangePoint]:
-        progress, found = self.progress, []
+        progress = self.progress
+        found: list[ChangePoint] = []
         while True:
             if progress.width is None:
                 if self.history.count < progress.warm_at and not ending:

@@ -40,5 +40,5 @@ def kernel(function: _Function) -> _Function:
 
 def inline(function: _Function) -> _Function:
     """Compile a function that only kernels call, into its callers."""
-    private = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    private: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(_Function, numba.njit(forceinline=True, **private, **_OPTIONS)(function))

@@ -24,7 +24,7 @@ _INDEX = ir.IntType(32)
 
 class _LanesType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="Lanes")
+        super().__init__(name="Lanes")  # type: ignore[no-untyped-call]
 
 
 class _LanesModel(models.PrimitiveModel):
@@ -43,7 +43,7 @@ def _instruction(signature: Any) -> Callable[[Callable[..., Any]], Callable[...,
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
             return emit(builder, *values) or context.get_dummy_value()
 
-        typers = [
+        typers: list[Callable[..., Any]] = [
             lambda _, first: (signature, generate),
             lambda _, first, second: (signature, generate),
             lambda _, first, second, third: (signature, generate),
@@ -149,7 +149,8 @@ def greatest(builder: Any, first: Any, second: Any) -> Any:
 
 
 def _arithmetic(symbol: Callable[..., Any], emit: Callable[..., Any]) -> None:
-    type_callable(symbol)(lambda _: lambda a, b: _lanes if a == b == _lanes else None)
+    declare: Callable[..., Any] = type_callable
+    declare(symbol)(lambda _: lambda a, b: _lanes if a == b == _lanes else None)
     lower_builtin(symbol, _lanes, _lanes)(lambda _, builder, __, values: emit(builder, *values))
 
 

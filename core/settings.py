@@ -129,7 +129,8 @@ class DetectorSettings:
                 raise SettingsError(f"unknown setting {name!r}; {hint}")
         given: dict[str, Any] = {n: value for n, value in settings.items() if value is not None}
         preset = OPTIONS["preset"].check(given.get("preset", "default"))
-        return cls(**(_PRESETS[str(preset)] | given))
+        values: dict[str, Any] = _PRESETS[str(preset)] | given
+        return cls(**values)
 
     def overrides(self) -> dict[str, Value]:
         """The fewest arguments of :meth:`of` that give these settings."""

@@ -10,6 +10,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .change_point import Kind
 from .finding import Finding
 from .history import History
 from .jit import Floats
@@ -109,7 +110,7 @@ class StepDetector:
         position = end - SPAN * size + _locate(self._samples(channel, end - SPAN * size, end))
         stuck = feature == SCALE and STUCK in (before[-1], after[0])
         score = 1.0 if stuck else gap / (gap + usual)
-        kind = "scale" if feature == SCALE else "level"
+        kind: Kind = "scale" if feature == SCALE else "level"
         return Finding(position, kind, float(score), p_value(z), frozenset([channel]))
 
     def _expected_move(self, channel: int, size: int, end: int) -> float:
@@ -140,7 +141,7 @@ class StepDetector:
         return bool(abs(new_spread - spread) > math.log(LEAST_SCALE) * self._strictness)
 
     def _samples(self, channel: int, start: int, stop: int) -> Floats:
-        return self._history.between(start, stop)[channel]
+        return np.asarray(self._history.between(start, stop)[channel])
 
     def _blocks(self, channel: int, start: int, stop: int, size: int) -> Floats:
         history, out = self._history, np.empty((2, (stop - start) // size))
