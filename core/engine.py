@@ -161,7 +161,7 @@ class Engine:
         after = self.history.between(finding.position, stop)
         scale = self.settings.scale
         if all(is_change_of_scale(before[c], after[c], width, scale) for c in finding.channels):
-            return finding._replace(kind="scale")
+            return None if self.shape.dismiss_if_faint(finding) else finding._replace(kind="scale")
         return finding
 
     def _last_look(self, start: int, stop: int) -> list[Finding]:

@@ -24,12 +24,12 @@ _INDEX = ir.IntType(32)
 
 class _LanesType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="Lanes")  # type: ignore[no-untyped-call]
+        super().__init__(name="Lanes")
 
 
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _VECTOR)  # type: ignore[no-untyped-call]
 
 
 register_model(_LanesType)(_LanesModel)
@@ -149,9 +149,9 @@ def greatest(builder: Any, first: Any, second: Any) -> Any:
 
 
 def _arithmetic(symbol: Callable[..., Any], emit: Callable[..., Any]) -> None:
-    declare: Callable[..., Any] = type_callable
-    declare(symbol)(lambda _: lambda a, b: _lanes if a == b == _lanes else None)
-    lower_builtin(symbol, _lanes, _lanes)(lambda _, builder, __, values: emit(builder, *values))
+    type_callable(symbol)(lambda _: lambda a, b: _lanes if a == b == _lanes else None)
+    lower: Callable[..., Any] = lower_builtin
+    lower(symbol, _lanes, _lanes)(lambda _, builder, __, values: emit(builder, *values))
 
 
 _arithmetic(operator.add, ir.IRBuilder.fadd)

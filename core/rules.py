@@ -18,8 +18,6 @@ from .votes import Geometry
 # The fewest patterns on either side of a split. A pattern is a width of rows, or more on a slow
 # wave.
 MARGIN = 5
-# A stream's usual statistic is averaged over this many windows.
-USUAL_WINDOWS = 3
 _EXCLUSION_WIDTHS = 2.5
 # Overlapping rows are not independent: a pattern is worth this many votes in the test.
 _VOTES_PER_PATTERN = 12
@@ -40,11 +38,12 @@ class Rules(NamedTuple):
     drift: float = 0.0  # Full drift raises the floor by this many times itself,
     long_drift: float = 0.0  # and by this much more in a long range.
     expiry: float = 0.0  # It rises by this much as the window slides by its own length.
-    usual: float = 0.0  # It is at least this many times the stream's usual statistic,
+    usual: float = 0.0  # A peak must also reach this many times the stream's usual statistic,
     most: float = 0.0  # or this, if that is less.
     single: float = 1.0  # A factor for one channel's profile among several,
     pooled: float = 1.0  # and one for their pooled profile.
     evidence: float = 0.0  # The excess over the floor, summed over patterns, that confirms a peak.
+    amplitude: float = 0.0  # The least statistic of a change that only amplitude shows.
 
 
 def geometry_of(settings: DetectorSettings, width: int) -> Geometry:
@@ -68,25 +67,25 @@ def rules_of(settings: DetectorSettings, channels: int) -> Rules:
     rules = Rules(test, SCORES[settings.score], critical_z(settings.significance) * strictness)
     if settings.preset == "paper":
         return rules
+    pooled = min(channels, 4) ** (-1 / 3)
     return rules._replace(
         patterns=settings.sample_size / _VOTES_PER_PATTERN,
         drift=2.0,
         long_drift=9 * rules.critical,
         expiry=_EXPIRY_SEPARATION * math.sqrt(3 * settings.sample_size / 4),
         usual=2 * strictness,
-        most=critical_z(_PAPER_LEVEL) * strictness,
+        most=12 * strictness,
         # More channels give more chances of a false alarm, but their pool is steadier than each.
         single=1.0 if channels == 1 else 1.2,
-        pooled=min(channels, 4) ** (-1 / 3),
+        pooled=pooled,
         evidence=30 / settings.sensitivity,
+        amplitude=critical_z(_PAPER_LEVEL) * strictness * pooled,
     )
 
 
 @inline
-def floor_of(
-    rules: Rules, factor: float, patterns: float, slid: float, usual: float, drift: float
-) -> float:
-    """The least statistic of a candidate, in a range that holds so many patterns."""
+def floor_of(rules: Rules, factor: float, patterns: float, slid: float, drift: float) -> float:
+    """The statistic that chance and drift can reach, in a range that holds so many patterns."""
     floor = factor * rules.critical * math.sqrt(max(rules.patterns / patterns, 1.0))
     floor += drift * (rules.drift * floor + rules.long_drift * min(patterns / _LONG_RANGE, 1.0))
-    return max(floor + rules.expiry * slid, max(factor, 1.0) * min(rules.usual * usual, rules.most))
+    return floor + rules.expiry * slid

@@ -14,7 +14,7 @@ def as_samples(samples: ArrayLike, channels: int | None) -> Floats:
     """Float64 of shape (n, channels), with NaN for ``None``, masked and pandas' missing values."""
     try:
         if isinstance(samples, np.ma.MaskedArray):
-            samples = np.where(np.ma.getmaskarray(samples), np.nan, samples.data)
+            samples = np.where(samples.mask, np.nan, samples.data)
         array = np.asarray(samples)
         if array.dtype == object and hasattr(samples, "isna"):
             array = np.where(np.asarray(samples.isna()), np.nan, array)

@@ -125,6 +125,12 @@ class ShapeDetector:
             near.search(*self.rows)
         return bool(slow or beat)
 
+    def dismiss_if_faint(self, finding: Finding) -> bool:
+        """Drop a change of amplitude alone unless it is plain, since amplitudes often wander."""
+        if faint := finding.p_value > p_value(self._rules.amplitude):
+            self._tracks[0]["evidence"] = 0.0
+        return faint
+
     def restart(self, start: int, seen: int) -> None:
         """Begin a segment at ``start``, and find its rows' neighbours among themselves."""
         start = max(start, self.rows[0])

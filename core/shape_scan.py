@@ -11,7 +11,7 @@ from .drift import drift
 from .jit import Floats, kernel
 from .knn import BATCH, Knn, advance
 from .profile import Scope, best_split, confusion_at, score_of
-from .rules import MARGIN, USUAL_WINDOWS, Rules, floor_of
+from .rules import MARGIN, Rules, floor_of
 from .significance import statistic
 from .votes import Geometry, Votes
 
@@ -46,7 +46,7 @@ TRACK = np.dtype(
         ("pattern", "i8"),  # Rows in a pattern.
         ("candidate", "i8"),  # The split that is gathering evidence, or -1.
         ("evidence", "f8"),
-        ("usual", "f8"),  # The running mean of the peak's statistic.
+        ("usual", "f8"),  # The mean of the peak's statistic over about a window.
     ]
 )
 
@@ -114,7 +114,7 @@ def judge(
         scope = scope_of(geometry, layout, rules, tracks, 0, layout.channels, start, stop)
         split = best_split(votes, scope, rules.test, -np.inf, scratch)
         z = statistic(confusion_at(votes, scope, split), rules.test, stop)
-        weight = min(_USUAL_STRIDE / (USUAL_WINDOWS * geometry.span), 1.0)
+        weight = min(_USUAL_STRIDE / geometry.span, 1.0)
         track["usual"] += (z - track["usual"]) * weight
     if peak.split < 0 or abs(peak.split - track["candidate"]) > track["pattern"]:
         track["candidate"], track["evidence"] = peak.split, 0.0
@@ -144,15 +144,17 @@ def find_peak(
         channel, count = (0, layout.channels) if pooled else (view, 1)
         factor = rules.pooled if pooled else rules.single
         scope = scope_of(geometry, layout, rules, tracks, channel, count, start, stop)
-        floor = floor_of(rules, factor, patterns, slid, track["usual"], 0.0)
-        split = best_split(votes, scope, rules.test, floor, scratch)
+        floor = floor_of(rules, factor, patterns, slid, 0.0)
+        least = max(floor, max(factor, 1.0) * min(rules.usual * track["usual"], rules.most))
+        split = best_split(votes, scope, rules.test, least, scratch)
         if split < 0:
             continue
         confusion = confusion_at(votes, scope, split)
         z = statistic(confusion, rules.test, stop)
-        if z >= floor and rules.drift:
-            drifting = drift(votes, geometry, scope, split)
-            floor = floor_of(rules, factor, patterns, slid, track["usual"], drifting)
+        if z < least:
+            continue
+        if rules.drift:
+            floor = floor_of(rules, factor, patterns, slid, drift(votes, geometry, scope, split))
         if z - floor >= peak.excess:
             peak = Peak(split + layout.offset, score_of(confusion, rules.score), z, z - floor)
     return peak

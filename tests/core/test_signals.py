@@ -82,7 +82,7 @@ def test_shape_level_and_scale_changing_together_give_one_event():
 def test_sensitivity_trades_misses_for_false_alarms():
     rng = np.random.default_rng(0)
     faint = np.concatenate(
-        [signals.wave(rng, 2500, "sine", period, 0.5) for period in np.cumprod([20, *[1.03] * 7])]
+        [signals.wave(rng, 2500, "sine", period, 0.5) for period in np.cumprod([20, *[1.15] * 7])]
     )
     low, usual, high = (len(indices(faint, sensitivity=value)) for value in (0.2, 1, 5))
-    assert low <= usual < high
+    assert low < usual < high
