@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .jit import Floats
@@ -54,11 +52,8 @@ def beat_tolerance(before: Floats, after: Floats) -> float:
         return 0.0
     earlier, later = both[:-length], both[-length:]
     nearest = earlier[int(np.correlate(earlier, later).argmax()) :][:length]
-    for order in (0, 1):
-        if not math.isclose(
-            np.diff(later, order).std(), np.diff(nearest, order).std(), rel_tol=0.1
-        ):
-            return 0.0
+    if not np.allclose(_moments(later), _moments(nearest), rtol=0.1):
+        return 0.0
     # A small move adds a multiple of the slope. All else must be slight, or white noise.
     mismatch, slope = later - nearest, np.gradient(later + nearest)
     rest = mismatch - slope * (slope @ mismatch) / max(slope @ slope, 1e-9)
@@ -82,6 +77,12 @@ def autocorrelation(samples: Floats) -> Floats:
     size = 1 << (2 * len(samples)).bit_length()
     power = np.abs(np.fft.rfft(samples - samples.mean(), size)) ** 2
     return np.asarray(np.fft.irfft(power)[: len(samples)], np.float64)
+
+
+def _moments(samples: Floats) -> list[float]:
+    """Spread, roughness and peakedness, which a move in time leaves alone."""
+    fourth = np.mean((samples - samples.mean()) ** 4)
+    return [samples.std(), np.diff(samples).std(), np.sqrt(fourth)]
 
 
 def _period(samples: Floats, least: float) -> int:
