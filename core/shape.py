@@ -25,7 +25,7 @@ from .waves import beat_tolerance, longest_period
 # The same wave, measured again, may seem this much slower or less steady.
 _LEEWAY = 1.25
 # With fewer rows a thread than this, handing a batch over costs more than it saves.
-_ROWS_PER_THREAD = 8000
+_ROWS_PER_THREAD = 24_000
 
 
 class ShapeDetector:

@@ -45,7 +45,7 @@ def test_a_channel_that_is_always_missing_hides_nothing():
 def test_threads_change_nothing():
     rng = np.random.default_rng(0)
     changing, _ = signals.alternating(rng)
-    samples = np.column_stack([changing, *rng.normal(size=(6, len(changing)))])
+    samples = np.column_stack([changing, *rng.normal(size=(15, len(changing)))])
     changes = segment(samples)
     assert changes
     assert segment(samples, threads=2) == changes
