@@ -20,7 +20,7 @@ _LABEL = re.compile(r"^\.?LBB\w+:", re.MULTILINE)
 _ARITHMETIC = re.compile(r"\tv?(?:mul|add|sub|min|max|fn?m(?:add|sub)\d+)([ps])d\s.*%([xyz]mm)")
 _MULTIPLIES = re.compile(r"\tv?mulpd\s")
 _COMPARES = re.compile(r"\tv?cmp\w*pd\s")
-_READS_MASK = re.compile(r"\t(?:kmov[bwdq]\s+%k\d, %[er]|v?p?movmsk)")
+_READS_MASK = re.compile(r"\t(?:kmov[bwdq]\s+%k\d, %[er]|kortest|vtestpd|v?ptest|v?p?movmsk)")
 
 
 class Compiled(NamedTuple):

@@ -3,7 +3,7 @@ import pytest
 from benchmarks.assembly import sweeps, vectorised
 from segstream.core import OPTIONS
 
-AVX512 = ["vmulpd %zmm0, %zmm1, %zmm2", "vcmpltpd %zmm2, %zmm3, %k0", "kmovd %k0, %eax"]
+AVX512 = ["vmulpd %zmm0, %zmm1, %zmm2", "vcmpltpd %zmm2, %zmm3, %k0", "kortestd %k0, %k0"]
 AVX2 = ["vmulpd (%rdi), %ymm1, %ymm2", "vcmpltpd %ymm2, %ymm3, %ymm4", "vmovmskpd %ymm4, %eax"]
 SCALAR = ["vmulsd %xmm0, %xmm1, %xmm2", "vaddsd %xmm2, %xmm3, %xmm3", "vucomisd %xmm3, %xmm4"]
 MASKED_SUM = [*AVX512[:2], "vaddpd %zmm2, %zmm4, %zmm4 {%k0}"]
