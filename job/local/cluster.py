@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from threading import RLock, Thread
 from typing import Any
 
 import psutil
@@ -34,7 +35,8 @@ class Cluster:
 
     The Python workers are real processes of this interpreter. The configuration is that of the
     folder `conf`, or Flink's own, with addresses and paths made local and `options` on top.
-    `light` trades the TaskManager's top speed for a quicker start.
+    `light` trades the TaskManager's top speed for a quicker start. A TaskManager that ends by
+    itself is started again, as a real cluster's supervisor would.
     """
 
     def __init__(
@@ -55,6 +57,7 @@ class Cluster:
         self._jobmanager: Process | None = None
         self._taskmanager: Process | None = None
         self._taskmanager_starts = 0
+        self._changing = RLock()
         hosts = ["jobmanager.rpc.address", "jobmanager.bind-host", "rest.address"]
         hosts += ["rest.bind-address", "taskmanager.host", "taskmanager.bind-host"]
         quick = ["jobmanager", "client", *(["taskmanager"] if light else [])]
@@ -106,19 +109,19 @@ class Cluster:
         require_free(self.rest_port)
         self._write_conf()
         self._jobmanager = self._start("jobmanager", self._jobmanager_metrics_port)
-        self.start_taskmanager()
+        self._start_taskmanager()
 
     def stop(self) -> None:
         """Kill both. Their jobs' checkpoints stay in the folder."""
-        for process in (self._taskmanager, self._jobmanager):
-            if process:
-                process.stop()
+        self._kill_taskmanager()
+        if self._jobmanager:
+            self._jobmanager.stop()
 
-    def start_taskmanager(self) -> None:
+    def _start_taskmanager(self) -> None:
         """Start the TaskManager, and return when the JobManager knows it."""
         self._taskmanager_starts += 1
         name = f"taskmanager-{self._taskmanager_starts}"
-        self._taskmanager = self._start(
+        self._taskmanager = process = self._start(
             "taskmanager", self._metrics_port, "-D", f"taskmanager.resource-id={name}"
         )
 
@@ -132,17 +135,29 @@ class Cluster:
             except (OSError, LocalError):
                 return False
 
-        self._taskmanager.wait_until(registered)
+        process.wait_until(registered)
+        Thread(target=self._supervise, args=(process,), daemon=True).start()
 
-    def kill_taskmanager(self) -> None:
+    def _supervise(self, process: Process) -> None:
+        # RocksDB can abort the JVM while tasks with Python workers close after a failure.
+        code = process.wait()
+        with self._changing:
+            if self._taskmanager is process:
+                print(f"The TaskManager ended with code {code}; restarting it.", file=sys.stderr)
+                self._kill_taskmanager()
+                self._start_taskmanager()
+
+    def _kill_taskmanager(self) -> None:
         """Kill the TaskManager and its Python workers, as when their machine is lost."""
-        if self._taskmanager:
-            self._taskmanager.stop()
+        with self._changing:
+            process, self._taskmanager = self._taskmanager, None
+            if process:
+                process.stop()
 
     def taskmanager(self) -> psutil.Process:
         """The TaskManager's JVM."""
         if self._taskmanager is None:
-            raise LocalError("the cluster has not been started")
+            raise LocalError("no TaskManager is running")
         return psutil.Process(self._taskmanager.pid)
 
     def python_workers(self) -> list[psutil.Process]:

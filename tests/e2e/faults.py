@@ -94,9 +94,9 @@ def _forcing_a_restore(ordeal):
 
 
 def kill_taskmanager(ordeal):
+    """Its JVM ends unasked, and the cluster has to bring it back."""
     with _forcing_a_restore(ordeal):
-        ordeal.cluster.kill_taskmanager()
-        ordeal.cluster.start_taskmanager()
+        ordeal.cluster.taskmanager().kill()
 
 
 def kill_python_worker(ordeal):
