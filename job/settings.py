@@ -17,6 +17,7 @@ import msgspec
 from ..core import OPTIONS, DetectorSettings, SettingsError
 from ..operators.settings import Fields, Rule, Rules, StreamSettings
 from .kafka_settings import KafkaSettings
+from .nested import flatten
 from .sections import InputSettings, JobSettings, OutputSettings
 from .setting_types import accepts, convert
 
@@ -73,7 +74,7 @@ def load_settings(
     """
     document = _read(Path(path)) if path else {}
     overrides = document.pop("overrides", [])
-    given = dict(_flatten(document))
+    given = dict(flatten(document))
     for layer in (dict(_from_environment(environ)), flags or {}):
         if layer.get("input.topics") is not None:
             given.pop("input.topic_pattern", None)
@@ -123,14 +124,6 @@ def _read(path: Path) -> dict[str, Any]:
         raise SettingsError(f"the job file {path} is not UTF-8; save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"the job file {path} is not valid TOML: {error}") from None
-
-
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
-    for name, value in table.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value
 
 
 def _from_environment(environ: Mapping[str, str]) -> Iterator[tuple[str, object]]:

@@ -11,10 +11,10 @@ from ..kafka_preflight import PreflightError, check_kafka
 from ..kafka_settings import KafkaSettings
 from .jars import kafka_jars
 from .java import QUICK_START, find_java
-from .process import LOOPBACK, LocalError, Process, free_ports, require_free
+from .process import LOOPBACK, LocalError, Process, Server, free_ports, require_free
 
 
-class Broker:
+class Broker(Server):
     """A real broker on loopback, as a context manager. Its data outlive `stop` and `start`.
 
     `listeners` maps further protocols, such as SASL_SSL, to their ports. `properties` are added to
@@ -64,17 +64,6 @@ class Broker:
             "broker.session.timeout.ms": "6000",
             **(properties or {}),
         }
-
-    def __enter__(self) -> "Broker":
-        try:
-            self.start()
-        except BaseException:
-            self.stop()
-            raise
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
     def start(self) -> None:
         """Start the broker, and return when it answers."""

@@ -7,7 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from threading import RLock, Thread
@@ -16,10 +16,11 @@ from typing import Any
 import psutil
 from ruamel.yaml import YAML
 
+from ..nested import flatten
 from .flink_job import FlinkJob, fetch
 from .jars import connector_jar
 from .java import QUICK_START, find_java
-from .process import LOOPBACK, LocalError, Process, free_ports, require_free, wait_until
+from .process import LOOPBACK, LocalError, Process, Server, free_ports, require_free, wait_until
 
 
 def flink_home() -> Path:
@@ -30,7 +31,7 @@ def flink_home() -> Path:
     return Path(spec.origin).parent
 
 
-class Cluster:
+class Cluster(Server):
     """A JobManager and one TaskManager on loopback, as a context manager.
 
     The Python workers are real processes of this interpreter. The configuration is that of the
@@ -88,17 +89,6 @@ class Cluster:
             "cluster.registration.error-delay": "500ms",
             **(options or {}),
         }
-
-    def __enter__(self) -> "Cluster":
-        try:
-            self.start()
-        except BaseException:
-            self.stop()
-            raise
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
     def start(self) -> None:
         """Start the JobManager and the TaskManager, and return when they can take a job."""
@@ -253,7 +243,7 @@ class Cluster:
         for source in (flink_home() / "conf", self._conf):
             for file in source.glob("log4j*.properties"):
                 shutil.copyfile(file, conf / file.name)
-        base = dict(_flatten(YAML(typ="safe").load(self._conf / "config.yaml")))
+        base = dict(flatten(YAML(typ="safe").load(self._conf / "config.yaml")))
         (conf / "config.yaml").write_text(
             "".join(
                 f"{name}: {json.dumps(value, ensure_ascii=False)}\n"
@@ -267,11 +257,3 @@ class Cluster:
         command = [script, "start-foreground", "-D", f"metrics.reporter.prom.port={metrics_port}"]
         log = self.directory / "log" / f"{role}.out"
         return Process(f"Flink's {role}", [*command, *flags], log, self.environment())
-
-
-def _flatten(tree: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
-    for name, value in tree.items():
-        if isinstance(value, Mapping):
-            yield from _flatten(value, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import tempfile
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,10 +23,34 @@ _PORTS = range(20_000, 32_000)
 _unused_ports = iter(random.SystemRandom().sample(_PORTS, len(_PORTS)))
 
 T = TypeVar("T")
+_Server = TypeVar("_Server", bound="Server")
 
 
 class LocalError(RuntimeError):
     """Java, a jar, the local broker or the local cluster is not to be had."""
+
+
+class Server(ABC):
+    """As a context manager it runs inside the block, and a failed start leaves nothing behind."""
+
+    @abstractmethod
+    def start(self) -> None:
+        """Return when it is ready."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """End whatever has been started."""
+
+    def __enter__(self: _Server) -> _Server:
+        try:
+            self.start()
+        except BaseException:
+            self.stop()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
 
 
 class Process:
