@@ -1,86 +1,41 @@
-"""The manual's examples work.
+"""The manual's examples work, and it names all that the product has."""
 
-`python` blocks are run, and so are the `$` lines of `console` blocks, whose other lines must
-appear in the output, with `...` for anything. `sh` blocks need more than a folder, so only their
-`segstream` commands and flags are checked. `<!-- not run -->` above a block exempts it.
-"""
-
-import doctest
-import os
 import re
-import shlex
-import subprocess
-import sys
 from dataclasses import fields
-from pathlib import Path
 
 import pytest
-from typer.main import get_command
 
 from segstream.core import OPTIONS, DetectorSettings
-from segstream.job.cli.app import COMMANDS, build_app
+from segstream.job.cli.app import COMMANDS
 from segstream.job.files.options import ReadOptions
-
-ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-
-
-def blocks(page, language):
-    found = BLOCK.findall(page.read_text(encoding="utf-8"))
-    return [text for exempt, kind, text in found if kind == language and not exempt]
+from tests import manual
+from tests.manual import BLOCK, PAGES, ROOT
 
 
 def pages_with(language):
-    pages = [page for page in PAGES if blocks(page, language)]
+    pages = [page for page in PAGES if manual.blocks(page, language)]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    (tmp_path / "docs").mkdir()
-    for name in ("examples", "flink-conf"):
-        (tmp_path / name).symlink_to(ROOT / name)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-
-
 @pages_with("python")
-@pytest.mark.usefixtures("folder")
-def test_python_examples_run(page):
-    names = {"__name__": "__main__"}
-    for text in blocks(page, "python"):
-        if not text.startswith(">>>"):
-            exec(compile(text, page.name, "exec"), names)
-            continue
-        example = doctest.DocTestParser().get_doctest(text, names, page.name, page.name, 0)
-        runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
-        assert runner.run(example, clear_globs=False).failed == 0
-        names = example.globs
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    manual.enter(tmp_path, ROOT, monkeypatch)
+    manual.run_python(page)
 
 
 @pages_with("console")
-@pytest.mark.usefixtures("folder")
-def test_console_examples_print_what_they_show(page):
-    session = "".join(blocks(page, "console")).replace("\\\n", "")
-    for step in re.split(r"^\$ ", session, flags=re.MULTILINE)[1:]:
-        command, *shown = step.splitlines()
-        result = subprocess.run(["bash", "-c", command], capture_output=True, text=True)
-        output = " ".join((result.stderr + result.stdout).split())
-        assert result.returncode == 0, f"{command}: {output}"
-        for line in shown:
-            pattern = ".*".join(re.escape(" ".join(part.split())) for part in line.split("..."))
-            assert re.search(pattern, output), f"{command} does not print {line!r}: {output}"
+def test_console_examples_print_what_they_show(page, tmp_path, monkeypatch):
+    manual.enter(tmp_path, ROOT, monkeypatch)
+    assert manual.run_console(page) == []
 
 
 @pages_with("sh")
 def test_shell_examples_use_real_commands_and_flags(page):
-    commands = get_command(build_app([])).commands
-    script = "".join(blocks(page, "sh")).replace("\\\n", "")
-    for name, rest in re.findall(r"(?:^|[|&] *|bin/)segstream (\w+)([^|&#\n]*)", script, re.M):
-        flags = {flag for p in commands[name].params for flag in (*p.opts, *p.secondary_opts)}
-        used = {word.partition("=")[0] for word in shlex.split(rest) if word.startswith("--")}
-        assert used <= flags | {"--help"}, f"segstream {name}{rest}"
+    assert manual.unknown_flags(page) == []
+
+
+def test_the_example_of_an_own_job_finds_its_change(tmp_path):
+    manual.run_own_job(ROOT, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -2,10 +2,6 @@
 
 import base64
 import json
-import os
-import re
-import subprocess
-import sys
 from pathlib import Path
 
 import msgspec
@@ -110,20 +106,3 @@ def test_dirty_topics_give_clean_events(broker, new_topic):
     letters = [(each.reason, base64.b64decode(each.value_base64)) for each in sent[DeadLetter]]
     assert sorted(letters) == sorted(dirt.items())
     assert {event.id for event in sent[Event]} <= {each.event_id for each in sent[ScoreProfile]}
-
-
-def test_the_example_of_an_own_job_finds_its_change(tmp_path):
-    # Flink starts its workers with the `python` on PATH.
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    options = {"FLINK_LOG_DIR": str(tmp_path), "_python_worker_execution_mode": "process"}
-    run = subprocess.run(
-        [sys.executable, ROOT / "examples" / "own_job.py"],
-        env=os.environ | options | {"PATH": path, "JVM_ARGS": "-XX:TieredStopAtLevel=1"},
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert run.returncode == 0, run.stderr
-    (index,) = re.findall(r"pump-7 changed in shape at sample (\d+)", run.stdout)
-    assert int(index) == pytest.approx(1500, abs=50)
-    assert re.findall(r'rejected> .*"reason":"(\w+)"', run.stdout) == ["missing_field"]
