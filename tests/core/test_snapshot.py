@@ -53,6 +53,19 @@ def test_stored_state_opens_and_goes_on(name, version):
     assert change.index == pytest.approx(1200, abs=15)
 
 
+def test_stored_settings_are_not_filled_in_from_their_preset_again():
+    """0.1.0 made this mixture of `DetectorSettings(preset="paper", window=500)`."""
+    segmenter = Segmenter.from_bytes((STORED / "v1-mixed-presets.bin").read_bytes())
+    assert segmenter.settings.overrides() == {
+        "preset": "paper",
+        "window": 500,
+        "level": True,
+        "scale": True,
+        "similarity": "concordance",
+        "significance": 1e-5,
+    }
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_restored_state_is_saved_to_the_same_bytes(name):
     data = running(name).to_bytes()

@@ -1,4 +1,4 @@
-"""Store a savepoint of this release, for every later one to resume from.
+"""Store savepoints of this release, for every later one to resume from.
 
 Run `python -m tests.e2e.make_savepoint` before a release that changes what is in the state.
 """
@@ -10,7 +10,8 @@ from pathlib import Path
 
 from segstream.job.local import Broker, Cluster, workspace
 
-from .rig import Rig, Sensor, regimes
+from . import default_streams
+from .rig import Rig, Sensor, by_stream, regimes
 
 SAMPLES = Path(__file__).parent / "savepoints"
 # The paper's preset, because the default detector may improve from release to release.
@@ -34,57 +35,91 @@ STREAMS = {
 LENGTH = 3500
 
 
-def make(rig, target):
+def send_in_two_rounds(rig, readings):
+    """Send them so that the state has journals beside its snapshots. Returns the events so far."""
+    for part in readings:
+        rig.send(*part)
+        rig.settle()
+    return rig.read(rig.changes)
+
+
+def stop(rig):
+    # The transactions of this broker must not be pending in the savepoint.
+    rig.job.wait_for_checkpoint()
+    return Path(rig.job.stop_with_savepoint(rig.folder).removeprefix("file:"))
+
+
+def with_the_paper_preset(rig):
+    """Small windows, and the exact change points that must follow."""
     sensors = [
         Sensor(name, regimes(seed, channels), DETECTOR)
         for seed, (name, (channels, _)) in enumerate(STREAMS.items())
     ]
-    # With this threshold, all the state is in the one file `_metadata`.
-    rig.submit(parallelism=2, options={"execution.checkpointing.data-inline-threshold": "1mb"})
-    records = 0
-    for held_back in (200, 0):  # Two rounds, so that the state has journals beside its snapshots.
-        for sensor in sensors:
-            while sensor.sent < STREAMS[sensor.name][1] - held_back:
-                rig.send(sensor.reading(100))
-                records += 1
-        before = rig.events()
-    # The transactions of this broker must not be pending in the savepoint.
-    rig.job.wait_for_checkpoint()
-    savepoint = Path(rig.job.stop_with_savepoint(rig.folder).removeprefix("file:"))
+    rounds = [
+        [s.reading(100) for s in sensors for _ in range(s.sent, STREAMS[s.name][1] - spare, 100)]
+        for spare in (200, 0)
+    ]
+    before = by_stream(send_in_two_rounds(rig, rounds))
+    savepoint = stop(rig)
     rest = [reading for s in sensors for reading in (s.reading(LENGTH - s.sent), s.end())]
-    sample = {
-        "name": rig.name,
-        "settings": SETTINGS,
-        "records_read": records,
-        "readings": rest,
-        "change_points": {
-            sensor.name: [
-                [event["index"], event["detected_index"], event["timestamp"]]
-                for event in sensor.expected[len(before.get(sensor.name, [])) :]
-            ]
-            for sensor in sensors
-            if sensor.name != UNCOMPARED
-        },
+    change_points = {
+        sensor.name: [
+            [event["index"], event["detected_index"], event["timestamp"]]
+            for event in sensor.expected[len(before.get(sensor.name, [])) :]
+        ]
+        for sensor in sensors
+        if sensor.name != UNCOMPARED
     }
-    assert all(sample["change_points"].values())
-    (savepoint / "sample.json").write_text(json.dumps(sample))
-    target.mkdir(parents=True)
-    for file in savepoint.iterdir():
-        (target / f"{file.name}.gz").write_bytes(gzip.compress(file.read_bytes(), mtime=0))
+    assert all(change_points.values())
+    records = sum(map(len, rounds))
+    return savepoint, {"records_read": records, "readings": rest, "change_points": change_points}
 
 
-def main():
-    target = SAMPLES / metadata.version("segstream")
-    if target.exists():
-        raise SystemExit(f"{target} exists, and a stored sample never changes; raise the version")
+def with_the_defaults(rig):
+    """The detector as users have it, and the events that this release gives when it resumes."""
+    *rounds, rest = default_streams.readings()
+    before = send_in_two_rounds(rig, rounds)
+    savepoint = stop(rig)
+    rig.submit(savepoint=savepoint)
+    rig.send(*rest)
+    rig.settle()
+    events = rig.read(rig.changes)[len(before) :]
+    assert rig.read(rig.letters) == []
+    return savepoint, {"records_read": sum(map(len, rounds)), "readings": rest, "events": events}
+
+
+# By the suffix of their folders.
+KINDS = {
+    "": (with_the_paper_preset, SETTINGS),
+    "-default": (with_the_defaults, default_streams.SETTINGS),
+}
+
+
+def store(target, make, settings):
     with (
         workspace() as folder,
         Broker(folder / "kafka") as broker,
         Cluster(folder / "flink", light=True) as cluster,
-        Rig(broker, cluster, folder, name=f"stored-{target.name}", partitions=1, **SETTINGS) as rig,
+        Rig(broker, cluster, folder, name=f"stored-{target.name}", partitions=1, **settings) as rig,
     ):
-        make(rig, target)
-    print(f"Wrote {target}")
+        # State under this size lies in the file `_metadata`, and the rest in files beside it.
+        rig.submit(parallelism=2, options={"execution.checkpointing.data-inline-threshold": "1mb"})
+        savepoint, sample = make(rig)
+        sample = {"name": rig.name, "settings": settings, **sample}
+        (savepoint / "sample.json").write_text(json.dumps(sample))
+        target.mkdir(parents=True)
+        for file in savepoint.iterdir():
+            (target / f"{file.name}.gz").write_bytes(gzip.compress(file.read_bytes(), mtime=0))
+
+
+def main():
+    for suffix, kind in KINDS.items():
+        target = SAMPLES / f"{metadata.version('segstream')}{suffix}"
+        if target.exists():
+            print(f"{target} exists, and a stored sample never changes")
+        else:
+            store(target, *kind)
+            print(f"Wrote {target}")
 
 
 if __name__ == "__main__":

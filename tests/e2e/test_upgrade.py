@@ -1,18 +1,21 @@
-"""The savepoint of each earlier release resumes here. make_savepoint.py stores them."""
+"""The savepoints of each release resume here. make_savepoint.py stores them."""
 
 import gzip
 import json
 import os
+import re
 from pathlib import Path
 
 import pytest
 
-from segstream.job.local import connector_jar
+from segstream.job.local import connector_jar, wait_until
+from tests.releases.record import RECORDS
 
 from .make_savepoint import DETECTOR, SAMPLES, UNCOMPARED
 from .rig import START_MS, STEP_MS, Rig, Sensor, regimes
 
 SUBMIT = Path(__file__).resolve().parents[2] / "deploy" / "submit.sh"
+STORED = sorted(folder.name for folder in SAMPLES.iterdir())
 CHANGED = DETECTOR | {"window": 1500, "warmup": 1200}
 
 
@@ -30,7 +33,14 @@ def leave_an_older_checkpoint(state):
     os.utime(metadata, (0, 0))
 
 
-@pytest.mark.parametrize("release", sorted(folder.name for folder in SAMPLES.iterdir()))
+def send_the_rest(rig, sample):
+    # These stand in for the records before the savepoint. Read again, they would be rejected.
+    for _ in range(sample["records_read"]):
+        rig.send_bytes(b"read already", None)
+    rig.send(*sample["readings"])
+
+
+@pytest.mark.parametrize("release", [name for name in STORED if not name.endswith("-default")])
 def test_a_stored_savepoint_resumes_and_a_new_window_is_for_new_streams(
     release, broker, cluster, tmp_path
 ):
@@ -42,10 +52,8 @@ def test_a_stored_savepoint_resumes_and_a_new_window_is_for_new_streams(
         settings["overrides"].insert(0, {"match": name, **CHANGED})
 
     with Rig(broker, cluster, tmp_path, name=sample["name"], partitions=1, **settings) as rig:
-        # These stand in for the records before the savepoint. Read again, they would be rejected.
-        for _ in range(sample["records_read"]):
-            rig.send_bytes(b"read already", None)
-        rig.send(*sample["readings"], newcomer.reading(3000))
+        send_the_rest(rig, sample)
+        rig.send(newcomer.reading(3000))
         # As the compose file does it: the script finds the newest state by itself.
         script = ["env", f"STATE_DIR={tmp_path}", "bash", SUBMIT]
         rig.adopt([*script, "--jarfile", connector_jar(), "--config", rig.job_file()])
@@ -60,3 +68,43 @@ def test_a_stored_savepoint_resumes_and_a_new_window_is_for_new_streams(
     # The default detector may have improved since, but must go on counting where it was.
     last = events[UNCOMPARED][-1]
     assert last["timestamp"] == START_MS + STEP_MS * last["index"]
+
+
+@pytest.mark.parametrize("name", [name for name in STORED if name.endswith("-default")])
+def test_streams_with_the_default_detector_go_on_from_a_stored_savepoint(
+    name, broker, cluster, tmp_path
+):
+    sample = unpack(name, tmp_path / "savepoint")
+    record = RECORDS / name.removesuffix("-default") / "surface.json"
+    promised = set(json.loads(record.read_text())["metrics"])
+
+    def has_the_metrics():
+        line = rf"^flink_taskmanager_job_task_operator_segstream_(\w+)\{{.*{rig.job.id}"
+        return promised <= set(re.findall(line, cluster.scrape_metrics(), re.MULTILINE))
+
+    settings = sample["settings"]
+    with Rig(broker, cluster, tmp_path, name=sample["name"], partitions=1, **settings) as rig:
+        send_the_rest(rig, sample)
+        rig.submit(savepoint=tmp_path / "savepoint")
+        rig.settle()
+        events = rig.read(rig.changes)
+
+        assert rig.read(rig.letters) == []
+        assert rig.job.failures() == []
+        wait_until(has_the_metrics, f"the metrics {promised}", timeout=60)
+
+    # The default detector may have improved since, but these changes are plain.
+    assert {event["stream"] for event in events} == {old["stream"] for old in sample["events"]}
+    for stream in {event["stream"] for event in events}:
+        new, old = (
+            [e for e in each if e["stream"] == stream] for each in (events, sample["events"])
+        )
+        assert [(e["kind"], e["channels"]) for e in new] == [
+            (e["kind"], e["channels"]) for e in old
+        ]
+        assert [e["index"] for e in new] == pytest.approx([e["index"] for e in old], abs=60)
+        # A lost or doubled reading would shift the indices against the times.
+        assert all(e["timestamp"] == START_MS + STEP_MS * e["index"] for e in new)
+        # Only the savepoint knows these.
+        for field in ("segment_start", "segment_start_timestamp"):
+            assert new[0][field] == old[0][field]
