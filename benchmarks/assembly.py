@@ -11,7 +11,8 @@ import time
 from collections import Counter
 from typing import Any, NamedTuple
 
-from segstream.core import OPTIONS, shape_scan, warm_kernels
+from segstream.core import OPTIONS, warm_kernels
+from segstream.core.shape.scan import scan
 
 from . import CHECKOUT
 from .report import Check, summary
@@ -45,8 +46,8 @@ def _compile() -> None:
     started = time.perf_counter()
     warm_kernels()
     seconds = time.perf_counter() - started
-    scan: Any = shape_scan.scan
-    print(json.dumps(Compiled(scan.inspect_asm(scan.signatures[0]), seconds)))
+    kernel: Any = scan
+    print(json.dumps(Compiled(kernel.inspect_asm(kernel.signatures[0]), seconds)))
 
 
 def sweeps(listing: str) -> list[Counter[str]]:

@@ -1,14 +1,19 @@
 """What each of the default's departures from the paper gains, on the tuning data.
 
-Most of them are not settings, so this undoes them inside the core, one at a time.
+Most of them are not settings, so this undoes them in the preset's data, one at a time.
 """
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
 
-from segstream.core import DetectorSettings, engine, rules, shape, width
+from segstream.core import DetectorSettings, segmenter
+from segstream.core.detectors import LINEUP
+from segstream.core.presets import PRESETS
+from segstream.core.shape.detector import ShapeDetector
 from segstream.job.evaluation import detector_for, summarise
 
 from .data import parser
@@ -17,36 +22,23 @@ from .report import count, percent, scored, table
 Undo = AbstractContextManager[object]
 
 
-def _rules(**fields: Any) -> Undo:
-    return patch.object(shape, "rules_of", lambda *given: rules.rules_of(*given)._replace(**fields))
-
-
-def _geometry(change: Callable[[int], dict[str, Any]]) -> Undo:
-    def geometry_of(settings: DetectorSettings, size: int) -> object:
-        return rules.geometry_of(settings, size)._replace(**change(size))
-
-    return patch.object(shape, "geometry_of", geometry_of)
-
-
-def _papers_width() -> Undo:
-    return patch.object(
-        engine, "learn_width", lambda samples, method, _: width.learn_width(samples, method, True)
-    )
+def _preset(**fields: Any) -> Undo:
+    return patch.dict(PRESETS, default=replace(PRESETS["default"], **fields))
 
 
 VARIANTS: Mapping[str, tuple[Undo, dict[str, object]]] = {
     "nothing": (nullcontext(), {}),
-    "Shorter rows": (_papers_width(), {}),
+    "Shorter rows": (_preset(suss_factor=2, robust_width=False), {}),
     "Concordance": (nullcontext(), {"similarity": "pearson"}),
-    "A vote per neighbour": (_geometry(lambda _: {"majority": True}), {}),
-    "Wider exclusion": (_geometry(lambda size: {"exclusion": size}), {}),
-    "A floor by range": (_rules(patterns=0.0), {"significance": 1e-50}),
-    "Drift": (_rules(drift=0.0), {}),
-    "The usual statistic": (_rules(usual=0.0), {}),
-    "Plain amplitude": (_rules(amplitude=0.0), {}),
-    "Evidence": (_rules(evidence=0.0), {}),
-    "Last look": (patch.object(engine.Engine, "_last_look", lambda *_: []), {}),
-    "Steps": (patch.object(engine, "StepDetector", lambda *_: None), {}),
+    "A vote per neighbour": (_preset(majority=True), {}),
+    "Wider exclusion": (_preset(exclusion=1.0), {}),
+    "A floor by range": (_preset(votes_per_pattern=math.inf), {"significance": 1e-50}),
+    "Drift": (_preset(drift=0.0), {}),
+    "The usual statistic": (_preset(usual=0.0), {}),
+    "Plain amplitude": (_preset(amplitude_level=1.0), {}),
+    "Evidence": (_preset(evidence=0.0), {}),
+    "Last look": (_preset(last_look=False), {}),
+    "Steps": (patch.object(segmenter, "LINEUP", LINEUP._replace(detectors=(ShapeDetector,))), {}),
 }
 
 

@@ -1,18 +1,23 @@
-"""Streaming time series segmentation, with no Flink or Kafka."""
+"""Streaming time series segmentation, with no Flink or Kafka.
+
+The files here are the public face. A `segmenter` takes `samples`, and gives each `change_point`.
+Its `settings` are each an `option`, on top of one of the `presets`, and `snapshot` is its bytes.
+`metrics` scores the result. Behind it, `engine/` runs the detectors that `detectors` lists:
+`shape/` and `steps/`. `kernels/` compiles their inner loops.
+"""
 
 from __future__ import annotations
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .change_point import ChangePoint
+from .change_point import ChangePoint, Profile
 from .errors import SampleError, SettingsError, StateError
 from .metrics import covering
 from .option import Option
 from .settings import MAX_CHANNELS, MAX_WINDOW, OPTIONS, DetectorSettings
 
 if TYPE_CHECKING:
-    from .profile import Profile
     from .segmenter import Segmenter, segment, warm_kernels
 else:
 

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+# Each is also the name of the setting that turns it on.
 Kind = Literal["shape", "level", "scale"]
 
 
@@ -40,3 +44,15 @@ class ChangePoint:
     mean_after: tuple[float, ...] = ()
     spread_before: tuple[float, ...] = ()
     spread_after: tuple[float, ...] = ()
+
+
+class Profile(NamedTuple):
+    """The score of a change point at each index, from 0 to 1."""
+
+    indices: NDArray[np.int64]
+    scores: NDArray[np.float64]
+
+
+def empty_profile() -> Profile:
+    """The profile of a stream that has no split to score."""
+    return Profile(np.empty(0, np.int64), np.empty(0))

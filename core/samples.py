@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import SampleError
-from .jit import Floats
+from .kernels.jit import Floats
 from .settings import MAX_CHANNELS
 
 

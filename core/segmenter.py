@@ -8,17 +8,21 @@ from dataclasses import asdict, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .change_point import ChangePoint
+from .change_point import ChangePoint, Profile, empty_profile
+from .detectors import LINEUP
+from .engine.engine import Engine
+from .engine.gaps import Gaps
 from .errors import SettingsError
-from .profile import Profile
+from .kernels.jit import Floats
 from .samples import as_samples
 from .settings import DetectorSettings
 from .snapshot import dump, restore
-from .stream import Stream
 
 # Stored rows and neighbours only make sense under the values that these had.
 _STRUCTURAL = ("window", "warmup", "width", "similarity", "k")
 _NUMBERS = (float, np.float32, np.integer)
+# Bounds the temporary arrays of one call.
+_MOST_AT_ONCE = 65_536
 
 
 class Segmenter:
@@ -26,7 +30,7 @@ class Segmenter:
 
     It implements ClaSS: Ermshaus, Schäfer and Leser, "Raising the ClaSS of Streaming Time Series
     Segmentation", PVLDB 17(8), 2024. The change points depend on the samples and the settings
-    alone, never on how the samples are batched. One segmenter is for one thread at a time.
+    alone, never on how many samples come at once. One segmenter is for one thread at a time.
 
     Args:
         settings: A complete set of settings, or leave it out and give some by name.
@@ -49,8 +53,10 @@ class Segmenter:
             raise SettingsError(f"give settings by name, as in preset='paper', not as {settings!r}")
         elif overrides:
             settings = DetectorSettings.of(**(settings.overrides() | overrides))
-        self._stream = Stream(settings)
+        self._settings = settings
+        self._engine: Engine | None = None  # That of the newest run.
         self.threads = threads
+        self._on_profile: Callable[[Profile], None] | None = None
         # Single samples wait here until a report is possible: when there are ``_due`` of them.
         self._waiting: list[float] = []
         self._due = 0
@@ -65,34 +71,36 @@ class Segmenter:
 
     def extend(self, samples: ArrayLike) -> list[ChangePoint]:
         """Take samples of shape (n,) or (n, channels): a list, an array or a pandas object."""
-        stream = self._stream
         values = as_samples(samples, self.n_channels)
-        if self._waiting and len(values):
+        if not len(values):
+            return []
+        if self._waiting:
             values = np.concatenate([np.array(self._waiting)[:, None], values])
             self._waiting = []
-        found = stream.extend(values)
-        if len(values):
-            self._due = stream.due if values.shape[1] == 1 else 0
+        found = self._take(values)
+        self._due = self._engine.due if self._engine and values.shape[1] == 1 else 0
         return found
 
     def finish(self) -> list[ChangePoint]:
         """End the stream, even in its warm-up. Any later samples begin a new warm-up."""
-        return self._settled().finish()
+        self._settle()
+        return self._prepared(self._engine).finish() if self._engine else []
 
     def profile(self) -> Profile:
-        """The score profile since the last change point, as of the last full batch."""
-        return self._stream.profile()
+        """The score profile since the last change point, as of the last full stride."""
+        return self._engine.profile() if self._engine else empty_profile()
 
     def to_bytes(self) -> bytes:
         """The whole state, in a versioned and checksummed format."""
-        return dump(self._settled())
+        self._settle()
+        return dump(self._settings, self._engine)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Segmenter:
         """Continue exactly where :meth:`to_bytes` was called, or raise ``StateError``."""
-        stream = restore(data)
-        segmenter = cls(stream.settings)
-        segmenter._stream = stream
+        settings, engine = restore(data)
+        segmenter = cls(settings)
+        segmenter._engine = engine
         return segmenter
 
     def reconfigure(self, settings: DetectorSettings) -> tuple[str, ...]:
@@ -100,36 +108,36 @@ class Segmenter:
 
         The window, warm-up, width, similarity and k stay. With another preset, all stay.
         """
-        stream, old = self._settled(), asdict(self.settings)
-        if stream.engine is None or stream.ended:
-            stream.restart(settings)
+        self._settle()
+        engine, old = self._engine, asdict(self._settings)
+        if engine is None or not engine.running:
+            self._settings = settings
+            self._engine = engine and self._next_engine(engine.gaps.channels)
             return ()
         fixed = _STRUCTURAL if settings.preset == old["preset"] else tuple(old)
-        stream.settings = replace(settings, **{name: old[name] for name in fixed})
-        stream.engine.configure(stream.settings)
+        self._settings = replace(settings, **{name: old[name] for name in fixed})
+        engine.reconfigure(self._settings)
         return tuple(name for name in fixed if getattr(settings, name) != old[name])
 
     @property
     def settings(self) -> DetectorSettings:
         """The settings in force."""
-        return self._stream.settings
+        return self._settings
 
     @property
     def n_samples(self) -> int:
         """How many samples were taken, missing ones included."""
-        return self._stream.n_samples + len(self._waiting)
+        return self._engine.gaps.next_index + len(self._waiting) if self._engine else 0
 
     @property
     def n_channels(self) -> int | None:
         """The number of channels, which the first sample fixes."""
-        gaps = self._stream.gaps
-        return None if gaps is None else len(gaps.held)
+        return self._engine.gaps.channels if self._engine else None
 
     @property
     def width(self) -> int | None:
         """The width in use, or ``None`` in a warm-up."""
-        engine = self._stream.engine
-        return None if engine is None else engine.progress.width
+        return self._engine.progress.width if self._engine else None
 
     @property
     def warming_up(self) -> bool:
@@ -139,33 +147,52 @@ class Segmenter:
     @property
     def oldest_index(self) -> int:
         """No change point from now on has a lower index."""
-        return self._stream.oldest_index
+        return self._engine.oldest_index if self._engine else 0
 
     @property
     def threads(self) -> int:
         """How many cores the channels may use. It is not stored with the state."""
-        return self._stream.threads
+        return self._threads
 
     @threads.setter
     def threads(self, count: int) -> None:
         if not isinstance(count, int) or count < 1:
             raise SettingsError(f"threads must be a whole number from 1 up, but is {count!r}")
-        self._stream.threads = count
+        self._threads = count
 
     @property
     def on_profile(self) -> Callable[[Profile], None] | None:
         """If set, it is called with the profile as it stood just before each change point."""
-        return self._stream.on_profile
+        return self._on_profile
 
     @on_profile.setter
     def on_profile(self, watcher: Callable[[Profile], None] | None) -> None:
-        self._stream.on_profile = watcher
+        self._on_profile = watcher
 
-    def _settled(self) -> Stream:
-        """The stream, with the waiting samples in it. They are too few to cause a report."""
-        self._stream.extend(np.array(self._waiting)[:, None])
-        self._waiting, self._due = [], 0
-        return self._stream
+    def _take(self, samples: Floats) -> list[ChangePoint]:
+        """Give samples to the engine, and to a new one whenever a run has ended."""
+        found = []
+        while len(samples):
+            if self._engine is None or self._engine.ended:
+                self._engine = self._next_engine(samples.shape[1])
+            changes, consumed = self._prepared(self._engine).extend(samples[:_MOST_AT_ONCE])
+            found += changes
+            samples = samples[consumed:]
+        return found
+
+    def _settle(self) -> None:
+        """Take the waiting samples. They are too few to cause a report."""
+        waiting, self._waiting, self._due = self._waiting, [], 0
+        self._take(np.array(waiting)[:, None])
+
+    def _next_engine(self, channels: int) -> Engine:
+        previous_index = self._engine.previous_index if self._engine else 0
+        gaps = Gaps.starting_at(self.n_samples, channels)
+        return Engine(self._settings, LINEUP, gaps, previous_index)
+
+    def _prepared(self, engine: Engine) -> Engine:
+        engine.threads, engine.on_profile = self._threads, self._on_profile
+        return engine
 
 
 def segment(

@@ -1,4 +1,4 @@
-"""The detector's settings and presets."""
+"""The detector's settings."""
 
 from __future__ import annotations
 
@@ -10,16 +10,12 @@ from typing import Any
 
 from .errors import SettingsError
 from .option import Option, Value
+from .presets import PRESETS
 
 MAX_WINDOW = 1_000_000
 MAX_CHANNELS = 256
 # Two segments of five widths each, and the row that straddles the change between them.
 WIDTHS_PER_WINDOW = 11
-
-_PRESETS: dict[str, dict[str, Value]] = {
-    "default": {},
-    "paper": {"level": False, "scale": False, "significance": 1e-50, "similarity": "pearson"},
-}
 
 
 def _setting(default: Value, help: str, **limits: Any) -> Any:
@@ -37,7 +33,7 @@ class DetectorSettings:
     preset: str = _setting(
         "default",
         "The recommended detector, or the paper's method.",
-        choices=tuple(_PRESETS),
+        choices=tuple(PRESETS),
     )
     sensitivity: float = _setting(
         1.0,
@@ -129,7 +125,7 @@ class DetectorSettings:
                 raise SettingsError(f"unknown setting {name!r}; {hint}")
         given: dict[str, Any] = {n: value for n, value in settings.items() if value is not None}
         preset = OPTIONS["preset"].check(given.get("preset", "default"))
-        values: dict[str, Any] = _PRESETS[str(preset)] | given
+        values: dict[str, Any] = {**PRESETS[str(preset)].settings, **given}
         return cls(**values)
 
     def overrides(self) -> dict[str, Value]:

@@ -5,31 +5,23 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .jit import Floats, Ints, inline, kernel
+from ..kernels.jit import Floats, Ints, inline, kernel
 from .significance import NONE, RANDOM, Confusion, Test, rank_sum
 from .votes import Votes
 
 F1, ACCURACY = range(2)
 SCORES = {"f1": F1, "accuracy": ACCURACY}
-# Splits that share one upper bound on their score.
+# A *stretch* is this many splits, which share one upper bound on their score.
 STRETCH = 64
-
-
-class Profile(NamedTuple):
-    """The score of a change point at each index, from 0 to 1."""
-
-    indices: NDArray[np.int64]
-    scores: Floats
 
 
 class Scope(NamedTuple):
     """The votes to score: those of some adjacent channels, pooled, on a range of rows."""
 
-    base: int  # Where the first channel's positions begin.
+    base: int  # Where the first channel's slots begin.
     channels: int
-    capacity: int  # Positions per channel.
+    capacity: int  # Slots per channel.
     start: int
     stop: int
     width: int
@@ -80,9 +72,9 @@ def _scan(
     for split in range(low, high):
         out[split - low] = score_of(_confusion(scope, split, agreeing, straying), scope.score)
         for channel in range(scope.channels):
-            position = scope.base + channel * scope.capacity + split
-            agreeing += votes.agrees[position]
-            straying += votes.strays[position] - votes.returns[position]
+            slot = scope.base + channel * scope.capacity + split
+            agreeing += votes.agrees[slot]
+            straying += votes.strays[slot] - votes.returns[slot]
 
 
 @kernel

@@ -1,6 +1,6 @@
 """A vector of float64 lanes for kernels, which LLVM maps to the machine's registers.
 
-The compiler vectorises loops on its own, but cannot keep a block of rows in registers while
+The compiler vectorises loops on its own, but cannot keep a tile of rows in registers while
 many samples pass over it. With this type the sweep does, and still reads as arithmetic.
 Loads and stores are unchecked: every array has ``LANES`` spare elements at its end.
 """

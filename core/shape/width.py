@@ -6,26 +6,43 @@ import math
 
 import numpy as np
 
-from .jit import Floats, kernel
+from ..kernels.jit import Floats, kernel
+from ..presets import PRESETS, Preset
+from ..settings import WIDTHS_PER_WINDOW, DetectorSettings
 from .waves import autocorrelation, period_to_span, without_glitches
 
 SHORTEST, LONGEST = 10, 1000
 _SUSS_THRESHOLD = 0.89
+# For a warm-up with nothing to learn from. It is in the middle of what SuSS gives.
+_FALLBACK_WIDTH = 25
 
 
-def learn_width(samples: Floats, method: str, paper: bool) -> int | None:
+def choose_width(channels: Floats, settings: DetectorSettings) -> int:
+    """The width that is given, or else the median of those that the channels' samples teach."""
+    if isinstance(settings.width, int):
+        return settings.width
+    preset = PRESETS[settings.preset]
+    learned = (learn_width(samples, settings.width, preset) for samples in channels)
+    widths = list(filter(None, learned))
+    width = int(np.median(widths)) if widths else _FALLBACK_WIDTH
+    return min(width, settings.window // WIDTHS_PER_WINDOW)
+
+
+def learn_width(samples: Floats, method: str, preset: Preset) -> int | None:
     """The width of one channel, or ``None`` if it is constant or too short to have one."""
     if len(samples) < 4 * SHORTEST:
         return None
-    if not paper:
+    if preset.robust_width:
         samples = without_glitches(samples)
     if np.ptp(samples) == 0:
         return None
     scaled = (samples - samples.min()) / np.ptp(samples)
     width = {"suss": _suss, "fft": _fft, "acf": _acf, "mwf": _mwf}[method](scaled)
-    if paper:
-        return 2 * width if method == "suss" else width
-    return max(width, min(period_to_span(samples), len(samples) // 40))
+    if method == "suss":
+        width *= preset.suss_factor
+    if preset.robust_width:
+        return max(width, min(period_to_span(samples), len(samples) // 40))
+    return width
 
 
 def _suss(samples: Floats) -> int:
@@ -51,17 +68,17 @@ def _suss(samples: Floats) -> int:
 @kernel
 def _suss_distance(samples: Floats, size: int, spread: float, scratch: Floats) -> float:
     """The mean distance of each window's mean, spread and range from (0, spread, 1)."""
-    # A window's extremes are those of one tile's tail and the next tile's head (van Herk).
+    # A window's extremes are those of one piece's tail and the next piece's head (van Herk).
     count = len(samples)
-    for tile in range(0, count, size):
+    for piece in range(0, count, size):
         low, high = np.inf, -np.inf
-        for position in range(min(tile + size, count) - 1, tile - 1, -1):
+        for position in range(min(piece + size, count) - 1, piece - 1, -1):
             low, high = min(low, samples[position]), max(high, samples[position])
             scratch[0, position], scratch[1, position] = low, high
     total = squares = distances = 0.0
-    for tile in range(0, count, size):
+    for piece in range(0, count, size):
         low, high = np.inf, -np.inf
-        for position in range(tile, min(tile + size, count)):
+        for position in range(piece, min(piece + size, count)):
             value, first = samples[position], position - size + 1
             low, high = min(low, value), max(high, value)
             total, squares = total + value, squares + value * value

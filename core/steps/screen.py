@@ -1,4 +1,8 @@
-"""The quick first look for a step: are the newest blocks all above, or all below, those before?"""
+"""The quick first test for a step: are the newest blocks all above, or all below, those before?
+
+A *block* is consecutive samples, measured by their mean and their log spread. The *clearance* is
+how far all blocks of one side lie beyond all of the other, and a *move* is a difference within one.
+"""
 
 from __future__ import annotations
 
@@ -8,15 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats, inline, kernel
-from .knn import BATCH
-from .lanes import LANES, fill, greatest, head, load, total
-from .rows import FLAT
+from ..engine.window import FLAT, STRIDE
+from ..kernels.jit import Floats, inline, kernel
+from ..kernels.lanes import LANES, fill, greatest, head, load, total
 
 LEVEL, SCALE = range(2)
 # A step has this many blocks on each side, and one between them that may hold the change.
 SIDE = 5
-SPAN = 2 * SIDE + 1
+BLOCKS = 2 * SIDE + 1
 # Block sizes are 2, 4, ..., 1024.
 SIZES = 10
 # The log spread of a flat block: far below that of any other.
@@ -27,7 +30,7 @@ _SMALLEST_FOR_SCALE = 8
 class Reach(NamedTuple):
     """The samples that the screen may use, and what it looks for."""
 
-    offset: int  # The stream index of position 0.
+    offset: int  # The position of the buffer's first sample.
     start: int  # The segment's first sample.
     warm_at: int  # The end of the warm-up.
     window: int
@@ -58,13 +61,13 @@ def measure_blocks(samples: Floats, first: int, size: int, count: int, out: Floa
 def screen(
     samples: Floats, reach: Reach, scratch: Floats, alarms: NDArray[np.int64], seen: int, until: int
 ) -> tuple[int, bool]:
-    """Go on to the end of the first batch with an alarm, and return how far that is.
+    """Go on to the end of the first stride with an alarm, and return how far that is.
 
     ``alarms[channel, feature, size]`` is then where the blocks end, or 0 for no alarm.
     """
     raised = False
     while seen < until and not raised:
-        before, seen = seen, min((seen // BATCH + 1) * BATCH, until)
+        before, seen = seen, min((seen // STRIDE + 1) * STRIDE, until)
         length = min(seen - reach.start, reach.window)
         known = min(max(seen, reach.warm_at), reach.window)
         # The longer a segment and its stream have lasted, the longer a step must last.
@@ -75,14 +78,14 @@ def screen(
             if not lasting and (size < _SMALLEST_FOR_SCALE or not reach.scale):
                 continue
             for end in range((before // size + 1) * size, seen + 1, size):
-                if SPAN * size > length - (seen - end):
+                if BLOCKS * size > length - (seen - end):
                     continue
                 for channel in range(len(samples)):
                     series, position = samples[channel], end - reach.offset
                     if not lasting and series[position - 1] != series[position - SIDE * size]:
                         continue
-                    measure_blocks(series, position - SPAN * size, size, SPAN, scratch)
-                    stuck = scratch[SCALE, SIDE + 1] == scratch[SCALE, SPAN - 1] == STUCK
+                    measure_blocks(series, position - BLOCKS * size, size, BLOCKS, scratch)
+                    stuck = scratch[SCALE, SIDE + 1] == scratch[SCALE, BLOCKS - 1] == STUCK
                     scalable = reach.scale and size >= _SMALLEST_FOR_SCALE and (lasting or stuck)
                     for feature, wanted in enumerate((reach.level and lasting, scalable)):
                         if wanted and _apart(scratch[feature]):
@@ -92,7 +95,7 @@ def screen(
 
 @inline
 def _apart(values: Floats) -> bool:
-    """Whether the gap between the two sides is well above the moves within them."""
+    """Whether the clearance between the two sides is well above the moves within them."""
     low = high = values[0]
     later_low = later_high = values[SIDE + 1]
     moves = 0.0

@@ -5,29 +5,29 @@ import math
 import numpy as np
 import pytest
 
-from segstream.core.history import History
-from segstream.core.knn import REFRESH, SIMILARITIES
-from segstream.core.neighbourhood import Neighbourhood
-from segstream.core.profile import SCORES, Scope, best_split, fill_profile, new_scratch
-from segstream.core.shape_scan import add_rows
-from segstream.core.significance import EXPECTED
-from segstream.core.significance import Test as RankSum
-from segstream.core.votes import Geometry
-from tests.core import naive
+from segstream.core.engine.window import Window
+from segstream.core.shape.knn import REFRESH, SIMILARITIES
+from segstream.core.shape.neighbourhood import Neighbourhood
+from segstream.core.shape.profile import SCORES, Scope, best_split, fill_profile, new_scratch
+from segstream.core.shape.scan import add_rows
+from segstream.core.shape.significance import EXPECTED
+from segstream.core.shape.significance import Test as RankSum
+from segstream.core.shape.votes import Geometry
+from tests.core.shape import naive
 
 WIDTH, EXCLUSION, SPAN = 7, 9, 90
 
 
 def updates(samples, similarity="pearson", k=3, majority=True, step=1, span=SPAN, first_index=0):
     """Yield the k-NN and its rows after each update. Row r lies at position r + 1."""
-    history = History(1, len(samples), offset=first_index - 1)
-    history.append(np.concatenate([samples[:1], samples])[:, None])
+    window = Window(1, len(samples), offset=first_index - 1)
+    window.append(np.concatenate([samples[:1], samples])[:, None])
     geometry = Geometry(WIDTH, EXCLUSION, span, k, SIMILARITIES[similarity], majority, math.inf)
-    near, start, count = Neighbourhood(history, geometry), 0, len(samples) - WIDTH + 1
+    near, start, count = Neighbourhood(window, geometry), 0, len(samples) - WIDTH + 1
     for first in range(0, count, step):
         stop = min(first + step, count)
         rows = (first_index + row for row in (start, first, stop))
-        add_rows(near.knn, geometry, near.layout, 0, 1, *rows)
+        add_rows(near.knn, geometry, near.placement, 0, 1, *rows)
         start = max(0, stop - span)
         yield near.knn, start, stop
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib.resources import files
 from typing import Any, TypeVar, cast
 
@@ -16,16 +16,22 @@ Ints = NDArray[np.int32]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+
+def _sources(folder: Any) -> Iterator[bytes]:
+    for path in sorted(folder.iterdir(), key=str):
+        if path.name.endswith(".py"):
+            yield path.read_bytes()
+        elif path.is_dir() and path.name != "__pycache__":
+            yield from _sources(path)
+
+
 # No fastmath: every operation rounds as IEEE 754 says, so results do not depend on the vector
 # width of the machine. No runtime: a kernel that allocated would fail to compile, and none pays
 # for reference counts.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 # numba only notices a change to a kernel's own file, and not to the files that it calls. So the
-# cache's key holds a checksum of them all; otherwise an upgrade could run stale machine code.
-_SOURCES = sorted(
-    (path for path in files(__package__).iterdir() if path.name.endswith(".py")), key=str
-)
-_VERSION = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+# cache's key holds a checksum of all of core; otherwise an upgrade could run stale machine code.
+_VERSION = zlib.crc32(b"".join(_sources(files(__package__.rpartition(".")[0]))))
 
 
 def kernel(function: _Function) -> _Function:

@@ -1,10 +1,14 @@
-"""Three kinds of wave that mislead a comparison of short rows, and how to recognise them."""
+"""Three kinds of wave that mislead a comparison of short rows, and how to recognise them.
+
+The two halves of a slow wave differ. A short row of a square or noisy wave shows no frequency. And
+a wave whose period is no whole number of samples has a *beat*: it slowly moves against the clock.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .jit import Floats
+from ..kernels.jit import Floats
 
 # A wave shows at least this many periods, which A B A B A does not.
 _REPEATS = 3

@@ -1,6 +1,6 @@
-"""Steps in level or scale, which correlation cannot see.
+"""Tests the screen's alarms for steps in level or scale.
 
-Nothing is kept between calls: each test reads the history afresh.
+Nothing is kept from one alarm to the next: each test reads the window afresh.
 """
 
 from __future__ import annotations
@@ -10,51 +10,53 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .change_point import Kind
-from .finding import Finding
-from .history import History
-from .jit import Floats
-from .settings import DetectorSettings
-from .significance import p_value
-from .step_screen import LEVEL, SCALE, SIDE, SIZES, SPAN, STUCK, Reach, measure_blocks, screen
+from ..change_point import Kind
+from ..engine.detector import Detector
+from ..engine.finding import LEAST_SCALE, Finding, p_value
+from ..engine.progress import Progress
+from ..engine.window import Window
+from ..kernels.jit import Floats
+from ..settings import DetectorSettings
+from .screen import BLOCKS, LEVEL, SCALE, SIDE, SIZES, STUCK, Reach, measure_blocks, screen
 
-# A step's gap must be this many times the usual move, for LEVEL and for SCALE,
+# A step's clearance must be this many times the usual move, for LEVEL and for SCALE,
 _LEAST_RATIO = (6.0, 5.0)
-# and this many times any earlier gap in its segment.
+# and this many times any earlier clearance in its segment.
 _NOVELTY = 2.0
 # A step of half its size may not occur this often in the samples at hand: that is a square wave.
 _RECURRENCES = 6
-# The least step in level, in mean absolute deviations, and in scale, as a factor.
-_LEAST_LEVEL, LEAST_SCALE = 0.5, 2.0
+# The least step in level, in mean absolute deviations.
+_LEAST_LEVEL = 0.5
 _HISTORY_BLOCKS = 160
 
 
-class StepDetector:
+class StepDetector(Detector):
     """Finds steps that are abrupt, last, and dwarf all that the segment has shown before."""
 
-    def __init__(self, history: History, settings: DetectorSettings) -> None:
-        self._history = history
-        self._settings = settings
+    kinds = ("level", "scale")
+
+    def __init__(self, settings: DetectorSettings, window: Window, progress: Progress) -> None:
+        self._settings, self._window, self._progress = settings, window, progress
         self._strictness = settings.sensitivity**-0.5
-        self._scratch = np.zeros((2, SPAN))
-        self._alarms = np.zeros((len(history.samples), 2, SIZES), np.int64)
+        self._scratch = np.zeros((2, BLOCKS))
+        self._alarms = np.zeros((window.channels, 2, SIZES), np.int64)
 
-    def screen(self, start: int, warm_at: int, seen: int, until: int) -> tuple[int, bool]:
-        """Skip to the first batch that :meth:`examine` should see. The segment began at start."""
-        settings, history = self._settings, self._history
-        reach = Reach(
-            history.offset, start, warm_at, settings.window, settings.level, settings.scale
-        )
+    def scan(self, until: int, threads: int) -> tuple[int, bool]:
+        """Skip to the first stride at which the screen raises an alarm."""
+        settings, window, progress = self._settings, self._window, self._progress
+        start, warm_at = progress.settled_at, progress.warm_at
+        reach = Reach(window.offset, start, warm_at, window.size, settings.level, settings.scale)
         self._alarms.fill(0)
-        return screen(history.samples, reach, self._scratch, self._alarms, seen, until)
+        return screen(window.samples, reach, self._scratch, self._alarms, progress.seen, until)
 
-    def examine(self, start: int, known: range) -> Finding | None:
-        """Test the screen's alarms. ``known`` is the samples at hand, in any segment."""
-        start = max(start, known.start)
+    def finding(self) -> Finding | None:
+        """The most significant step among the screen's alarms."""
+        known = self._progress.known(self._window)
+        start = max(self._progress.settled_at, known.start)
         findings = [
             self._test(channel, feature, 2 << power, end, start, known)
             for channel, feature, power in np.argwhere(self._alarms).tolist()
-            if (end := int(self._alarms[channel, feature, power])) - SPAN * (2 << power) >= start
+            if (end := int(self._alarms[channel, feature, power])) - BLOCKS * (2 << power) >= start
         ]
         # A sensor that sticks also moves its mean, but the loss of spread is the news.
         return min(
@@ -63,16 +65,17 @@ class StepDetector:
             default=None,
         )
 
-    def changed_at(self, position: int, start: int, stop: int) -> frozenset[int]:
+    def changed_channels(self, finding: Finding, start: int, stop: int) -> frozenset[int]:
         """The channels whose level or scale plainly steps at a change that was already found."""
+        position = finding.position
         size = min(position - start, stop - position) // SIDE
         changed = set()
         for channel in range(len(self._alarms) if size >= 2 else 0):
             blocks = self._blocks(channel, position - SIDE * size, position + SIDE * size, size)
             before, after = blocks[:, :SIDE], blocks[:, SIDE:]
-            gaps = np.maximum(after.min(1) - before.max(1), before.min(1) - after.max(1))
+            clearances = np.maximum(after.min(1) - before.max(1), before.min(1) - after.max(1))
             moves = np.abs(np.diff([before, after])).mean(axis=(0, 2))
-            for feature in np.flatnonzero(gaps > 3 * moves).tolist():
+            for feature in np.flatnonzero(clearances > 3 * moves).tolist():
                 if self._matters(channel, feature, start, position, position, stop):
                     changed.add(channel)
         return frozenset(changed)
@@ -82,34 +85,34 @@ class StepDetector:
     ) -> Finding | None:
         first = end - min((end - start) // size, _HISTORY_BLOCKS) * size
         values = self._blocks(channel, first, end, size)[feature]
-        sign = 1 if values[-1] > values[-SPAN] else -1
-        gaps = _gaps(sign * values)
-        gap = gaps[-1]
+        sign = 1 if values[-1] > values[-BLOCKS] else -1
+        clearances = _clearances(sign * values)
+        clearance = clearances[-1]
 
         # Abrupt: far above the usual move across one block, which a random walk also sets.
         before, after = values[: -SIDE - 1], values[-SIDE:]
-        usual = max(_usual_move(before, after), gap * 1e-9)
+        usual = max(_usual_move(before, after), clearance * 1e-9)
         if feature == LEVEL and size >= 16:
             usual = max(usual, self._expected_move(channel, size, end))
-        z = gap / usual / (1 + 4.5 / (len(values) - SIDE))  # Few moves are a poor measure.
+        z = clearance / usual / (1 + 4.5 / (len(values) - SIDE))  # Few moves are a poor measure.
         if z < _LEAST_RATIO[feature] * self._strictness:
             return None
 
         # New: the segment has made no such step before, and the stream does not keep making it.
-        earlier = np.maximum(gaps, _gaps(-sign * values))[: -SIDE - 1]
-        if gap < _NOVELTY * earlier.max(initial=0):
+        earlier = np.maximum(clearances, _clearances(-sign * values))[: -SIDE - 1]
+        if clearance < _NOVELTY * earlier.max(initial=0):
             return None
         all_first = known.start + (end - known.start) % size
-        around = _gaps(sign * self._blocks(channel, all_first, known.stop, size)[feature])
-        if np.count_nonzero(np.diff(around > gap / 2, prepend=False)) >= 2 * _RECURRENCES - 1:
+        around = _clearances(sign * self._blocks(channel, all_first, known.stop, size)[feature])
+        if np.count_nonzero(np.diff(around > clearance / 2, prepend=False)) >= 2 * _RECURRENCES - 1:
             return None
 
         change = end - SIDE * size
         if not self._matters(channel, feature, first, change - size, change, end):
             return None
-        position = end - SPAN * size + _locate(self._samples(channel, end - SPAN * size, end))
+        position = end - BLOCKS * size + _locate(self._samples(channel, end - BLOCKS * size, end))
         stuck = feature == SCALE and STUCK in (before[-1], after[0])
-        score = 1.0 if stuck else gap / (gap + usual)
+        score = 1.0 if stuck else clearance / (clearance + usual)
         kind: Kind = "scale" if feature == SCALE else "level"
         return Finding(position, kind, float(score), p_value(z), frozenset([channel]))
 
@@ -120,7 +123,7 @@ class StepDetector:
         """
         moves = []
         for parts in (4, 16):
-            means = self._blocks(channel, end - SPAN * size, end, size // parts)[LEVEL]
+            means = self._blocks(channel, end - BLOCKS * size, end, size // parts)[LEVEL]
             moves.append(_usual_move(means[: SIDE * parts], means[-SIDE * parts :]))
         small, smallest = moves
         return small * (2 if small >= 2 * smallest else small / smallest)
@@ -141,11 +144,11 @@ class StepDetector:
         return bool(abs(new_spread - spread) > math.log(LEAST_SCALE) * self._strictness)
 
     def _samples(self, channel: int, start: int, stop: int) -> Floats:
-        return np.asarray(self._history.between(start, stop)[channel])
+        return np.asarray(self._window.between(start, stop)[channel])
 
     def _blocks(self, channel: int, start: int, stop: int, size: int) -> Floats:
-        history, out = self._history, np.empty((2, (stop - start) // size))
-        measure_blocks(history.samples[channel], start - history.offset, size, out.shape[1], out)
+        window, out = self._window, np.empty((2, (stop - start) // size))
+        measure_blocks(window.samples[channel], start - window.offset, size, out.shape[1], out)
         return out
 
 
@@ -155,11 +158,11 @@ def _usual_move(before: Floats, after: Floats) -> float:
     return float(np.sqrt(np.mean(np.minimum(moves, moves[-2 - len(moves) // 20]) ** 2)))
 
 
-def _gaps(values: Floats) -> Floats:
+def _clearances(values: Floats) -> Floats:
     """At each block with a full side on either hand, how far all after lie above all before."""
     sides = sliding_window_view(values, SIDE)
-    gaps: Floats = sides[SIDE + 1 :].min(axis=1) - sides[: -SIDE - 1].max(axis=1)
-    return gaps
+    clearances: Floats = sides[SIDE + 1 :].min(axis=1) - sides[: -SIDE - 1].max(axis=1)
+    return clearances
 
 
 def _locate(samples: Floats) -> int:
@@ -168,7 +171,7 @@ def _locate(samples: Floats) -> int:
     low, high = np.quantile(samples, [0.02, 0.98])
     clipped = np.clip(samples, low, high) if high > low else samples
     clipped = clipped / np.ptp(clipped)
-    splits = np.arange(count * 3 // SPAN, count * 8 // SPAN + 1)
+    splits = np.arange(count * 3 // BLOCKS, count * 8 // BLOCKS + 1)
 
     def cost(values: Floats, lengths: np.typing.NDArray[np.intp]) -> Floats:
         values = values - values[0]

@@ -7,7 +7,8 @@ says "left" exactly when that row is below s. So:
 - a right row is voted left at every s from vote + 1 to row - width.
 
 With odd k, the majority of a row's neighbours votes as their median does. Prefix sums over those
-bounds then give the paper's Algorithm 3 without reverse neighbours.
+bounds then give the paper's Algorithm 3 without reverse neighbours. docs/architecture.md has a
+diagram.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Ints, inline, kernel
+from ..kernels.jit import Ints, inline, kernel
 
 
 class Geometry(NamedTuple):
@@ -32,7 +33,7 @@ class Geometry(NamedTuple):
 
 
 class Votes(NamedTuple):
-    """Arrays by position. A count at p takes effect at the splits above p."""
+    """Arrays by slot. A count at p takes effect at the splits above p."""
 
     # k per row, the best first. One before the rows in use counts as left of every split.
     neighbours: Ints
@@ -62,8 +63,8 @@ def tally_row(votes: Votes, geometry: Geometry, row: int, count: int) -> None:
     if geometry.majority:
         tally(votes, geometry.width, row, _median(votes.neighbours, first, k), count)
     else:
-        for slot in range(first, first + k):
-            tally(votes, geometry.width, row, votes.neighbours[np.uint64(slot)], count)
+        for entry in range(first, first + k):
+            tally(votes, geometry.width, row, votes.neighbours[np.uint64(entry)], count)
 
 
 @kernel
@@ -79,10 +80,10 @@ def _median(neighbours: Ints, first: int, k: int) -> int:
         a, b, c = neighbours[first], neighbours[first + 1], neighbours[first + 2]
         return int(max(min(a, b), min(max(a, b), c)))
     median = np.int32(2**31 - 1)
-    for slot in range(first, first + k):
+    for entry in range(first, first + k):
         at_most = 0
         for other in range(first, first + k):
-            at_most += neighbours[other] <= neighbours[slot]
+            at_most += neighbours[other] <= neighbours[entry]
         if at_most > k // 2:
-            median = min(median, neighbours[slot])
+            median = min(median, neighbours[entry])
     return int(median)

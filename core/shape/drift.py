@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .jit import inline
+from ..kernels.jit import inline
 from .profile import Scope
 from .votes import Geometry, Votes
 

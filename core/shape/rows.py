@@ -1,6 +1,6 @@
 """One channel's samples, and the statistics of each row that the sweep needs.
 
-Row i is the ``width`` samples from position i on. Every statistic is computed from the row's own
+Row i is the ``width`` samples from slot i on. Every statistic is computed from the row's own
 samples, relative to its first, so an offset costs no precision and no error accumulates.
 """
 
@@ -11,17 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, inline
-from .lanes import LANES, fill, head, load, total
+from ..engine.window import FLAT
+from ..kernels.jit import Floats, inline
+from ..kernels.lanes import LANES, fill, head, load, total
 
-# A row is flat if its standard deviation is within rounding error of its own magnitude.
-FLAT = 2.0**-48
-# Rounding error from loud rows would swamp a row that is this much quieter.
+# Rounding error from loud rows would swamp a row that is this much quieter: a *collapse*.
 COLLAPSE = 1e-4
 
 
-class Rows(NamedTuple):
-    """Arrays by position. ``df`` and ``dg`` are the terms of Zimmerman et al.'s recurrence."""
+class RowStatistics(NamedTuple):
+    """Arrays by slot. ``df`` and ``dg`` are the terms of Zimmerman et al.'s recurrence."""
 
     samples: Floats
     centre: Floats  # The row's mean, less its first sample.
@@ -36,13 +35,13 @@ class Rows(NamedTuple):
     collapsed: Floats  # 1 where the recurrence must start afresh.
 
 
-def new_rows(samples: Floats) -> Rows:
+def new_row_statistics(samples: Floats) -> RowStatistics:
     """Empty statistics over a buffer of samples."""
-    return Rows(samples, *np.zeros((len(Rows._fields) - 1, len(samples))))
+    return RowStatistics(samples, *np.zeros((len(RowStatistics._fields) - 1, len(samples))))
 
 
 @inline
-def describe(rows: Rows, row: int, width: int, with_complexity: bool) -> None:
+def describe(rows: RowStatistics, row: int, width: int, with_complexity: bool) -> None:
     """Compute a row's statistics. Those of the row before it must be there."""
     samples = rows.samples
     first = fill(samples[row])
@@ -70,7 +69,7 @@ def describe(rows: Rows, row: int, width: int, with_complexity: bool) -> None:
 
 
 @inline
-def mark_collapse(rows: Rows, row: int) -> None:
+def mark_collapse(rows: RowStatistics, row: int) -> None:
     """Mark a row that follows far louder ones, such as the first row after a glitch."""
     energy, peak = rows.energy[row], rows.peak[row - 1]
     collapsed = rows.inverse_norm[row] > 0 and energy < peak * COLLAPSE**2
@@ -79,7 +78,7 @@ def mark_collapse(rows: Rows, row: int) -> None:
 
 
 @inline
-def covariance(rows: Rows, row: int, other: int, width: int) -> float:
+def covariance(rows: RowStatistics, row: int, other: int, width: int) -> float:
     """The centred dot product of two rows, from their samples."""
     samples = rows.samples
     first, centre = fill(samples[row]), fill(rows.centre[row])

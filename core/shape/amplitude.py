@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .history import History
-from .jit import Floats
-from .settings import DetectorSettings
-from .shape import ShapeDetector
-from .steps import LEAST_SCALE
+from ..engine.finding import LEAST_SCALE
+from ..engine.window import Window
+from ..kernels.jit import Floats
+from ..presets import Preset
+from ..settings import DetectorSettings
+from .neighbourhood import Neighbourhood
+from .rules import geometry_of
 
 # Spreads that differ by less than this factor count as the same.
 _SAME_SPREAD = 1.2
@@ -18,7 +20,9 @@ _SEPARATED = 0.3
 _REACH = 40
 
 
-def is_change_of_scale(before: Floats, after: Floats, width: int, reported: bool) -> bool:
+def is_change_of_scale(
+    before: Floats, after: Floats, width: int, preset: Preset, reported: bool
+) -> bool:
     """Whether one channel's spread changed while correlation, which ignores it, sees nothing.
 
     If changes of scale are ``reported``, a large one is the news whatever else has changed.
@@ -31,8 +35,9 @@ def is_change_of_scale(before: Floats, after: Floats, width: int, reported: bool
     if reported and larger > LEAST_SCALE * smaller:
         return True
     settings = DetectorSettings(similarity="pearson", window=max(2 * length, 110))
-    history = History(1, settings.window, offset=-1)
-    history.append(np.concatenate([before[:1], before, after])[:, None])
-    detector = ShapeDetector(history, settings, width, start=0)
-    detector.restart(0, 2 * length)
-    return bool(detector.separations(0, length, detector.rows[1])[0] < _SEPARATED)
+    window = Window(1, settings.window)
+    window.append(np.concatenate([before[:1], before, after])[:, None])
+    near = Neighbourhood(window, geometry_of(settings, preset, width))
+    n_rows = max(2 * length - width + 1, 0)
+    near.search(0, n_rows)
+    return bool(near.separations(0, length, n_rows)[0] < _SEPARATED)

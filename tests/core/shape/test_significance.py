@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm, ranksums
 
-from segstream.core import significance
-from segstream.core.significance import EXPECTED, NONE, RANDOM, Confusion, critical_z, p_value
+from segstream.core.engine.finding import p_value
+from segstream.core.shape import significance
+from segstream.core.shape.significance import EXPECTED, NONE, RANDOM, Confusion, critical_z
 
 
 @numba.njit

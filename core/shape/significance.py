@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline
+from ..kernels.jit import inline
 
 EXPECTED, RANDOM, NONE = range(3)
 RESAMPLINGS = {"expected": EXPECTED, "random": RANDOM, "none": NONE}
@@ -33,11 +33,6 @@ class Test(NamedTuple):
 def critical_z(level: float) -> float:
     """The statistic whose two-sided p-value is ``level``."""
     return -NormalDist().inv_cdf(level / 2)
-
-
-def p_value(z: float) -> float:
-    """The two-sided p-value of a standard normal statistic."""
-    return math.erfc(abs(z) / math.sqrt(2))
 
 
 @inline

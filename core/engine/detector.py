@@ -1,0 +1,82 @@
+"""What the engine asks of a detector."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, Protocol
+
+from ..change_point import Kind, Profile
+from ..kernels.jit import Floats
+from ..settings import DetectorSettings
+from .finding import Finding
+from .progress import Progress
+from .stored import Stored
+from .window import Window
+
+
+class Detector(Protocol):
+    """Looks for changes in the window. Every index is a position, as ``gaps`` defines it.
+
+    A detector is made when a warm-up ends, and starts at ``progress.seen``. The engine moves the
+    window and the progress, and the detector reads them. A subclass needs ``kinds``, ``__init__``,
+    ``scan`` and ``finding``. What the other methods do here suits one that keeps nothing.
+    """
+
+    # It runs while the setting of one of these names is on.
+    kinds: ClassVar[tuple[Kind, ...]]
+
+    @abstractmethod
+    def __init__(self, settings: DetectorSettings, window: Window, progress: Progress) -> None: ...
+
+    @abstractmethod
+    def scan(self, until: int, threads: int) -> tuple[int, bool]:
+        """Take the samples from ``progress.seen`` to ``until``, but stop at an *alarm*.
+
+        An alarm is the end of a stride at which there may be a finding. Returns how far the
+        detector got, and whether that is an alarm. If a detector later in the lineup stops sooner,
+        the next call covers some of these samples again.
+        """
+
+    @abstractmethod
+    def finding(self) -> Finding | None:
+        """The change behind the alarm at ``progress.seen``, if it proves to be one."""
+
+    def restart(self) -> None:
+        """A new segment has begun at ``progress.segment_start``, whoever found it."""
+        return
+
+    def save(self, stored: Stored) -> None:
+        """Add all that :meth:`load` needs to go on exactly, under names of the detector's own."""
+        return
+
+    def load(self, stored: Stored) -> None:
+        """Fill a new detector, whose settings may differ. Bad state raises ``ValueError``."""
+        return
+
+    # These only concern a detector that has arrays beside the window, or more to tell.
+
+    def follow(self, shift: int) -> None:
+        """The window's samples have moved ``shift`` places towards the start of its buffer."""
+        return
+
+    def last_look(self, start: int, stop: int) -> list[Finding]:
+        """The changes that were still gathering evidence when this segment ended."""
+        return []
+
+    def changed_channels(self, finding: Finding, start: int, stop: int) -> frozenset[int]:
+        """The channels that plainly change at any detector's finding, judged on these samples."""
+        return frozenset()
+
+    def profile(self) -> Profile | None:
+        """The score of a change at each position of the current segment."""
+        return None
+
+
+class Lineup(NamedTuple):
+    """What an engine runs."""
+
+    # They scan in this order. Of two findings at one alarm, the earlier detector's wins.
+    detectors: tuple[type[Detector], ...]
+    # From the warm-up's samples, of shape (channels, n).
+    choose_width: Callable[[Floats, DetectorSettings], int]

@@ -1,0 +1,237 @@
+"""The loop that runs the detectors, and gives each change one report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from operator import attrgetter
+
+import numpy as np
+
+from ..change_point import ChangePoint, Profile, empty_profile
+from ..kernels.jit import Floats
+from ..settings import DetectorSettings
+from .detector import Detector, Lineup
+from .finding import Finding
+from .gaps import LARGEST, Gaps
+from .progress import Progress
+from .stored import Stored, require
+from .window import STRIDE, Window
+
+
+class Engine:
+    """Segments one *run*: a stream's samples up to ``finish``, or to a gap as long as the window.
+
+    Attributes:
+        previous_index: The index of the stream's last change point, in this run or an earlier one.
+        ended: Whether the run is over. Later samples need a new engine.
+        threads: How many cores a detector may use.
+        on_profile: If set, it gets the profile as it stands just before each change point.
+    """
+
+    def __init__(
+        self, settings: DetectorSettings, lineup: Lineup, gaps: Gaps, previous_index: int
+    ) -> None:
+        self.gaps = gaps
+        self.progress = Progress(seen=0, warm_at=settings.warmup_length)
+        self.previous_index = previous_index
+        self.ended = False
+        self.threads = 1
+        self.on_profile: Callable[[Profile], None] | None = None
+        self._settings = settings
+        self._lineup = lineup
+        self._window = Window(gaps.channels, settings.window)
+        self._detectors: list[Detector] = []  # There are none in a warm-up.
+
+    @property
+    def running(self) -> bool:
+        """Whether the run has had a real sample, and has not ended."""
+        return self.gaps.kept > 0 and not self.ended
+
+    @property
+    def due(self) -> int:
+        """At least how many more samples it takes before anything can be reported."""
+        if not self.running:
+            return 1
+        count, warming_up = self._window.count, self.progress.width is None
+        due = self.progress.warm_at - count if warming_up else STRIDE - count % STRIDE
+        return min(due, self._window.size - self.gaps.missing)
+
+    @property
+    def oldest_index(self) -> int:
+        """No change point from now on has a lower index."""
+        if not self.running:
+            return self.gaps.next_index
+        seen = self.progress.seen if self.progress.width else self.gaps.kept
+        return self.gaps.index_of(max(self.progress.segment_start, seen - self._window.size))
+
+    def extend(self, samples: Floats) -> tuple[list[ChangePoint], int]:
+        """Take samples of shape (n, channels). Also returns how many, since the run may end."""
+        window, found = self._window, []
+        kept, consumed = self.gaps.take(samples, longest=window.size)
+        if window.count < 0:
+            window.append(kept[:1])
+        while len(kept):
+            if not window.room:
+                shift = window.compact()
+                for detector in self._detectors:
+                    detector.follow(shift)
+            taken, kept = kept[: window.room], kept[window.room :]
+            if window.channels > 1 and (self.progress.seen or self.progress.width):
+                taken = np.nan_to_num(taken)  # A channel may still have had no real sample.
+            window.append(taken)
+            found += self._run(window.count - window.count % STRIDE)
+        self.gaps.forget(self.gaps.kept - window.retained)
+        if self.gaps.missing == window.size:
+            found += self.finish()
+        return found, consumed
+
+    def finish(self) -> list[ChangePoint]:
+        """End any warm-up, take the last part of a stride, and give the segment a last look."""
+        if not self.running:
+            return []
+        self.ended = True
+        found = self._run(self._window.count)
+        if missed := self._last_look(self._window.count):
+            found += self._report(missed)
+            self._restart()
+        return [replace(change, detected_index=self.gaps.next_index - 1) for change in found]
+
+    def profile(self) -> Profile:
+        """The current segment's profile, from the first detector that has one."""
+        for detector in self._detectors:
+            if profile := detector.profile():
+                return profile._replace(indices=self.gaps.indices_of(profile.indices))
+        return empty_profile()
+
+    def reconfigure(self, settings: DetectorSettings) -> None:
+        """Take settings that fit the stored rows. Detectors that stay on keep their state."""
+        self._settings = settings
+        earlier = {type(detector): detector for detector in self._detectors}
+        self._start_detectors()
+        for detector in self._detectors:
+            if type(detector) in earlier:
+                stored = Stored({}, {})
+                earlier[type(detector)].save(stored)
+                detector.load(stored)
+
+    def save(self, stored: Stored) -> None:
+        """Add the run's state."""
+        self.gaps.save(stored)
+        if self.gaps.kept:
+            window = self._window
+            stored.header["progress"] = asdict(self.progress)
+            first = max(window.offset, window.count - window.retained)
+            stored.arrays["samples"] = window.between(first, window.count)
+        for detector in self._detectors:
+            detector.save(stored)
+
+    def load(self, stored: Stored) -> None:
+        """Fill a new engine that has the stored gaps."""
+        channels, count = self.gaps.channels, self.gaps.kept
+        require(("progress" in stored.header) == (count > 0), "the samples are missing")
+        if not count:
+            return
+        samples = stored.arrays["samples"]
+        shape = (channels, min(count + 1, self._window.retained))
+        require(samples.shape == shape and not (abs(samples) > LARGEST).any(), "bad samples")
+        self._window.offset = self._window.count = count - samples.shape[1]
+        self._window.append(samples.T)
+        self.progress = Progress(**stored.header["progress"])
+        self.progress.check(self._window)
+        self._start_detectors()
+        for detector in self._detectors:
+            detector.load(stored)
+
+    def _run(self, until: int) -> list[ChangePoint]:
+        """Bring the detectors to ``until``, unless a warm-up holds them back."""
+        progress, settings = self.progress, self._settings
+        found: list[ChangePoint] = []
+        while True:
+            if progress.width is None:
+                if self._window.count < progress.warm_at and not self.ended:
+                    return found
+                self._end_warmup()
+            if progress.seen >= until:
+                return found
+            if finding := self._advance(until):
+                found += self._report([*self._last_look(finding.position), finding])
+                if settings.relearn_width and isinstance(settings.width, str):
+                    progress.warm_up_again(settings.warmup_length)
+                self._restart()
+
+    def _end_warmup(self) -> None:
+        progress, window = self.progress, self._window
+        progress.warm_at = min(progress.warm_at, window.count)
+        window.fill_late_channels(progress.warm_at)
+        samples = window.between(progress.seen, progress.warm_at)
+        progress.width = self._lineup.choose_width(samples, self._settings)
+        self._start_detectors()
+
+    def _start_detectors(self) -> None:
+        self._detectors = [
+            new(self._settings, self._window, self.progress)
+            for new in self._lineup.detectors
+            if self.progress.width and any(getattr(self._settings, kind) for kind in new.kinds)
+        ]
+
+    def _advance(self, until: int) -> Finding | None:
+        """Go on to ``until``, or to the first alarm, and ask those that raised it."""
+        alarms = []
+        for detector in self._detectors:
+            until, alarmed = detector.scan(until, self.threads)
+            if alarmed:
+                alarms.append((until, detector))
+        self.progress.seen = until
+        for position, detector in alarms:
+            if position == until and (finding := detector.finding()):
+                return finding
+        return None
+
+    def _last_look(self, stop: int) -> list[Finding]:
+        start = self.progress.segment_start
+        missed = (one for detector in self._detectors for one in detector.last_look(start, stop))
+        return sorted(missed, key=attrgetter("position"))
+
+    def _report(self, findings: list[Finding]) -> list[ChangePoint]:
+        """Start a new segment at each finding, and report those of the kinds that are on."""
+        progress, found = self.progress, []
+        stops = [finding.position for finding in findings[1:]] + [progress.seen]
+        for finding, stop in zip(findings, stops, strict=True):
+            if getattr(self._settings, finding.kind):
+                found.append(self._describe(finding, stop))
+                self.previous_index = found[-1].index
+                if self.on_profile:
+                    self.on_profile(self.profile())
+            progress.segment_start = finding.position
+            progress.settled_at = finding.position + finding.blur
+        return found
+
+    def _describe(self, finding: Finding, stop: int) -> ChangePoint:
+        """The finding closes the current segment, and begins one that is known up to ``stop``."""
+        window, position, channels = self._window, finding.position, finding.channels
+        known = self.progress.known(window)
+        start = max(self.progress.segment_start, known.start)
+        for detector in self._detectors if window.channels > 1 else ():
+            channels |= detector.changed_channels(finding, start, stop)
+        before, after = window.between(start, position), window.between(position, stop)
+        return ChangePoint(
+            index=self.gaps.index_of(position),
+            detected_index=self.gaps.index_of(known.stop - 1),
+            kind=finding.kind,
+            score=finding.score,
+            p_value=finding.p_value,
+            segment_start=self.previous_index,
+            width=self.progress.width or 0,
+            channels=tuple(sorted(channels)),
+            mean_before=tuple(before.mean(axis=1).tolist()),
+            mean_after=tuple(after.mean(axis=1).tolist()),
+            spread_before=tuple(before.std(axis=1).tolist()),
+            spread_after=tuple(after.std(axis=1).tolist()),
+        )
+
+    def _restart(self) -> None:
+        for detector in self._detectors:
+            detector.restart()
+        if self.progress.width is None:
+            self._detectors = []

@@ -1,0 +1,27 @@
+"""What a detector offers the engine, and the measures that all detectors share."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..change_point import Kind
+
+# A spread that changes by this factor is a plain change of scale.
+LEAST_SCALE = 2.0
+
+
+class Finding(NamedTuple):
+    """A change that is not yet reported."""
+
+    position: int
+    kind: Kind
+    score: float
+    p_value: float
+    channels: frozenset[int]
+    blur: int = 0  # The change may lie this many samples later.
+
+
+def p_value(z: float) -> float:
+    """The two-sided p-value of a standard normal statistic."""
+    return math.erfc(abs(z) / math.sqrt(2))

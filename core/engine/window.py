@@ -1,0 +1,67 @@
+"""The sliding window: recent samples of every channel, in a buffer with slack."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..kernels.jit import Floats
+from ..kernels.lanes import LANES
+
+# Detectors act only at the end of each *stride* of this many samples, counted from the run's
+# start, so that it cannot matter how many samples a caller gives at once.
+STRIDE = 32
+# Samples are *flat* if their spread is within this rounding error of their magnitude.
+FLAT = 2.0**-48
+
+
+class Window:
+    """Holds the samples from position ``offset`` to ``count``, and ``size`` of them at least.
+
+    A run's window starts at position -1, with a copy of its first sample, since a recurrence
+    needs a sample before the first.
+    """
+
+    def __init__(self, channels: int, size: int, offset: int = -1) -> None:
+        self.size = size
+        # A stride that is not yet taken, and the sample before the oldest, stay too.
+        self.retained = size + STRIDE + 1
+        self._limit = self.retained + max(size // 4, 1024)
+        self.samples = np.zeros((channels, self._limit + 2 * LANES))
+        self.offset = self.count = offset
+
+    @property
+    def channels(self) -> int:
+        """How many there are."""
+        return len(self.samples)
+
+    @property
+    def room(self) -> int:
+        """How many samples fit before the buffer must be compacted."""
+        return self._limit - (self.count - self.offset)
+
+    def append(self, samples: Floats) -> None:
+        """Add samples of shape (n, channels)."""
+        slot = self.count - self.offset
+        self.samples[:, slot : slot + len(samples)] = samples.T
+        self.count += len(samples)
+
+    def between(self, start: int, stop: int) -> Floats:
+        """A view of shape (channels, n), by position."""
+        return self.samples[:, start - self.offset : stop - self.offset]
+
+    def compact(self) -> int:
+        """Drop the samples that have left the window, and return how many."""
+        shift = self.count - self.retained - self.offset
+        self.samples[:, : self.retained] = self.between(self.count - self.retained, self.count)
+        self.offset += shift
+        return shift
+
+    def fill_late_channels(self, warm_at: int) -> None:
+        """Give a channel that starts with missing samples its first real one for them.
+
+        If that comes after the warm-up, they are 0.
+        """
+        for samples in self.between(self.offset, self.count):
+            missing = np.isnan(samples)
+            first = int(missing.argmin())
+            samples[missing] = samples[first] if 0 < first <= warm_at else 0

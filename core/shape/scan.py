@@ -1,0 +1,199 @@
+"""The loop of the paper's Algorithm 1: update the k-NN, score the profile, test its peak.
+
+A peak over the floor is the *candidate*. While it stays within a pattern of its place it gathers
+*evidence*, and with enough of that it is *confirmed*.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..engine.window import STRIDE
+from ..kernels.jit import Floats, kernel
+from .drift import drift
+from .knn import Knn, advance
+from .profile import Scope, best_split, confusion_at, score_of
+from .rules import MARGIN, Criteria, floor_of
+from .significance import statistic
+from .votes import Geometry, Votes
+
+# Samples between two measurements of the stream's usual statistic.
+_USUAL_INTERVAL = 8 * STRIDE
+
+
+class Placement(NamedTuple):
+    """Where rows lie in the flat arrays, at an index that is called a *slot*.
+
+    Channel c has the slots from c * capacity on, and the first of them holds position ``offset``.
+    """
+
+    channels: int
+    capacity: int
+    offset: int
+
+
+class Peak(NamedTuple):
+    """The most significant of the profiles' peaks. ``split`` is -1 if none is over the floor."""
+
+    split: int
+    score: float
+    z: float
+    excess: float
+
+
+Ledger = NDArray[np.void]
+# The *ledger* is what the loop remembers. It is the one element of an array, so that kernels can
+# write to it. Its rows and splits are positions.
+LEDGER = np.dtype(
+    [
+        ("first", "i8"),  # The segment's first row.
+        ("start", "i8"),  # The oldest row in use.
+        ("stop", "i8"),  # The row after the newest.
+        ("pattern", "i8"),  # Rows in a pattern.
+        ("candidate", "i8"),  # The split that is gathering evidence, or -1.
+        ("evidence", "f8"),
+        ("usual", "f8"),  # The *usual* statistic: the peak's mean over about a window.
+    ]
+)
+
+
+@kernel
+def scan(
+    knn: Knn,
+    geometry: Geometry,
+    placement: Placement,
+    criteria: Criteria,
+    ledgers: Ledger,
+    scratch: Floats,
+    seen: int,
+    until: int,
+) -> tuple[int, bool]:
+    """Take samples a stride at a time. Returns how far it got, and whether it confirmed a peak."""
+    ledger = ledgers[0]
+    while seen < until:
+        seen = min((seen // STRIDE + 1) * STRIDE, until)
+        first, stop = ledger["stop"], seen - geometry.width + 1
+        if stop > first:
+            add_rows(knn, geometry, placement, 0, placement.channels, ledger["start"], first, stop)
+            if judge(knn.votes, geometry, placement, criteria, ledgers, scratch, seen):
+                return seen, True
+    return seen, False
+
+
+@kernel
+def add_rows(
+    knn: Knn,
+    geometry: Geometry,
+    placement: Placement,
+    first_channel: int,
+    stop_channel: int,
+    start: int,
+    first: int,
+    stop: int,
+) -> None:
+    """Add the rows from ``first`` to ``stop`` in some channels. ``start`` is the oldest in use."""
+    for channel in range(first_channel, stop_channel):
+        origin = placement.offset - channel * placement.capacity
+        for row in range(first, stop, STRIDE):
+            end = min(row + STRIDE, stop)
+            advance(knn, geometry, start - origin, row - origin, end - origin, origin)
+
+
+@kernel
+def judge(
+    votes: Votes,
+    geometry: Geometry,
+    placement: Placement,
+    criteria: Criteria,
+    ledgers: Ledger,
+    scratch: Floats,
+    seen: int,
+) -> bool:
+    """Note that the rows up to ``seen`` were added, and say whether they confirm a peak."""
+    ledger, stop = ledgers[0], seen - geometry.width + 1
+    added, start = stop - ledger["stop"], max(ledger["start"], stop - geometry.span)
+    ledger["start"], ledger["stop"] = start, stop
+    margin = MARGIN * ledger["pattern"]
+    if stop - start < 2 * margin + geometry.width:
+        return False
+    peak = find_peak(votes, geometry, placement, criteria, ledgers, scratch, start, stop)
+    if criteria.usual and seen % _USUAL_INTERVAL == 0:
+        channels = placement.channels
+        scope = scope_of(geometry, placement, 0, channels, start, stop, margin, criteria.score)
+        split = best_split(votes, scope, criteria.test, -np.inf, scratch)
+        z = statistic(confusion_at(votes, scope, split), criteria.test, stop)
+        weight = min(_USUAL_INTERVAL / geometry.span, 1.0)
+        ledger["usual"] += (z - ledger["usual"]) * weight
+    if peak.split < 0 or abs(peak.split - ledger["candidate"]) > ledger["pattern"]:
+        ledger["candidate"], ledger["evidence"] = peak.split, 0.0
+    ledger["evidence"] += peak.excess * added / ledger["pattern"]
+    return bool(peak.split >= 0 and ledger["evidence"] >= criteria.evidence)
+
+
+@kernel
+def find_peak(
+    votes: Votes,
+    geometry: Geometry,
+    placement: Placement,
+    criteria: Criteria,
+    ledgers: Ledger,
+    scratch: Floats,
+    start: int,
+    stop: int,
+) -> Peak:
+    """Test each channel's profile, and the pooled one. The votes must be those of these rows."""
+    ledger, peak = ledgers[0], Peak(-1, 0.0, 0.0, 0.0)
+    margin = MARGIN * ledger["pattern"]
+    if stop - start < 2 * margin + geometry.width:
+        return peak
+    patterns = (stop - start) / ledger["pattern"]
+    oldest = start == ledger["start"]  # Only then does the range border on the expired rows.
+    expired = min((start - ledger["first"]) / geometry.span, 1.0) if oldest else 0.0
+    for view in range(placement.channels + (placement.channels > 1)):
+        pooled = view == placement.channels
+        channel, count = (0, placement.channels) if pooled else (view, 1)
+        factor = criteria.pooled if pooled else criteria.single
+        scope = scope_of(geometry, placement, channel, count, start, stop, margin, criteria.score)
+        floor = floor_of(criteria, factor, patterns, expired, 0.0)
+        least = max(floor, max(factor, 1.0) * min(criteria.usual * ledger["usual"], criteria.most))
+        split = best_split(votes, scope, criteria.test, least, scratch)
+        if split < 0:
+            continue
+        confusion = confusion_at(votes, scope, split)
+        z = statistic(confusion, criteria.test, stop)
+        if z < least:
+            continue
+        if criteria.drift:
+            drifting = drift(votes, geometry, scope, split)
+            floor = floor_of(criteria, factor, patterns, expired, drifting)
+        if z - floor >= peak.excess:
+            peak = Peak(split + placement.offset, score_of(confusion, criteria.score), z, z - floor)
+    return peak
+
+
+@kernel
+def scope_of(
+    geometry: Geometry,
+    placement: Placement,
+    channel: int,
+    count: int,
+    start: int,
+    stop: int,
+    margin: int,
+    score: int,
+) -> Scope:
+    """The pooled votes of ``count`` channels, on a range of rows."""
+    return Scope(
+        base=channel * placement.capacity,
+        channels=count,
+        capacity=placement.capacity,
+        start=start - placement.offset,
+        stop=stop - placement.offset,
+        width=geometry.width,
+        margin=margin,
+        score=score,
+        votes=count * (1 if geometry.majority else geometry.k),
+    )
