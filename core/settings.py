@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import functools
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeVar
 
 from .errors import SettingsError
 from .option import Option, Value
@@ -17,17 +18,34 @@ MAX_CHANNELS = 256
 # Two segments of five widths each, and the row that straddles the change between them.
 WIDTHS_PER_WINDOW = 11
 
+_Class = TypeVar("_Class")
+
 
 def _setting(default: Value, help: str, **limits: Any) -> Any:
     return field(default=default, metadata={"help": help, **limits})
 
 
+def _on_top_of_the_preset(cls: type[_Class]) -> type[_Class]:
+    """Have the constructor take what it is not given from the preset, before a field's default."""
+    assign = cls.__init__
+
+    @functools.wraps(assign)
+    def construct(self: _Class, **given: object) -> None:
+        preset = OPTIONS["preset"].check(given.get("preset", "default"))
+        assign(self, **{**PRESETS[str(preset)].settings, **given})
+
+    cls.__init__ = construct  # type: ignore[assignment,method-assign]
+    return cls
+
+
+@_on_top_of_the_preset
 @dataclass(frozen=True, kw_only=True)
 class DetectorSettings:
-    """Everything that decides where change points fall. Build it with :meth:`of`.
+    """Everything that decides where change points fall. What is not given comes from the preset.
 
-    >>> DetectorSettings.of(preset="paper", window=5000).overrides()
-    {'preset': 'paper', 'window': 5000}
+    >>> settings = DetectorSettings(preset="paper", window=5000)
+    >>> settings.similarity, settings.overrides()
+    ('pearson', {'preset': 'paper', 'window': 5000})
     """
 
     preset: str = _setting(
@@ -117,16 +135,14 @@ class DetectorSettings:
 
     @classmethod
     def of(cls, **settings: object) -> DetectorSettings:
-        """Take the preset's values, then the given ones. ``None`` leaves a setting alone."""
+        """As the constructor, but ``None`` leaves a setting alone, and a wrong name gets a hint."""
         for name in settings:
             if name not in OPTIONS:
                 close = difflib.get_close_matches(name, OPTIONS, n=1)
                 hint = f"did you mean {close[0]}?" if close else f"use {', '.join(OPTIONS)}"
                 raise SettingsError(f"unknown setting {name!r}; {hint}")
         given: dict[str, Any] = {n: value for n, value in settings.items() if value is not None}
-        preset = OPTIONS["preset"].check(given.get("preset", "default"))
-        values: dict[str, Any] = {**PRESETS[str(preset)].settings, **given}
-        return cls(**values)
+        return cls(**given)
 
     def overrides(self) -> dict[str, Value]:
         """The fewest arguments of :meth:`of` that give these settings."""
