@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import pickle
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from importlib.resources import files
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -32,15 +35,35 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False
 # numba only notices a change to a kernel's own file, and not to the files that it calls. So the
 # cache's key holds a checksum of all of core; otherwise an upgrade could run stale machine code.
 _VERSION = zlib.crc32(b"".join(_sources(files(__package__.rpartition(".")[0]))))
+# A folder that cannot be written, a full disk, or a file that was cut short.
+_CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
+
+
+class _OptionalCache(FunctionCache):
+    """numba's cache, whose faults cost a compilation and not the call.
+
+    numba itself only looks for a writable folder at import, and for a zip file not at all.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except _CACHE_FAULTS:
+            with suppress(OSError):
+                self.flush()  # An empty index can take the new entry, where a damaged one cannot.
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(*_CACHE_FAULTS):
+            super().save_overload(sig, data)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     function.__qualname__ += f"_{_VERSION:08x}"
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder is writable, or the package is in a zip file.
-        compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, ValueError, OSError):  # numba finds no place for a cache.
+        compiled._cache = _OptionalCache(function)  # As `cache=True` does with its own class.
     return cast(_Function, compiled)
 
 
