@@ -10,9 +10,9 @@ from pathlib import Path
 from statistics import fmean, median
 
 from segstream.core import DetectorSettings
-from segstream.job.evaluation import Detector, Score, detector_for, score, summarise
+from segstream.job.evaluation.labelled import Series, load_folder
+from segstream.job.evaluation.scoring import Method, Score, detector_for, score, summarise
 from segstream.job.files.options import FileError
-from segstream.job.labelled import Series, load_folder
 
 from .data import Data, parser
 from .report import Check, count, percent, scored, summary, table
@@ -27,7 +27,7 @@ Results = dict[str, Scores]
 """By preset."""
 
 
-def _detector(preset: str) -> Detector:
+def _detector(preset: str) -> Method:
     return detector_for(DetectorSettings.of(preset=preset))
 
 

@@ -34,7 +34,7 @@ _STEP_EVERY = 1500
 _STALL_SECONDS = 120
 _JOURNAL_SAMPLES = 2000
 
-Message = tuple[str, bytes]
+KeyAndValue = tuple[str, bytes]
 
 
 class Load(NamedTuple):
@@ -58,7 +58,7 @@ class Sensor:
     steps: bool = False
     sent: int = 0
 
-    def message(self, length: int) -> Message:
+    def message(self, length: int) -> KeyAndValue:
         """The next ``length`` samples as one reading."""
         position = self.phase + self.sent
         reading: dict[str, object] = {
@@ -75,7 +75,7 @@ class Sensor:
         return self.name, json.encode(reading)
 
 
-def in_turns(sensors: Sequence[Sensor], per_message: int = 1) -> Iterator[Message]:
+def in_turns(sensors: Sequence[Sensor], per_message: int = 1) -> Iterator[KeyAndValue]:
     """Endless messages, one from each sensor in turn."""
     while True:
         for sensor in sensors:
@@ -161,7 +161,7 @@ class Rig:
         """The resident memory of the Python workers."""
         return sum(worker.memory_info().rss for worker in self._cluster.python_workers())
 
-    def _drain(self, messages: Iterable[Message], samples: int) -> Load:
+    def _drain(self, messages: Iterable[KeyAndValue], samples: int) -> Load:
         # The messages appear together, as one transaction, so the producer takes no CPU meanwhile.
         target = self._counted() + samples
         producer = self._producer({"transactional.id": self._name, "linger.ms": 100})
@@ -175,11 +175,11 @@ class Rig:
         return Load(samples, time.perf_counter() - start, self._cpu_seconds() - cpu)
 
     @staticmethod
-    def _ticks(sensors: Sequence[Sensor], per_tick: int, seconds: float) -> list[list[Message]]:
+    def _ticks(sensors: Sequence[Sensor], per_tick: int, seconds: float) -> list[list[KeyAndValue]]:
         messages = in_turns(sensors)
         return [list(islice(messages, per_tick)) for _ in range(round(seconds / _TICK))]
 
-    def _pace(self, ticks: list[list[Message]]) -> tuple[float, Load]:
+    def _pace(self, ticks: list[list[KeyAndValue]]) -> tuple[float, Load]:
         samples, producer = sum(map(len, ticks)), self._producer({"linger.ms": 5})
         target = self._counted() + samples
         producer.list_topics(self._readings)
@@ -226,7 +226,7 @@ class Rig:
         timeout = {"transaction.timeout.ms": 600_000} if "transactional.id" in options else {}
         return Producer({"bootstrap.servers": self._address, **limits, **timeout, **options})
 
-    def _send(self, producer: Producer, messages: Iterable[Message]) -> None:
+    def _send(self, producer: Producer, messages: Iterable[KeyAndValue]) -> None:
         for number, (key, value) in enumerate(messages, 1):
             producer.produce(self._readings, value, key)
             if number % 50_000 == 0:

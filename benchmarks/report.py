@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeVar
 from rich.console import Console
 from rich.progress import track
 
-from segstream.job.evaluation import Detector, Score, score_all
-from segstream.job.labelled import Series
+from segstream.job.evaluation.labelled import Series
+from segstream.job.evaluation.scoring import Method, Score, score_all
 
 _STDERR = Console(stderr=True)
 _Item = TypeVar("_Item")
@@ -63,7 +63,7 @@ def progress(items: Iterable[_Item], title: str, total: int) -> Iterable[_Item]:
 
 
 def scored(
-    title: str, series: Sequence[Series], detector: Detector, margin: int | None = None
+    title: str, series: Sequence[Series], detector: Method, margin: int | None = None
 ) -> list[Score]:
     """Score every series, on all cores."""
     return list(progress(score_all(series, detector, margin), title, len(series)))

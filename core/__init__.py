@@ -2,8 +2,8 @@
 
 The files here are the public face. A `segmenter` takes `samples`, and gives each `change_point`.
 Its `settings` are each an `option`, on top of one of the `presets`, and `snapshot` is its bytes.
-`metrics` scores the result. Behind it, `engine/` runs the detectors that `detectors` lists:
-`shape/` and `steps/`. `kernels/` compiles their inner loops.
+`metrics` scores the result, and a mistake raises one of the `errors`. Behind it, `engine/` runs the
+`detectors`, which are `shape/` and `steps/`. `kernels/` compiles their inner loops.
 """
 
 from __future__ import annotations

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from ..core import OPTIONS, SettingsError
-from .kafka_preflight import PreflightError, check_connector, check_kafka
+from .kafka.preflight import PreflightError, check_connector, check_kafka
 from .settings import Settings, load_settings, parse_assignments
 
 

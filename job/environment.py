@@ -9,16 +9,15 @@ import tempfile
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 from py4j.protocol import Py4JJavaError
 from pyflink.common import Configuration
 from pyflink.datastream import StreamExecutionEnvironment
-from pyflink.util.java_utils import get_j_env_configuration
 
 from ..core import SettingsError
-from .sections import MAX_PARALLELISM
+from ..operators.bridge import options_of
 from .settings import Settings
+from .settings.sections import MAX_PARALLELISM
 
 _CHECKPOINT_DIR = "execution.checkpointing.dir"
 _DEFAULTS = {
@@ -62,7 +61,7 @@ def create_environment(
     chosen |= settings.flink
     try:
         env = StreamExecutionEnvironment.get_execution_environment(_configuration(chosen))
-        current = get_j_env_configuration(env._j_stream_execution_environment)
+        current = options_of(env)
         missing = {name: text for name, text in _DEFAULTS.items() if not _is_set(current, name)}
         if not _is_set(current, _CHECKPOINT_DIR):
             # The local config.yaml may not be the cluster's, which defaults must not overrule.
@@ -77,17 +76,16 @@ def create_environment(
     return env
 
 
-def _is_set(configuration: Any, name: str) -> bool:
-    return any(map(configuration.containsKey, (name, _OLD_NAMES.get(name, name))))
+def _is_set(options: Mapping[str, str], name: str) -> bool:
+    return name in options or _OLD_NAMES.get(name) in options
 
 
-def _ask_jobmanager(configuration: Any) -> dict[str, str]:
+def _ask_jobmanager(own: Mapping[str, str]) -> dict[str, str]:
     """The options of the cluster that `flink run` submits to, if it answers plain HTTP."""
-    option = configuration.getString
-    host = option("rest.address", option("jobmanager.rpc.address", ""))
-    if option("execution.target", "") != "remote" or not host:
+    host = own.get("rest.address", own.get("jobmanager.rpc.address", ""))
+    if own.get("execution.target", "") != "remote" or not host:
         return {}
-    port = int(option("rest.port", "8081"))
+    port = int(own.get("rest.port", "8081"))
     try:
         with closing(http.client.HTTPConnection(host, port, timeout=5)) as connection:
             connection.request("GET", "/jobmanager/config")

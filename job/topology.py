@@ -9,9 +9,8 @@ from pyflink.datastream import DataStream, StreamExecutionEnvironment
 from pyflink.datastream.connectors.file_system import FileSource, StreamFormat
 from pyflink.table import StreamTableEnvironment
 
-from ..operators.batching import batch
-from ..operators.datastream import Segmented, decode, segment
-from .connectors import read_records, write_results
+from ..operators.datastream import Segmented, batch_records, decode_batches, segment_parcels
+from .kafka.connectors import read_records, write_results
 from .settings import Settings
 
 
@@ -32,7 +31,9 @@ def build_for_file(env: StreamExecutionEnvironment, path: Path, settings: Settin
 
 
 def _process(records: DataStream, settings: Settings) -> Segmented:
-    batches = batch(records, settings.job.batch_delay_ms)
-    blocks = decode(batches, settings.fields)
+    batches = batch_records(records, settings.job.batch_delay_ms)
+    parcels = decode_batches(batches, settings.fields)
     profiles = bool(settings.output.profiles)
-    return segment(blocks, settings.rules, cache_mb=settings.job.cache_mb, profiles=profiles)
+    return segment_parcels(
+        parcels, settings.rules, cache_mb=settings.job.cache_mb, profiles=profiles
+    )

@@ -1,6 +1,9 @@
 """The Flink operators, and the plain classes that do their work.
 
-Only ``batching``, ``functions`` and ``datastream`` import pyflink.
+`datastream` adds the operators to a job: `Batcher.java`, then the two `functions`. The first turns
+`records` into readings with `formats/`. The second hands them to the `processor`, which keeps each
+of the `streams/` in `state/` and returns `messages`. `settings` and `clock` serve them all.
+Only `datastream`, `functions` and `bridge` import pyflink, and only `bridge` reaches its Java side.
 """
 
 import builtins

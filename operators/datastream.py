@@ -9,8 +9,8 @@ from msgspec import json
 from pyflink.common import Instant, Row, Types
 from pyflink.datastream import DataStream
 
-from .batching import batch
-from .functions import Decode, Segment, side_output
+from .bridge import add_java_operator, parallelism_of, side_stream
+from .functions import DecodeFunction, SegmentFunction, side_tag
 from .settings import BATCH_DELAY_MS, CACHE_MB, Fields, Rule, Rules
 
 
@@ -44,41 +44,43 @@ def segment_streams(
         cache_mb: The memory of each subtask for live streams.
     """
     if readings.get_type() not in (Types.STRING(), Types.PRIMITIVE_ARRAY(Types.BYTE())):
-        parallelism = readings._j_data_stream.getParallelism()
-        readings = readings.map(_to_json, Types.STRING()).set_parallelism(parallelism)
+        readings = readings.map(_to_json, Types.STRING()).set_parallelism(parallelism_of(readings))
     if not isinstance(rules, Rules):
         rules = Rules(rules or Rule())
-    blocks = decode(batch(readings, batch_delay_ms), fields or Fields())
-    return segment(blocks, rules, cache_mb=cache_mb, profiles=profiles, uid=uid)
+    parcels = decode_batches(batch_records(readings, batch_delay_ms), fields or Fields())
+    return segment_parcels(parcels, rules, cache_mb=cache_mb, profiles=profiles, uid=uid)
 
 
-def decode(batches: DataStream, fields: Fields) -> DataStream:
-    """From batches of records to each stream's blocks."""
+def batch_records(records: DataStream, delay_ms: int) -> DataStream:
+    """Pack strings, byte arrays, or rows with the fields of ``Record``, into batches.
+
+    This happens on the JVM, because each record that crosses into Python costs about 100 us. Unlike
+    a Table window, it keeps the order, bounds a batch's size, and puts nothing in a savepoint.
+    """
+    packed = Types.PRIMITIVE_ARRAY(Types.BYTE())
+    return add_java_operator(records, "batch", "Batcher", [delay_ms], packed)
+
+
+def decode_batches(batches: DataStream, fields: Fields) -> DataStream:
+    """From batches of records to each stream's parcels."""
     pair = Types.TUPLE([Types.STRING(), Types.PRIMITIVE_ARRAY(Types.BYTE())])
     # Another parallelism would deal a stream's batches to several subtasks, out of order.
-    parallelism = batches._j_data_stream.getParallelism()
-    return batches.process(Decode(fields), pair).name("decode").set_parallelism(parallelism)
+    parallelism = parallelism_of(batches)
+    return batches.process(DecodeFunction(fields), pair).name("decode").set_parallelism(parallelism)
 
 
-def segment(
-    blocks: DataStream, rules: Rules, *, cache_mb: int, profiles: bool, uid: str = "segstream"
+def segment_parcels(
+    parcels: DataStream, rules: Rules, *, cache_mb: int, profiles: bool, uid: str = "segstream"
 ) -> Segmented:
-    """Key the blocks by stream, and run each stream's detector in managed state."""
+    """Key the parcels by stream, and run each stream's detector in managed state."""
     events = (
-        blocks.key_by(itemgetter(0), key_type=Types.STRING())
-        .process(Segment(rules, cache_mb, profiles), Types.STRING())
+        parcels.key_by(itemgetter(0), key_type=Types.STRING())
+        .process(SegmentFunction(rules, cache_mb, profiles), Types.STRING())
         .name("segment")
         .uid(f"{uid}-segment")
     )
-    return Segmented(events, _side_output(events, "dead-letters"), _side_output(events, "profiles"))
-
-
-def _side_output(events: DataStream, name: str) -> DataStream:
-    # PyFlink's own get_side_output adds a Python operator that only passes records on.
-    side = events._j_data_stream.getSideOutput(side_output(name).get_java_output_tag())
-    # A message for a side output that is not in the job would fail it, so add even unused ones.
-    side.getExecutionEnvironment().addOperator(side.getTransformation())
-    return DataStream(side)
+    letters, scores = (side_stream(events, side_tag(name)) for name in ("dead-letters", "profiles"))
+    return Segmented(events, letters, scores)
 
 
 def _to_json(reading: Any) -> str:

@@ -18,12 +18,12 @@ from pyflink.datastream import (
 from pyflink.datastream.state import ListStateDescriptor
 
 from ..core import warm_kernels
-from .decoder import Decoder, Undecodable
+from .formats.decoder import Decoder, Undecodable
 from .messages import DeadLetter, Event, Message, Reason
 from .processor import Processor
-from .records import Batch, Block
+from .records import Batch, Parcel
 from .settings import Fields, Rules
-from .store import Store
+from .state.store import Store
 
 # Undecodable records travel under a key that no stream can have. A side output here would keep
 # Flink from running the decoder and the key selector in one Python operator.
@@ -32,16 +32,16 @@ _COUNTERS = ("samples", "late_samples", "events", "tombstones", "state_loads")
 _WARMING_UP = "streams_warming_up"
 
 _decode_batch = msgpack.Decoder(Batch).decode
-_decode_block = msgpack.Decoder(Block).decode
+_decode_parcel = msgpack.Decoder(Parcel).decode
 
 
-def side_output(name: str) -> OutputTag:
+def side_tag(name: str) -> OutputTag:
     """The tag of the ``dead-letters`` or the ``profiles`` output."""
     return OutputTag(name, Types.STRING())
 
 
-class Decode(ProcessFunction):  # type: ignore[misc]
-    """From a batch of records to pairs of a stream's id and its packed block."""
+class DecodeFunction(ProcessFunction):  # type: ignore[misc]
+    """From a batch of records to pairs of a stream's id and its packed parcel."""
 
     def __init__(self, fields: Fields) -> None:
         self._fields = fields
@@ -51,15 +51,15 @@ class Decode(ProcessFunction):  # type: ignore[misc]
 
     def process_element(self, value: bytes, ctx: Any) -> Iterator[tuple[str, bytes]]:
         batch = _decode_batch(value)
-        blocks, undecodable = self._decoder.decode(batch.records, hold=not batch.last)
-        for stream, block in blocks:
-            yield stream, msgpack.encode(block)
+        parcels, undecodable = self._decoder.decode(batch.records, hold=not batch.last)
+        for stream, parcel in parcels:
+            yield stream, msgpack.encode(parcel)
         if undecodable.letters or undecodable.tombstones:
             yield _NO_STREAM, msgpack.encode(undecodable)
 
 
-class Segment(KeyedProcessFunction):  # type: ignore[misc]
-    """From blocks to events as JSON, with dead letters and profiles on the side."""
+class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
+    """From parcels to events as JSON, with dead letters and profiles on the side."""
 
     def __init__(self, rules: Rules, cache_mb: int, profiles: bool) -> None:
         self._rules = rules
@@ -75,7 +75,7 @@ class Segment(KeyedProcessFunction):  # type: ignore[misc]
         journal = runtime_context.get_list_state(ListStateDescriptor("journal", raw))
         self._store = store = Store(snapshot, journal, self._rules, self._cache_mb)
         self._processor = Processor(store, _now_ms(), profiles=self._profiles)
-        self._letter_tag, self._profile_tag = side_output("dead-letters"), side_output("profiles")
+        self._letter_tag, self._profile_tag = side_tag("dead-letters"), side_tag("profiles")
 
         group = runtime_context.get_metrics_group().add_group("segstream")
         self._counters = {name: group.counter(name) for name in _COUNTERS}
@@ -94,14 +94,14 @@ class Segment(KeyedProcessFunction):  # type: ignore[misc]
             undecodable = msgpack.decode(data, type=Undecodable)
             self._processor.counts["tombstones"] += undecodable.tombstones
             return self._emit([*undecodable.letters])
-        block = _decode_block(data)
-        return self._emit(self._processor.on_block(stream, block, _now_ms(), ctx.timer_service()))
+        parcel = _decode_parcel(data)
+        return self._emit(self._processor.on_parcel(stream, parcel, _now_ms(), ctx.timer_service()))
 
     def on_timer(self, timestamp: int, ctx: Any) -> Iterator[Any]:
         stream, timers = ctx.get_current_key(), ctx.timer_service()
         if ctx.time_domain() == TimeDomain.EVENT_TIME:
             return self._emit(self._processor.on_end(stream, _now_ms(), timers))
-        return self._emit(self._processor.on_alarm(stream, max(timestamp, _now_ms()), timers))
+        return self._emit(self._processor.on_timeout(stream, max(timestamp, _now_ms()), timers))
 
     def _emit(self, messages: list[Message]) -> Iterator[Any]:
         counts = self._processor.counts

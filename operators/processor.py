@@ -1,4 +1,7 @@
-"""All that the keyed operator does, without Flink: blocks and timers in, messages out."""
+"""All that the keyed operator does, without Flink: parcels and timers in, messages out.
+
+A *visit* is one call for one stream, with a parcel or at a timer.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +11,10 @@ from typing import Protocol
 
 from ..core import StateError
 from .messages import DeadLetter, Message, Rejection, ScoreProfile
-from .records import Block, Record
-from .state import DamagedStateError, Entry
-from .store import Live, Store
+from .records import Parcel, Record
+from .state.cache import Live
+from .state.encoding import DamagedStateError, Entry
+from .state.store import Store
 
 END_OF_INPUT = 2**63 - 1
 # Time that the job spent down is not silence: a stream gets this long to show up again.
@@ -42,32 +46,32 @@ class Processor:
         self.counts: Counter[str] = Counter()
         self.warming_up: set[str] = set()
 
-    def on_block(self, name: str, block: Block, now_ms: int, timers: Timers) -> list[Message]:
+    def on_parcel(self, name: str, parcel: Parcel, now_ms: int, timers: Timers) -> list[Message]:
         """Take a stream's next readings."""
         live, messages = self._find(name)
         if live is None:
             live = self._store.create(name, now_ms)
             timers.register_event_time_timer(END_OF_INPUT)
-        return messages + self._step(name, live, block, now_ms, timers)
+        return messages + self._step(name, live, parcel, now_ms, timers)
 
-    def on_alarm(self, name: str, now_ms: int, timers: Timers) -> list[Message]:
+    def on_timeout(self, name: str, now_ms: int, timers: Timers) -> list[Message]:
         """Flush or end a stream that has been silent for long enough."""
         live, messages = self._find(name)
         if live is None:
             return messages
-        live.alarm_ms = 0 if live.alarm_ms <= now_ms else live.alarm_ms
+        live.timer_ms = 0 if live.timer_ms <= now_ms else live.timer_ms
         flush_at, expire_at = self._deadlines(live)
         if min(flush_at, expire_at) > now_ms:
-            self._set_alarm(live, now_ms, timers)
+            self._set_timer(live, now_ms, timers)
             return []
-        return self._step(name, live, Block([], end=expire_at <= now_ms), now_ms, timers)
+        return self._step(name, live, Parcel([], end=expire_at <= now_ms), now_ms, timers)
 
     def on_end(self, name: str, now_ms: int, timers: Timers) -> list[Message]:
         """End a stream because the input has ended."""
         live, messages = self._find(name)
         if live is None:
             return messages
-        return self._step(name, live, Block([], end=True), now_ms, timers)
+        return self._step(name, live, Parcel([], end=True), now_ms, timers)
 
     def _find(self, name: str) -> tuple[Live | None, list[Message]]:
         try:
@@ -83,15 +87,15 @@ class Processor:
             raise StateError(f"cannot restore stream {name!r}: {error}") from None
 
     def _step(
-        self, name: str, live: Live, block: Block, now_ms: int, timers: Timers
+        self, name: str, live: Live, parcel: Parcel, now_ms: int, timers: Timers
     ) -> list[Message]:
         stream, tracker = live.stream, live.stream.tracker
         tracker.explain_points = stream.settings.profile_points if self._profiles else 0
         profiles = tracker.explanations = []
-        flush = block.end or not block.readings
+        flush = parcel.end or not parcel.readings
         try:
-            outcome = stream.step(block.readings, flush=flush)
-            if block.end:
+            outcome = stream.step(parcel.readings, flush=flush)
+            if parcel.end:
                 outcome.events += tracker.finish()
             elif self._profiles:
                 profiles += self._periodic_profile(live, now_ms)
@@ -100,26 +104,26 @@ class Processor:
         except Exception as error:
             # A replay would meet the same fault, so failing would stop every stream for ever.
             _log.exception("Stream %r could not take its readings.", name)
-            self._store.evict(name)
-            if block.end:
+            self._store.cache.evict(name)
+            if parcel.end:
                 self._delete(name, timers)
             fault = Rejection("internal", f"{type(error).__name__}: {error}")
-            return [DeadLetter.of(record, fault, name) for record in block.originals()]
+            return [DeadLetter.of(record, fault, name) for record in parcel.originals()]
 
         if outcome.accepted:
             live.seen_ms = now_ms
-        if block.end:
+        if parcel.end:
             self._delete(name, timers)
         else:
-            self._store.record(name, live, Entry(live.seen_ms, block.readings, flush))
-            self._set_alarm(live, now_ms, timers)
+            self._store.record(name, live, Entry(live.seen_ms, parcel.readings, flush))
+            self._set_timer(live, now_ms, timers)
             warming = tracker.segmenter.warming_up
             (self.warming_up.add if warming else self.warming_up.discard)(name)
         self.counts["samples"] += outcome.samples
         messages: list[Message] = [*outcome.events, *profiles]
         if outcome.rejections:
             self.counts["late_samples"] += outcome.late_samples
-            records = block.originals()
+            records = parcel.originals()
             messages += [DeadLetter.of(records[i], why, name) for i, why in outcome.rejections]
         return messages
 
@@ -151,13 +155,13 @@ class Processor:
         restored = live.seen_ms < self._started_ms
         return max(live.seen_ms + silence_ms, self._started_ms + restored * _GRACE_MS)
 
-    def _set_alarm(self, live: Live, now_ms: int, timers: Timers) -> None:
+    def _set_timer(self, live: Live, now_ms: int, timers: Timers) -> None:
         deadline = min(self._deadlines(live))
         if deadline == END_OF_INPUT:
             return
         # Rounded up, so that Flink merges the timers of a stream that keeps leaving the cache.
         grid = 1 << (max(deadline - now_ms, 8) // 8).bit_length() - 1
         deadline += -deadline % grid
-        if not live.alarm_ms or deadline < live.alarm_ms:
-            live.alarm_ms = deadline
+        if not live.timer_ms or deadline < live.timer_ms:
+            live.timer_ms = deadline
             timers.register_processing_time_timer(deadline)

@@ -1,6 +1,6 @@
 """What passes between the operators.
 
-``Reading`` and ``Run`` are also stored, so only append to their fields.
+``Reading`` and ``Singles`` are also stored, so only append to their fields.
 """
 
 from __future__ import annotations
@@ -20,7 +20,10 @@ class Record(Struct, array_like=True, gc=False):
 
 
 class Batch(Struct, array_like=True, gc=False):
-    """Records that cross into Python together. After the ``last`` of a round, none may wait."""
+    """Records that cross into Python together. After the ``last`` of a round, none may wait.
+
+    A *round* is the batches of one ``batch_delay_ms``, or up to a checkpoint.
+    """
 
     last: bool
     records: list[Record]
@@ -49,7 +52,7 @@ class Reading(Struct, array_like=True, omit_defaults=True, gc=False, tag=0):
         return len(self.values) // (count_channels(self.channels) or 1)
 
 
-class Run(Struct, array_like=True, gc=False, tag=1):
+class Singles(Struct, array_like=True, gc=False, tag=1):
     """Successive readings of one number and a time each. Most are, and columns are cheaper."""
 
     times: list[int]
@@ -61,8 +64,8 @@ class Run(Struct, array_like=True, gc=False, tag=1):
         return [Reading(time, [value]) for time, value in pairs]
 
 
-class Block(Struct, array_like=True, gc=False):
-    """One stream's readings from one batch.
+class Parcel(Struct, array_like=True, gc=False):
+    """One stream's readings, as they travel together to the keyed function.
 
     Attributes:
         readings: In the order of arrival.
@@ -70,13 +73,13 @@ class Block(Struct, array_like=True, gc=False):
         end: Whether the stream ends after these readings.
     """
 
-    readings: list[Reading | Run]
+    readings: list[Reading | Singles]
     records: bytes = b""
     end: bool = False
 
     def originals(self) -> list[Record]:
-        """The record of each reading, with those of runs counted one by one."""
-        count = sum(len(each.times) if isinstance(each, Run) else 1 for each in self.readings)
+        """The record of each reading, with those of ``Singles`` counted one by one."""
+        count = sum(len(each.times) if isinstance(each, Singles) else 1 for each in self.readings)
         array_header = b"\xdd" + count.to_bytes(4, "big")
         return msgpack.decode(array_header + self.records, type=list[Record])
 

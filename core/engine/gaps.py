@@ -59,7 +59,7 @@ class Gaps:
     def indices_of(self, positions: NDArray[np.int64]) -> NDArray[np.int64]:
         """The same for many."""
         slots = np.searchsorted(self.positions, positions, side="right") - 1
-        return positions + np.array(self.shifts, np.int64)[slots]
+        return np.asarray(positions + np.array(self.shifts)[slots], np.int64)
 
     def forget(self, position: int) -> None:
         """Drop what only concerns earlier positions."""
@@ -81,7 +81,8 @@ class Gaps:
         streaks = steps - newest_real
         if (too_long := np.flatnonzero(streaks == longest)).size:
             count = int(too_long[0]) + 1
-            samples, real, steps, streaks = (a[:count] for a in (samples, real, steps, streaks))
+            samples, real = samples[:count], real[:count]
+            steps, streaks = steps[:count], streaks[:count]
         sources = np.maximum.accumulate(np.where(real, steps[:, None], -1))
         filled = np.where(sources < 0, self.held, np.take_along_axis(samples, sources, axis=0))
         keep = streaks <= BRIDGED

@@ -47,23 +47,25 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
         except _CACHE_FAULTS:
+            # An empty index can take the new entry, where a damaged one cannot.
             with suppress(OSError):
-                self.flush()  # An empty index can take the new entry, where a damaged one cannot.
+                self.flush()  # type: ignore[no-untyped-call]
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(*_CACHE_FAULTS):
-            super().save_overload(sig, data)
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     function.__qualname__ += f"_{_VERSION:08x}"
     compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError, ValueError, OSError):  # numba finds no place for a cache.
-        compiled._cache = _OptionalCache(function)  # As `cache=True` does with its own class.
+    # `cache=True` does the same with numba's own class. Either fails if it finds no folder.
+    with suppress(RuntimeError, ValueError, OSError):
+        compiled._cache = _OptionalCache(function)  # type: ignore[no-untyped-call]
     return cast(_Function, compiled)
 
 

@@ -26,7 +26,7 @@ COMMANDS: tuple[str, ...] = (
     "kafka",
     "bundle",
 )
-"""Each is a module of this package that holds a function of the same name."""
+"""Each is a module in commands/ that holds a function of the same name."""
 
 
 def _show_version(wanted: bool) -> None:
@@ -62,7 +62,7 @@ def build_app(arguments: list[str]) -> typer.Typer:
     )
     app.callback()(_root)
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
-        command = getattr(import_module(f".{name}", __package__), name)
+        command = getattr(import_module(f".commands.{name}", __package__), name)
         summary = inspect.cleandoc(command.__doc__).partition("\n")[0]
         app.command(name, cls=Command, short_help=summary)(_guarded(command))
     return app
@@ -72,7 +72,7 @@ def _exit_code(error: Exception) -> int | None:
     """The exit code for an error that the user can mend. Any other is a bug."""
     from ...core import SampleError, SettingsError
     from ..files.options import FileError
-    from ..kafka_preflight import PreflightError
+    from ..kafka.preflight import PreflightError
     from ..local import LocalError
 
     if isinstance(error, UserError):

@@ -14,7 +14,7 @@ BLOCK = 100
 
 
 @dataclass(frozen=True)
-class Sensor:
+class DemoSensor:
     """A noisy signal that changes at `first`, and then back and forth every `every` samples."""
 
     name: str
@@ -46,7 +46,7 @@ def _axes(index: Signal, z_period: float) -> Signal:
 
 
 SENSORS = (
-    Sensor(
+    DemoSensor(
         "pump",
         "sine/sawtooth",
         11_000,
@@ -54,9 +54,11 @@ SENSORS = (
         lambda i: _wave(i, 60),
         lambda i: np.mod(i / 30, 2.0) - 1,
     ),
-    Sensor("fan", "slow/fast", 12_500, 7000, lambda i: _wave(i, 80), lambda i: _wave(i, 35)),
-    Sensor("tank", "level step", 14_000, 7000, lambda i: 0 * i + 20, lambda i: 0 * i + 21),
-    Sensor("wrist", "1 axis of 3", 15_500, 7000, lambda i: _axes(i, 50), lambda i: _axes(i, 20)),
+    DemoSensor("fan", "slow/fast", 12_500, 7000, lambda i: _wave(i, 80), lambda i: _wave(i, 35)),
+    DemoSensor("tank", "level step", 14_000, 7000, lambda i: 0 * i + 20, lambda i: 0 * i + 21),
+    DemoSensor(
+        "wrist", "1 axis of 3", 15_500, 7000, lambda i: _axes(i, 50), lambda i: _axes(i, 20)
+    ),
 )
 
 

@@ -89,16 +89,16 @@ def _file(given: dict[str, Any]) -> ReadOptions:
     return ReadOptions(**given)
 
 
-class _Group(NamedTuple):
+class _FlagGroup(NamedTuple):
     heading: str
     flags: Callable[[], Iterator[Flag]]
     build: Callable[[dict[str, Any]], object]
 
 
-_GROUPS: dict[type, _Group] = {
-    JobFlags: _Group("Job file", _job_flags, _job),
-    DetectorFlags: _Group("Detector", _detector_flags, _detector),
-    ReadOptions: _Group("Reading files", _file_flags, _file),
+_GROUPS: dict[type, _FlagGroup] = {
+    JobFlags: _FlagGroup("Job file", _job_flags, _job),
+    DetectorFlags: _FlagGroup("Detector", _detector_flags, _detector),
+    ReadOptions: _FlagGroup("Reading files", _file_flags, _file),
 }
 
 

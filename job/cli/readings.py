@@ -17,15 +17,17 @@ _VALUES_PER_MESSAGE = 10_000
 
 
 @dataclass(frozen=True)
-class Reading:
+class Outgoing:
+    """A reading as bytes, ready to be sent."""
+
     stream: str
     n_samples: int
     message: bytes
 
 
-def readings(blocks: Iterable[Block], fields: Fields, size: int) -> Iterator[Reading]:
+def readings(blocks: Iterable[Block], fields: Fields, size: int) -> Iterator[Outgoing]:
     """Messages of at most `size` samples, the streams taking turns."""
-    together: dict[str, Iterator[Reading]] = {}
+    together: dict[str, Iterator[Outgoing]] = {}
     for block in blocks:
         if block.stream in together:
             yield from _in_turns(together.values())
@@ -37,16 +39,16 @@ def readings(blocks: Iterable[Block], fields: Fields, size: int) -> Iterator[Rea
     yield from _in_turns(together.values())
 
 
-def ending(stream: str, fields: Fields) -> Reading:
+def ending(stream: str, fields: Fields) -> Outgoing:
     """The message that ends a stream."""
-    return Reading(stream, 0, _encode({fields.stream: stream, fields.end: True}))
+    return Outgoing(stream, 0, _encode({fields.stream: stream, fields.end: True}))
 
 
-def _in_turns(streams: Iterable[Iterator[Reading]]) -> Iterator[Reading]:
+def _in_turns(streams: Iterable[Iterator[Outgoing]]) -> Iterator[Outgoing]:
     return (reading for turn in zip_longest(*streams) for reading in turn if reading)
 
 
-def _cut(block: Block, fields: Fields, size: int) -> Iterator[Reading]:
+def _cut(block: Block, fields: Fields, size: int) -> Iterator[Outgoing]:
     size = 1 if fields.channels else min(size, _VALUES_PER_MESSAGE // block.samples.shape[1])
     order = _field_order(block, fields.channels)
     for start in range(0, len(block.samples), size):
@@ -67,7 +69,7 @@ def _cut(block: Block, fields: Fields, size: int) -> Iterator[Reading]:
                 if block.channels
                 else values.tolist()
             )
-        yield Reading(block.stream, len(samples), _encode(record))
+        yield Outgoing(block.stream, len(samples), _encode(record))
 
 
 def _field_order(block: Block, paths: tuple[str, ...]) -> list[int]:

@@ -9,13 +9,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from ...operators.messages import Event
-from ...operators.tracker import Tracker
+from ...operators.streams.tracker import Tracker
 from ..files.recording import Block
 from ..settings import Settings
 from .trace import Trace
 
 
-class Stream:
+class RecordedStream:
     """One stream's tracker, which is the job's own, and what the table and the plot show."""
 
     def __init__(self, first: Block, settings: Settings, traced: bool) -> None:
@@ -77,7 +77,7 @@ class Stream:
 
 
 def segment_blocks(
-    blocks: Iterable[Block], settings: Settings, streams: dict[str, Stream], n_traced: int
+    blocks: Iterable[Block], settings: Settings, streams: dict[str, RecordedStream], n_traced: int
 ) -> Iterator[Event]:
     """Fill `streams`, and yield the events in an order that does not depend on the threads.
 
@@ -90,7 +90,7 @@ def segment_blocks(
         for block in blocks:
             name = block.stream
             if name not in streams:
-                streams[name] = Stream(block, settings, len(streams) < n_traced)
+                streams[name] = RecordedStream(block, settings, len(streams) < n_traced)
             while len(running) > 4 * n_threads or any(name == other for other, _ in running):
                 yield from running.popleft()[1].result()
             share = max(1, n_threads // len(streams))
@@ -99,7 +99,7 @@ def segment_blocks(
                 yield from running.popleft()[1].result()
         for _, future in running:
             yield from future.result()
-        for events in pool.map(Stream.finish, streams.values()):
+        for events in pool.map(RecordedStream.finish, streams.values()):
             yield from events
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

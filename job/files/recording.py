@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...operators.settings import Fields
-from .arrays import npy_tables, parquet_tables
 from .channels import Channels
 from .chronology import Chronology
-from .delimited import delimited_tables
 from .faults import SKIPPED, Fault, Faults
-from .jsonl import OFFSET, is_json, json_tables
 from .names import is_value
 from .numbers import Numbers, shown_mark
 from .options import FileError, Notify, ReadOptions
+from .readers.arrays import npy_tables, parquet_tables
+from .readers.delimited import delimited_tables
+from .readers.jsonl import OFFSET, is_json, json_tables
 from .roles import find_roles, listed
 from .source import STDIN, Source, lines
 from .table import CellError, Cells, Floats, OnBadCell, Rows, Table, tidy

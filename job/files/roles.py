@@ -7,9 +7,9 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from . import names
-from .jsonl import OFFSET
 from .numbers import is_missing, is_number
 from .options import NONE, FileError, Notify, ReadOptions
+from .readers.jsonl import OFFSET
 from .table import Cells, Floats, Table, key, tidy
 from .times import is_clock, is_time
 

@@ -1,4 +1,9 @@
-"""A real Kafka broker and a real Flink cluster, as processes on this machine's loopback."""
+"""A real Kafka broker and a real Flink cluster, as processes on this machine's loopback.
+
+`broker` and `cluster` are each a `process`, run with `java` and the fetched `jars`, and `flink_job`
+is a job on that cluster. `embedded` needs no cluster: it runs the job in an `embedded_child`.
+`wheel` packs the running segstream for other machines.
+"""
 
 from .broker import Broker
 from .cluster import Cluster

@@ -7,8 +7,8 @@ import uuid
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..kafka_preflight import PreflightError, check_kafka
-from ..kafka_settings import KafkaSettings
+from ..kafka.preflight import PreflightError, check_kafka
+from ..settings.kafka import KafkaSettings
 from .jars import kafka_jars
 from .java import QUICK_START, find_java
 from .process import LOOPBACK, LocalError, Process, Server, free_ports, require_free

@@ -16,7 +16,7 @@ from typing import Any
 import psutil
 from ruamel.yaml import YAML
 
-from ..nested import flatten
+from ..settings.nested import flatten
 from .flink_job import FlinkJob, fetch
 from .jars import connector_jar
 from .java import QUICK_START, find_java

@@ -12,10 +12,10 @@ import psutil
 import pytest
 from kafka import KafkaConsumer
 
-from segstream.job.kafka_preflight import check_kafka
-from segstream.job.kafka_settings import KafkaSettings
+from segstream.job.kafka.preflight import check_kafka
 from segstream.job.local import wait_until
 from segstream.job.local.process import free_ports
+from segstream.job.settings.kafka import KafkaSettings
 
 SEGSTREAM = [sys.executable, "-m", "segstream.job.cli"]
 ALL_FOUND = "Found 8 of 8 true changes"

@@ -11,11 +11,11 @@ from kafka import KafkaAdminClient
 from kafka.admin import ScramMechanism, UserScramCredentialUpsertion
 from msgspec import structs
 
-from segstream.job.kafka_clients import jaas_quote
-from segstream.job.kafka_preflight import PreflightError, check_kafka
-from segstream.job.kafka_settings import KafkaSettings
+from segstream.job.kafka.clients import jaas_quote
+from segstream.job.kafka.preflight import PreflightError, check_kafka
 from segstream.job.local import Broker
 from segstream.job.local.process import free_ports
+from segstream.job.settings.kafka import KafkaSettings
 
 from .rig import SMALL, Rig, Sensor, expected_of, regimes
 

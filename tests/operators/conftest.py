@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from segstream.core import DetectorSettings
-from segstream.operators.decoder import Decoder
+from segstream.operators.formats.decoder import Decoder
 from segstream.operators.processor import END_OF_INPUT, Processor
 from segstream.operators.records import Record
 from segstream.operators.settings import Fields, Rule, Rules, StreamSettings
-from segstream.operators.store import Store
+from segstream.operators.state.store import Store
 
 START_MS = 1_700_000_000_000
 
@@ -52,10 +52,10 @@ class Subtask:
 
     def send(self, messages):
         records = [Record(json.dumps(m).encode(), offset=i) for i, m in enumerate(messages)]
-        blocks, undecodable = Decoder(Fields()).decode(records)
+        parcels, undecodable = Decoder(Fields()).decode(records)
         self.output += undecodable.letters
-        for self.key, block in blocks:
-            self.output += self.processor.on_block(self.key, block, self.now, self)
+        for self.key, parcel in parcels:
+            self.output += self.processor.on_parcel(self.key, parcel, self.now, self)
         return self
 
     def wait(self, milliseconds):
@@ -63,7 +63,7 @@ class Subtask:
         while due := [timer for timer in self.timers if timer[0] <= end]:
             self.timers.remove(min(due))
             self.now, self.key = max(self.now, min(due)[0]), min(due)[1]
-            self.output += self.processor.on_alarm(self.key, self.now, self)
+            self.output += self.processor.on_timeout(self.key, self.now, self)
         self.now = end
 
     def end(self):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import msgspec
 
-from segstream.operators.state import VERSION
+from segstream.operators.state.encoding import VERSION
 
 from .conftest import Subtask, one_per_sample, three_shapes
 

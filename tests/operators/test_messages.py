@@ -10,8 +10,8 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from segstream.core import MAX_CHANNELS
-from segstream.operators import parsing
-from segstream.operators.decoder import Decoder
+from segstream.operators.formats import limits
+from segstream.operators.formats.decoder import Decoder
 from segstream.operators.messages import DeadLetter, Event, Message, Reason, ScoreProfile
 from segstream.operators.records import Record
 from segstream.operators.settings import Fields
@@ -59,8 +59,8 @@ def test_the_pages_results_are_real_messages():
 @pytest.mark.parametrize("line", "".join(examples("jsonl")).splitlines())
 def test_the_pages_readings_are_accepted(line):
     validator("reading").validate(json.loads(line))
-    blocks, undecodable = Decoder(Fields()).decode([Record(line.encode(), b"key")])
-    assert (len(blocks), undecodable.letters) == (1, [])
+    parcels, undecodable = Decoder(Fields()).decode([Record(line.encode(), b"key")])
+    assert (len(parcels), undecodable.letters) == (1, [])
 
 
 @pytest.mark.parametrize("reading", [{"stream": "a"}, {"value": [[1]]}, {"values": 1}, [1], True])
@@ -71,9 +71,8 @@ def test_the_schema_refuses_what_the_decoder_does(reading):
 
 def test_the_page_has_every_reason_and_limit():
     assert [reason for reason in get_args(Reason) if f"| `{reason}` |" not in PAGE] == []
-    limits = [value for name, value in vars(parsing).items() if name.startswith("MAX_")]
-    assert MAX_CHANNELS in limits
-    assert [limit for limit in limits if f"| {limit:,} " not in PAGE] == []
+    stated = [value for name, value in vars(limits).items() if name.startswith("MAX_")]
+    assert [limit for limit in [MAX_CHANNELS, *stated] if f"| {limit:,} " not in PAGE] == []
 
 
 if __name__ == "__main__":

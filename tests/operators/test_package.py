@@ -15,5 +15,5 @@ def test_numba_imports_under_the_workers_print():
 
 
 def test_events_and_settings_need_no_flink():
-    code = "import sys, segstream.job.embedded, segstream.operators.processor; "
+    code = "import sys, segstream.job.local.embedded, segstream.operators.processor; "
     subprocess.run([sys.executable, "-c", code + "assert 'pyflink' not in sys.modules"], check=True)

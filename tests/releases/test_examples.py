@@ -1,7 +1,7 @@
 """The examples of every release still run as they were written."""
 
 from segstream.job.settings import load_settings
-from segstream.operators.decoder import Decoder
+from segstream.operators.formats.decoder import Decoder
 from segstream.operators.records import Record
 from segstream.operators.settings import Fields
 from tests import manual

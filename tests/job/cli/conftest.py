@@ -58,3 +58,8 @@ def log(tmp_path, signal):
     path = tmp_path / "pump.csv"
     path.write_text("time,flow,heat\n" + "".join(rows))
     return path
+
+
+@pytest.fixture
+def events(cli, log):
+    return cli("segment", log, "--each", "--json").events

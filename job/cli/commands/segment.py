@@ -1,0 +1,100 @@
+"""`segstream segment`: the job's result for a recording, without Java."""
+
+import shlex
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+from rich.progress import Progress
+
+from ...files.options import ReadOptions
+from ..errors import USAGE, UserError
+from ..flags import DetectorFlags, JobFlags, as_flags, with_flags
+from ..terminal import note, out, print_json, progress
+
+_PICTURES = (".png", ".svg", ".pdf")
+_MAX_PLOTTED = 12
+_Block = TypeVar("_Block")
+
+
+@with_flags
+def segment(
+    files: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="FILE", help="Recordings. With none, or -, standard input."),
+    ] = None,
+    *,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print the job's events as JSON Lines.")
+    ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")
+    ] = None,
+    save_config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write these settings to a job file.")
+    ] = None,
+    job: JobFlags,
+    detector: DetectorFlags,
+    reading: ReadOptions,
+) -> None:
+    """Split recordings into segments, as the job would. Needs no Java.
+
+    Takes plain columns, CSV, TSV, JSON Lines, .npy and Parquet, packed with gzip or not. The
+    columns of numbers are the channels of one stream, unless a column names the streams.
+
+    \b
+    Examples:
+      segstream segment log.csv --plot log.png
+      segstream segment log.csv --column pressure --sensitivity 2 --save-config job.toml
+      segstream segment log.csv --each --exclude voltage --json
+    """
+    import msgspec
+
+    from ..inputs import read_blocks
+    from ..streams import RecordedStream, segment_blocks
+    from ..views.report import explain_unchanged, print_segments
+
+    settings = job.load(detector)
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise UserError(f"--plot {plot} must end in one of {', '.join(_PICTURES)}", USAGE)
+    for path in filter(None, (plot, save_config)):
+        if not path.parent.is_dir():
+            raise UserError(f"cannot write {path}: there is no folder {path.parent}", USAGE)
+
+    streams: dict[str, RecordedStream] = {}
+    with progress() as bar:
+        blocks = read_blocks(files or ["-"], reading, settings.fields, bar)
+        blocks = blocks if bar.disable else _after_loading(blocks, bar)
+        for event in segment_blocks(blocks, settings, streams, _MAX_PLOTTED if plot else 0):
+            if json:
+                print_json(msgspec.json.encode(event))
+    for number, stream in enumerate(() if json else streams.values()):
+        out.line(int(number > 0))
+        print_segments(stream)
+    explain_unchanged(streams.values())
+    if plot:
+        from ..views.plot import draw
+
+        draw(list(streams.values())[:_MAX_PLOTTED], plot)
+        some = f" (the first {_MAX_PLOTTED} of {len(streams)} streams)"
+        note(f"Drew {plot}{some if len(streams) > _MAX_PLOTTED else ''}.")
+    if save_config:
+        from ..job_file import save_job_file
+
+        save_job_file(save_config, job, settings)
+        note(f"Saved the settings in {save_config}.")
+        if words := as_flags(reading):
+            note(f"The job reads messages, so give `segstream produce` these: {shlex.join(words)}")
+
+
+def _after_loading(blocks: Iterator[_Block], bar: Progress) -> Iterator[_Block]:
+    """Show why nothing moves on the first run, but only once the file has proved readable."""
+    from ....core import warm_kernels
+
+    first = list(islice(blocks, 1))
+    task = bar.add_task("Loading the kernels; the first run compiles them", total=None)
+    warm_kernels()
+    bar.remove_task(task)
+    yield from chain(first, blocks)

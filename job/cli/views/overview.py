@@ -1,0 +1,82 @@
+"""The live table of `segstream watch`."""
+
+import threading
+from collections import Counter, deque
+
+from rich import box
+from rich.console import Console, ConsoleOptions, RenderResult
+from rich.table import Table
+from rich.text import Text
+
+from ....operators.messages import DeadLetter, Event
+from ..terminal import plain
+from .wording import KIND_STYLES, clock, counted, what_changed
+
+
+class Overview:
+    """The streams that changed last, and the newest events, as far as the screen reaches."""
+
+    def __init__(self, title: str) -> None:
+        self._title = title
+        # rich draws from a thread of its own.
+        self._lock = threading.Lock()
+        self._kinds: dict[str, Counter[str]] = {}
+        self._events: deque[Event] = deque(maxlen=100)
+        self._n_events = 0
+        self._rejected: Counter[str] = Counter()
+
+    def add(self, message: Event | DeadLetter) -> None:
+        with self._lock:
+            if isinstance(message, DeadLetter):
+                self._rejected[message.reason] += 1
+                return
+            self._kinds[message.stream] = self._kinds.pop(message.stream, Counter())
+            self._kinds[message.stream][message.kind] += 1
+            self._events.append(message)
+            self._n_events += 1
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        with self._lock:
+            totals = f"{counted(self._n_events, 'event')} in {counted(len(self._kinds), 'stream')}"
+            parts: list[Text | Table] = [Text(f"{plain(self._title)}: {totals}", "bold")]
+            if self._rejected:
+                reasons = ", ".join(
+                    f"{n:,} {plain(why)}" for why, n in self._rejected.most_common(4)
+                )
+                parts.append(Text(f"Rejected: {reasons} (see --dead-letters)", "red"))
+            if self._events:
+                room = max(2, console.height - 10)
+                n_streams = min(len(self._kinds), room // 2)
+                parts += [Text(), self._streams(n_streams), Text(), self._newest(room - n_streams)]
+            else:
+                parts.append(
+                    Text("Waiting. A stream reports nothing until its warm-up ends.", "dim")
+                )
+        yield from parts
+
+    def _streams(self, limit: int) -> Table:
+        table = _table()
+        table.add_column("stream", no_wrap=True, max_width=40)
+        for heading in ("events", *KIND_STYLES):
+            table.add_column(heading, justify="right")
+        for stream in sorted(list(self._kinds)[-limit:]):
+            kinds = self._kinds[stream]
+            counts = [kinds.total(), *(kinds[kind] for kind in KIND_STYLES)]
+            table.add_row(Text(plain(stream)), *(f"{n:,}" if n else "" for n in counts))
+        return table
+
+    def _newest(self, limit: int) -> Table:
+        table = _table()
+        table.expand = True
+        table.add_column("stream", no_wrap=True, max_width=20)
+        table.add_column("sample", no_wrap=True, justify="right")
+        table.add_column("time (UTC)", no_wrap=True)
+        table.add_column("change", no_wrap=True, ratio=1)
+        for event in list(self._events)[-limit:]:
+            name, time = Text(plain(event.stream)), clock(event.timestamp)
+            table.add_row(name, f"{event.index:,}", time, what_changed(event))
+        return table
+
+
+def _table() -> Table:
+    return Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)

@@ -1,0 +1,63 @@
+"""Times and changes in the words that the tables and the plot share."""
+
+from datetime import datetime, timedelta
+
+from rich.text import Text
+
+from ....operators.messages import Event
+from ..terminal import plain
+
+KIND_STYLES = {"shape": "cyan", "level": "yellow", "scale": "magenta"}
+_YEAR = 365 * 86_400_000
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def is_elapsed(milliseconds: float) -> bool:
+    """A time this near to 1970 counts from the start of a recording, or from midnight."""
+    return abs(milliseconds) < _YEAR
+
+
+def clock(milliseconds: float | None) -> str:
+    """A date in UTC, or an elapsed time."""
+    if milliseconds is None:
+        return ""
+    milliseconds = round(milliseconds)
+    if is_elapsed(milliseconds):
+        text = "-" * (milliseconds < 0) + str(timedelta(milliseconds=abs(milliseconds)))
+    else:
+        try:
+            text = str(datetime(1970, 1, 1) + timedelta(milliseconds=milliseconds))
+        except OverflowError:
+            return str(milliseconds)
+    return text[:-3] if milliseconds % 1000 else text
+
+
+def _pair(before: float | None, after: float | None) -> str:
+    """Two numbers, with enough digits to tell them apart."""
+    if before is None or after is None:
+        return "?"
+    digits = next((d for d in range(3, 13) if f"{before:.{d - 1}g}" != f"{after:.{d - 1}g}"), 3)
+    digits = max(digits, min(len(f"{abs(before):.0f}"), 7))
+    return f"{before:.{digits}g} -> {after:.{digits}g}"
+
+
+def what_changed(event: Event) -> Text:
+    """The kind, the channels if there are several, and for one of them the figure that moved."""
+    names = ", ".join(map(plain, event.channels[:3])) if len(event.mean_before) > 1 else ""
+    if len(event.channels) > 3:
+        names += f" and {len(event.channels) - 3} more"
+    text = Text.assemble(
+        (plain(event.kind), KIND_STYLES.get(event.kind, "")), names and f" of {names}"
+    )
+    if len(event.channels) != 1 or event.kind == "shape":
+        return text
+    word, before, after = (
+        ("mean", event.mean_before, event.mean_after)
+        if event.kind == "level"
+        else ("spread", event.spread_before, event.spread_after)
+    )
+    (channel,) = event.channels
+    return text.append(f": {word} {_pair(before.get(channel), after.get(channel))}")

@@ -1,0 +1,117 @@
+"""Score a detector on labelled series."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from statistics import fmean, median
+
+from ...core import DetectorSettings, SampleError, Segmenter
+from ...core.metrics import covering, match
+from .labelled import Series
+
+Report = tuple[int, int]
+"""A change point's index, and the newest sample seen when it was reported."""
+Method = Callable[[Series], Sequence[Report]]
+"""segstream with some settings, or one of its competitors."""
+
+_BLOCK = 32_768
+
+
+@dataclass(frozen=True)
+class Score:
+    """How a detector did on one series."""
+
+    name: str
+    n_samples: int
+    true_indices: tuple[int, ...]
+    found_indices: tuple[int, ...]
+    covering: float
+    f1: float
+    false_alarms: int
+    misses: int
+    delays: dict[int, int]
+    """For each true change point that was found, the samples from it to its report."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Covering and F1 averaged over series, the counts added up, and the median of all delays."""
+
+    n_series: int
+    covering: float
+    f1: float
+    false_alarms: int
+    misses: int
+    median_delay: float | None
+
+
+def detector_for(
+    settings: DetectorSettings, advance: Callable[[int], None] = lambda n_samples: None
+) -> Method:
+    """segstream with these settings. ``advance`` hears of each block, and may raise to stop it."""
+
+    def detect(series: Series) -> list[Report]:
+        segmenter, points = Segmenter(settings), []
+        for start in range(0, len(series.samples), _BLOCK):
+            block = series.samples[start : start + _BLOCK]
+            try:
+                points += segmenter.extend(block)
+            except SampleError as error:
+                raise SampleError(f"{series.name}: {error}") from None
+            advance(len(block))
+        return [(point.index, point.detected_index) for point in points + segmenter.finish()]
+
+    return detect
+
+
+def score(series: Series, reports: Iterable[Report], margin: int | None = None) -> Score:
+    """Compare reports with the labels. ``margin`` defaults to 1% of the series' length."""
+    detected_at = dict(reports)
+    n_samples = len(series.samples)
+    if margin is None:
+        margin = max(1, n_samples // 100)
+    matching = match(series.change_points, detected_at, n_samples, margin)
+    return Score(
+        name=series.name,
+        n_samples=n_samples,
+        true_indices=series.change_points,
+        found_indices=tuple(sorted(detected_at)),
+        covering=covering(series.change_points, detected_at, n_samples),
+        f1=matching.f1,
+        false_alarms=len(matching.false_alarms),
+        misses=len(matching.misses),
+        # A report made before the change can lie within the margin, but it has no delay.
+        delays={
+            true: detected_at[found] - true
+            for true, found in matching.hits
+            if detected_at[found] >= true
+        },
+    )
+
+
+def score_all(
+    series: Sequence[Series],
+    detector: Method,
+    margin: int | None = None,
+    workers: int | None = None,
+) -> Iterator[Score]:
+    """Yield each series' score in order, using ``workers`` threads or else every core."""
+    pool = ThreadPoolExecutor(workers or os.cpu_count())
+    try:
+        yield from pool.map(lambda one: score(one, detector(one), margin), series)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def summarise(scores: Sequence[Score]) -> Summary:
+    """Pool the scores of one series or more."""
+    delays = [delay for one in scores for delay in one.delays.values()]
+    return Summary(
+        n_series=len(scores),
+        covering=fmean(one.covering for one in scores),
+        f1=fmean(one.f1 for one in scores),
+        false_alarms=sum(one.false_alarms for one in scores),
+        misses=sum(one.misses for one in scores),
+        median_delay=median(delays) if delays else None,
+    )

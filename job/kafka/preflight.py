@@ -1,0 +1,112 @@
+"""Checks that turn a restart loop or a long silence into one line, before a job starts."""
+
+import logging
+import socket
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from ..settings.kafka import KafkaSettings
+from .clients import JavaOnlyError, python_config
+
+_CONNECTOR_CLASS = "org.apache.flink.streaming.connectors.kafka.table.KafkaDynamicTableFactory"
+
+
+class PreflightError(RuntimeError):
+    """Something that the job needs is not there. The message is one line: cause, then cure."""
+
+
+def check_kafka(kafka: KafkaSettings, topics: Iterable[str] = (), timeout: float = 8.0) -> None:
+    """Raise PreflightError unless a broker answers, accepts the login and has all the `topics`."""
+    _check_reachable(kafka, timeout / 2)
+    try:
+        existing = _list_topics(kafka, timeout)
+    except JavaOnlyError:
+        return
+    if missing := sorted(set(topics) - existing):
+        raise PreflightError(
+            f"Kafka at {kafka.bootstrap_servers} has no topic {', '.join(map(repr, missing))} "
+            "that this user may see; create it, or correct the name in the settings"
+        )
+
+
+def check_connector() -> None:
+    """Raise PreflightError unless the JVM that builds the job can load the Kafka connector."""
+    from ...operators.bridge import can_load
+
+    if not can_load(_CONNECTOR_CLASS):
+        raise PreflightError(
+            "the Kafka connector jar is missing; `segstream bundle` fetches it and prints the "
+            "`flink run --jarfile` line that uses it"
+        )
+
+
+def _check_reachable(kafka: KafkaSettings, timeout: float) -> None:
+    def failure(address: tuple[str, int]) -> str | None:
+        try:
+            socket.create_connection(address, timeout).close()
+        except (OSError, UnicodeError) as error:
+            return (getattr(error, "strerror", None) or str(error)).lower()
+        return None
+
+    with ThreadPoolExecutor(16) as pool:
+        failures = list(pool.map(failure, kafka.addresses()))
+    if all(failures):
+        raise PreflightError(
+            f"cannot reach Kafka at {kafka.bootstrap_servers} ({failures[0]}); correct "
+            "kafka.bootstrap_servers, or start a local broker with `segstream kafka`"
+        )
+
+
+def _list_topics(kafka: KafkaSettings, timeout: float) -> set[str]:
+    from kafka import KafkaAdminClient
+    from kafka.errors import KafkaError
+
+    limit = int(timeout * 1000)
+    config = python_config(kafka, KafkaAdminClient)
+    config |= {"bootstrap_timeout_ms": limit, "request_timeout_ms": limit}
+    with _client_log() as lines:
+        try:
+            with KafkaAdminClient(**config) as admin:
+                return set(admin.list_topics())
+        except (KafkaError, OSError) as error:
+            raise PreflightError(_explain(kafka, " ".join([repr(error), *lines]))) from None
+
+
+def _explain(kafka: KafkaSettings, evidence: str) -> str:
+    """Name the cause in our own words: the evidence holds what the client sent, password too."""
+    # A broker hangs up right after refusing a login, and kafka-python then often drops the
+    # refusal unread. The last request that it sent tells the same.
+    turned_away = "Connection lost" in evidence and "MetadataRequest" not in evidence
+    if "CERTIFICATE_VERIFY_FAILED" in evidence:
+        cause = "has a certificate that is not trusted for that name; check kafka.ca_file"
+    elif turned_away and "SaslAuthenticateRequest" in evidence:
+        cause = "refused the login; check kafka.username and kafka.password"
+    elif turned_away and "SaslHandshakeRequest" in evidence:
+        cause = "does not offer this SASL mechanism; check kafka.sasl_mechanism"
+    else:
+        cause = (
+            "accepts connections but does not answer; check that kafka.tls, kafka.client_file and "
+            "kafka.sasl_mechanism match its listener, and the addresses that it advertises"
+        )
+    return f"Kafka at {kafka.bootstrap_servers} {cause}"
+
+
+@contextmanager
+def _client_log() -> Iterator[list[str]]:
+    """Divert kafka-python's log: it logs why a connection failed, but raises a timeout."""
+    lines: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            lines.append(record.getMessage()[:500])
+
+    logger, connections = logging.getLogger("kafka"), logging.getLogger("kafka.net.connection")
+    before = logger.handlers, logger.propagate, connections.level
+    logger.handlers, logger.propagate = [Collector()], False
+    connections.setLevel(logging.DEBUG)
+    try:
+        yield lines
+    finally:
+        connections.setLevel(before[2])
+        logger.handlers, logger.propagate = before[:2]

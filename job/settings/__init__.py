@@ -1,0 +1,10 @@
+"""The job's settings.
+
+`sections` and `kafka` declare the tables that are the job's own, beside those of `core` and
+`operators`. `loading` merges the file, the environment and the flags, by the dotted names that
+`nested` gives, and has `values` read each as its declared type.
+"""
+
+from .loading import SECTIONS, Settings, load_settings, parse_assignments
+
+__all__ = ["SECTIONS", "Settings", "load_settings", "parse_assignments"]

@@ -1,0 +1,100 @@
+"""How to reach Kafka: brokers, TLS, SASL and client properties.
+
+The settings hold references to secrets, never the secrets, so they are safe to print and to ship.
+"""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from ...core.errors import SettingsError
+
+_REFERENCE = re.compile(r"\$\{(env|file):([^}]+)\}")
+_ADDRESS = re.compile(r"(?:\w+://)?(?:\[(?P<ip6>[^\]]+)\]|(?P<host>[\w.-]+)):(?P<port>\d{1,5})")
+
+
+class KafkaSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[kafka]` table of a job file, shared by the job and the command line."""
+
+    bootstrap_servers: Annotated[
+        str, Meta(description="Brokers to start from, as host:port,host:port")
+    ] = "localhost:9092"
+    tls: Annotated[bool, Meta(description="Encrypt connections. A TLS file implies it")] = False
+    ca_file: Annotated[
+        str | None, Meta(description="PEM file of the authority that signed the brokers")
+    ] = None
+    client_file: Annotated[
+        str | None, Meta(description="PEM file with the client's PKCS#8 key and certificate chain")
+    ] = None
+    sasl_mechanism: Annotated[
+        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None,
+        Meta(description="Log in with this SASL mechanism"),
+    ] = None
+    username: Annotated[str | None, Meta(description="The SASL user")] = None
+    password: Annotated[
+        str, Meta(description="Where the SASL password is: ${env:NAME} or ${file:PATH}")
+    ] = "${env:KAFKA_PASSWORD}"
+    properties: Annotated[
+        dict[str, str | int | float | bool],
+        Meta(description="Any Kafka client properties. Values may hold ${env:NAME}, ${file:PATH}"),
+    ] = {}
+
+    def __post_init__(self) -> None:
+        self.addresses()
+        if not _REFERENCE.fullmatch(self.password):
+            raise SettingsError(
+                "kafka.password must say where the password is, as ${env:NAME} or ${file:PATH}, "
+                "and not be the password itself"
+            )
+        if bool(self.sasl_mechanism) != bool(self.username):
+            raise SettingsError("kafka.sasl_mechanism and kafka.username go together; set both")
+
+    def __repr__(self) -> str:
+        # A property's value may be a secret that someone wrote out.
+        return f"KafkaSettings({self.bootstrap_servers!r}, properties={sorted(self.properties)})"
+
+    @property
+    def encrypted(self) -> bool:
+        """Whether connections use TLS."""
+        return bool(self.tls or self.ca_file or self.client_file)
+
+    def addresses(self) -> list[tuple[str, int]]:
+        """The host and port of each broker."""
+        addresses = []
+        for broker in self.bootstrap_servers.split(","):
+            match = _ADDRESS.fullmatch(broker.strip())
+            if not match or not 0 < int(match["port"]) < 65536:
+                raise SettingsError(
+                    "kafka.bootstrap_servers must be host:port, or several with commas between "
+                    "them, such as localhost:9092"
+                )
+            addresses.append((match["ip6"] or match["host"], int(match["port"])))
+        return addresses
+
+
+def reveal(name: str, text: str) -> str:
+    """Replace each `${env:NAME}` and `${file:PATH}` in the setting `name` by what it points to."""
+
+    def look_up(reference: re.Match[str]) -> str:
+        kind, place = reference.groups()
+        if kind == "file":
+            return read_file(name, place).rstrip("\r\n")
+        if place not in os.environ:
+            raise SettingsError(f"{name} needs the environment variable {place}, which is not set")
+        return os.environ[place]
+
+    return _REFERENCE.sub(look_up, text)
+
+
+def read_file(name: str, path: str) -> str:
+    """The text of the file that the setting `name` points to."""
+    try:
+        return Path(path).expanduser().read_text(encoding="utf-8-sig")
+    except OSError as error:
+        raise SettingsError(f"{name}: cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise SettingsError(f"{name}: {path} is not UTF-8 text") from None

@@ -1,0 +1,33 @@
+"""Times inside the job, which are epoch microseconds, and as its messages show them."""
+
+from __future__ import annotations
+
+from datetime import datetime, timedelta, timezone
+
+from .messages import Milliseconds
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+def from_datetime(moment: datetime) -> int:
+    """The time of a moment, which is in UTC unless it has a zone."""
+    return (moment.replace(tzinfo=moment.tzinfo or timezone.utc) - _EPOCH) // _MICROSECOND
+
+
+EARLIEST, LATEST = from_datetime(datetime.min), from_datetime(datetime.max)
+
+
+def to_milliseconds(time: int | None) -> Milliseconds:
+    """Epoch milliseconds, as an integer where that is exact."""
+    if time is None:
+        return None
+    return time / 1000 if time % 1000 else time // 1000
+
+
+def to_iso(time: int | None) -> str | None:
+    """ISO 8601 in UTC, to the millisecond where that is exact."""
+    if time is None or not EARLIEST <= time <= LATEST:
+        return None
+    precision = "microseconds" if time % 1000 else "milliseconds"
+    return (_EPOCH + time * _MICROSECOND).isoformat(timespec=precision).replace("+00:00", "Z")

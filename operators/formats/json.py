@@ -1,0 +1,50 @@
+"""From bytes to JSON's values."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ..messages import Rejection
+from .limits import MAX_MESSAGE_BYTES, MAX_NESTING
+
+_ESCAPE = re.compile(rb"\\.", re.DOTALL)
+_decode = msgspec.json.Decoder().decode
+
+
+def parse_json(data: bytes) -> Any:
+    """Read JSON, allowing a byte-order mark and the bare NaN that many encoders write."""
+    if len(data) > 2 * MAX_NESTING:
+        _check_size(data)
+    try:
+        return _decode(data)
+    except (ValueError, msgspec.DecodeError):
+        pass
+    try:
+        text = data.decode("utf-8-sig").strip()
+    except UnicodeDecodeError as error:
+        raise Rejection("invalid_utf8", f"byte {error.start} is not valid UTF-8") from None
+    if not text:
+        raise Rejection("empty", "the message is empty")
+    try:
+        return math.nan if text == "nan" else json.loads(text)
+    except ValueError as error:
+        raise Rejection("invalid_json", f"the message is not JSON: {error}") from None
+
+
+def _check_size(data: bytes) -> None:
+    if len(data) > MAX_MESSAGE_BYTES:
+        raise Rejection(
+            "limit", f"the message has {len(data)} bytes; the limit is {MAX_MESSAGE_BYTES}"
+        )
+    if data.count(b"[") + data.count(b"{") > MAX_NESTING:
+        outside_strings = b"".join(_ESCAPE.sub(b"", data).split(b'"')[::2])
+        brackets = np.frombuffer(re.sub(rb"[^][{}]+", b"", outside_strings), np.uint8)
+        steps = np.where((brackets == ord("[")) | (brackets == ord("{")), 1, -1)
+        if steps.cumsum().max(initial=0) > MAX_NESTING:
+            raise Rejection("limit", f"the message nests more than {MAX_NESTING} levels deep")

@@ -1,0 +1,5 @@
+"""Each stream in Flink's managed state.
+
+`store` writes a snapshot of a stream now and then, and a journal of its readings in between, in the
+bytes that `encoding` defines. `cache` holds live streams in memory, so that few need rebuilding.
+"""

@@ -1,0 +1,61 @@
+"""The bytes in managed state: a snapshot of a stream, and a journal of its steps since.
+
+Both are a version byte, a CRC-32 of the rest, and MessagePack.
+"""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from typing import TypeVar
+
+from msgspec import Struct, msgpack
+
+from ...core import StateError
+from ..records import Reading, Singles
+from ..streams.stream import StoredStream
+
+VERSION = 1
+
+_HEADER = struct.Struct("<BI")
+
+
+class DamagedStateError(StateError):
+    """Stored bytes fail their checksum."""
+
+
+class Snapshot(Struct):
+    """A stream, and when it last took a reading, in epoch milliseconds."""
+
+    seen_ms: int
+    stream: StoredStream
+
+
+class Entry(Struct, array_like=True, omit_defaults=True, gc=False):
+    """The arguments of one ``Stream.step``."""
+
+    seen_ms: int
+    readings: list[Reading | Singles]
+    flush: bool = False
+
+
+_Stored = TypeVar("_Stored", Snapshot, Entry)
+
+
+def pack(stored: Snapshot | Entry) -> bytes:
+    """The bytes to store."""
+    body = msgpack.encode(stored)
+    return _HEADER.pack(VERSION, zlib.crc32(body, VERSION)) + body
+
+
+def unpack(data: bytes, kind: type[_Stored]) -> _Stored:
+    """Read stored bytes. The checksum covers the version, so damage never looks like an upgrade."""
+    body = memoryview(data)[_HEADER.size :]
+    if not body or _HEADER.unpack_from(data)[1] != zlib.crc32(body, data[0]):
+        raise DamagedStateError("its stored state is damaged: the checksum does not match")
+    if data[0] > VERSION:
+        raise StateError(
+            f"its state has format {data[0]}, but this segstream reads up to {VERSION}; "
+            "run the release that wrote it, or a later one"
+        )
+    return msgpack.decode(body, type=kind)

@@ -1,0 +1,150 @@
+"""One stream's way from readings to events: channels, then order, then the tracker."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from dataclasses import dataclass, field
+
+import numpy as np
+from msgspec import Struct, structs
+
+from ..messages import Event, Rejection
+from ..records import Reading, Singles, count_channels
+from ..settings import Rule, StreamSettings
+from .ordering import Sorter
+from .timeline import UNKNOWN
+from .tracker import StoredTracker, Tracker
+
+
+class StoredStream(Struct):
+    """A stream in managed state."""
+
+    settings: StreamSettings
+    channels: int | tuple[str, ...]
+    sorter: Sorter
+    tracker: StoredTracker
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What a step of a stream gave. A rejection comes with its reading's position."""
+
+    samples: int = 0
+    late_samples: int = 0
+    accepted: bool = False
+    events: list[Event] = field(default_factory=list)
+    rejections: list[tuple[int, Rejection]] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Stream:
+    """A function of its calls alone: it reads no clock, so a journal of them rebuilds it.
+
+    Attributes:
+        settings: How readings are ordered.
+        tracker: The detector.
+        sorter: The readings that wait for earlier ones.
+        channels: As in ``Reading``, from the first reading that showed them.
+    """
+
+    settings: StreamSettings
+    tracker: Tracker
+    sorter: Sorter = field(default_factory=Sorter)
+    channels: int | tuple[str, ...] = 0
+
+    @classmethod
+    def start(cls, name: str, rule: Rule) -> Stream:
+        """A stream that has seen nothing."""
+        return cls(rule.stream, Tracker(name, rule.detector, max_gap_ms=rule.stream.max_gap_ms))
+
+    def step(self, readings: list[Reading | Singles], *, flush: bool = False) -> Outcome:
+        """Take readings in the order of arrival. With ``flush``, leave none waiting."""
+        outcome = Outcome()
+        ready: list[Reading] = []
+        sorter, settings, position = self.sorter, self.settings, 0
+        for item in readings:
+            if isinstance(item, Singles):
+                taken = sorter.add_in_order(item, settings, ready) if self.channels == 1 else 0
+                position += taken
+            for reading in item.readings(taken) if isinstance(item, Singles) else (item,):
+                try:
+                    fitted = reading if reading.channels == self.channels else self._fit(reading)
+                    sorter.add(fitted, settings, ready)
+                except Rejection as rejection:
+                    outcome.rejections.append((position, rejection.with_traceback(None)))
+                    outcome.late_samples += reading.n_samples * (rejection.reason == "late")
+                position += 1
+        outcome.accepted = position > len(outcome.rejections)
+        if flush:
+            self.sorter.flush(ready)
+        if ready:
+            self._feed(ready, outcome)
+        return outcome
+
+    def reconfigure(self, rule: Rule) -> tuple[str, ...]:
+        """Apply new settings, and return the names of those that must wait for a fresh start."""
+        self.settings = rule.stream
+        self.tracker.max_gap_ms = rule.stream.max_gap_ms
+        return self.tracker.reconfigure(rule.detector)
+
+    def stored(self) -> StoredStream:
+        """The form for managed state."""
+        return StoredStream(self.settings, self.channels, self.sorter, self.tracker.stored())
+
+    @classmethod
+    def restore(cls, name: str, stored: StoredStream) -> Stream:
+        """The inverse of :meth:`stored`."""
+        tracker = Tracker.restore(name, stored.tracker)
+        return cls(stored.settings, tracker, stored.sorter, stored.channels)
+
+    def _fit(self, reading: Reading) -> Reading:
+        own, given = self.channels, reading.channels
+        count = count_channels(own)
+        if not given:
+            return reading
+        if not own:
+            self.channels = given
+            self.tracker.channels = () if isinstance(given, int) else given
+            if count_channels(given) > 1 and self.tracker.segmenter.n_samples:
+                self.tracker.widen(count_channels(given))
+            return reading
+        if isinstance(own, int) or isinstance(given, int):
+            if count == count_channels(given):
+                return structs.replace(reading, channels=own)
+        elif set(own) == set(given):
+            columns = [given.index(name) for name in own]
+            rows = range(0, len(reading.values), count)
+            values = [reading.values[row + column] for row in rows for column in columns]
+            return structs.replace(reading, channels=own, values=values)
+        raise Rejection(
+            "channels",
+            f"the stream's channels are {reprlib.repr(own)}, but the reading's are "
+            f"{reprlib.repr(given)}; end the stream, or use a new id",
+        )
+
+    def _feed(self, readings: list[Reading], outcome: Outcome) -> None:
+        count = count_channels(self.channels) or 1
+        values: list[float] = []
+        times: list[int] = []
+        for reading in readings:
+            cells = reading.values if reading.channels else [math.nan] * len(reading.values) * count
+            values += cells
+            if len(cells) == count:
+                times.append(UNKNOWN if reading.time is None else reading.time)
+            else:
+                times += _times(reading, len(cells) // count)
+        samples = np.array(values, np.float64).reshape(-1, count)
+        outcome.samples = len(times)
+        outcome.events = self.tracker.extend(samples, times)
+
+
+def _times(reading: Reading, length: int) -> list[int]:
+    time, step = reading.time, reading.timing
+    if isinstance(step, list):
+        return step
+    if time is None or not step:
+        return [UNKNOWN if time is None else time] * length
+    if step == int(step):
+        return list(range(time, time + length * int(step), int(step)))
+    return [time + round(position * step) for position in range(length)]

@@ -1,0 +1,104 @@
+import struct
+import zlib
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pytest
+
+from segstream.core import DetectorSettings, Segmenter, StateError
+from segstream.operators.messages import DeadLetter, Event
+from segstream.operators.state.encoding import VERSION
+
+SAMPLES = sorted((Path(__file__).parents[1] / "stored").glob("*.msgpack"))
+
+
+def test_state_stays_bounded(subtask):
+    task, sizes = subtask(detector={"window": 10_000}), []
+    noise = np.random.default_rng(0).normal(size=(300, 250))
+    for number, block in enumerate(noise):
+        clock = {"timestamp": 1_700_000_000_000 + 1000 * number, "interval_ms": 4}
+        sizes.append(task.send([{"stream": "a", "values": block.tolist(), **clock}]).stored_bytes())
+    assert max(sizes) < 600_000
+    assert max(sizes[200:]) < 1.05 * max(sizes[:200])
+
+
+def test_a_cache_too_small_for_all_streams_still_serves_most(subtask, readings):
+    def loads(task, names):
+        before = task.store.loads
+        for name in names:
+            task.send(readings([1], name, start=task.now % 10**6)).wait(1)
+        return task.store.loads - before
+
+    old, new = [f"old-{n}" for n in range(30)], [f"new-{n}" for n in range(10)]
+    roomy, tight = subtask(cache_mb=100), subtask(cache_mb=7)
+    assert [loads(roomy, old) for _ in range(3)] == [0, 0, 0]
+    assert 0 < [loads(tight, old) for _ in range(3)][-1] < 15
+    assert [loads(tight, new) for _ in range(3)][-1] == 0
+
+
+@pytest.mark.parametrize("part", ["snapshots", "journals"])
+@pytest.mark.parametrize("seed", range(12))
+def test_damaged_state_is_reported_and_spares_other_streams(subtask, readings, part, seed):
+    task = subtask()
+    for turn in range(2):
+        task.send(readings([1], "a", turn) + readings([1], "b", turn))
+    items = getattr(task, part).lists["a"]
+    data, random = bytearray(items[0]), np.random.default_rng(seed)
+    place = seed // 2 if seed < 4 else random.integers(len(data))
+    data[place] ^= int(random.integers(1, 256))
+    items[0] = bytes(data[:place] if seed % 2 else data)
+    task.restart()
+    task.send(readings([1], "a", 2) + readings([1], "b", 2))
+    (letter,) = task.sent(DeadLetter)
+    assert (letter.reason, letter.stream) == ("damaged_state", "a")
+    assert [task.store.find(name).stream.tracker.segmenter.n_samples for name in "ab"] == [1, 3]
+
+
+def test_state_from_a_newer_release_stops_the_job_and_is_left_alone(subtask, readings):
+    task = subtask().send(readings([1]))
+    body = task.snapshots.lists["pump"][0][5:]
+    newer = struct.pack("<BI", VERSION + 1, zlib.crc32(body, VERSION + 1)) + body
+    task.snapshots.lists["pump"] = [newer]
+    task.restart()
+    with pytest.raises(StateError, match=r"'pump'.*format 2.*run the release that wrote it"):
+        task.send(readings([1], start=1))
+    assert task.snapshots.lists["pump"] == [newer]
+
+
+def test_new_settings_apply_from_the_restore_on(subtask, signal, readings, caplog):
+    changed = {"window": 2000, "sensitivity": 2}
+    library = Segmenter(window=1000)
+    expected = library.extend(signal[:1500])
+    assert "window" in library.reconfigure(DetectorSettings.of(**changed))
+    expected += library.extend(signal[1500:]) + library.finish()
+
+    messages = readings(signal)
+    messages[1600], messages[1601] = messages[1601], messages[1600]
+    task = subtask().send(messages[:1100]).send(messages[1100:1500])
+    for part in (messages[1500:1700], messages[1700:]):
+        task.restart(detector=changed, lateness_ms=50)
+        task.send(part)
+    task.end()
+    assert [(e.index, e.detected_index) for e in task.output] == [
+        (point.index, point.detected_index) for point in expected
+    ]
+    assert caplog.text.count("keep their old window") == 1
+
+
+def test_every_format_has_a_stored_sample():
+    assert [path.stem for path in SAMPLES] == [f"format-{n + 1}" for n in range(VERSION)]
+
+
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
+def test_stored_state_opens_and_goes_on(subtask, signal, readings, path):
+    """make_stored.py wrote each: snapshots, journals, and readings that wait for earlier ones."""
+    task = subtask(lateness_ms=100)
+    task.snapshots.lists |= msgspec.msgpack.decode(path.read_bytes())["snapshot"]
+    task.journals.lists |= msgspec.msgpack.decode(path.read_bytes())["journal"]
+    for name, seen, changes in (("warming", 600, [1200, 2400]), ("running", 2000, [2400])):
+        task.output.clear()
+        task.send([*readings(signal[seen:], name, seen), {"stream": name, "end": True}])
+        assert [event.index for event in task.output] == pytest.approx(changes, abs=60)
+        assert all(e.timestamp == 1_700_000_000_000 + 10 * e.index for e in task.sent(Event))
+    assert task.processor.counts["samples"] == (3600 - 590) + (3600 - 1990)

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+from segstream.core import DetectorSettings, SampleError, segment
+from segstream.operators.streams.tracker import Tracker
+
+DETECTOR = DetectorSettings.of(window=1000)
+START_US = 1_734_567_890_000_000
+
+
+def track(samples, times=None, **options):
+    tracker = Tracker("pump", DETECTOR, **options)
+    events = []
+    for start in range(0, len(samples), 100):
+        part = slice(start, start + 100)
+        events += tracker.extend(samples[part], None if times is None else times[part])
+    return events + tracker.finish()
+
+
+def test_events_are_the_librarys_change_points(signal):
+    fields = ("index", "detected_index", "kind", "score", "p_value", "segment_start", "width")
+    events, points = track(signal), segment(signal, window=1000)
+    assert len(points) >= 2
+    for event, point in zip(events, points, strict=True):
+        assert [getattr(event, f) for f in fields] == [getattr(point, f) for f in fields]
+        assert event.mean_after == {"value": point.mean_after[0]}
+        assert (event.time, event.timestamp) == (None, None)
+
+
+def test_times_are_those_of_the_samples_even_after_a_long_segment(signal):
+    long = np.sin(np.arange(6000) / 3) + np.random.default_rng(1).normal(0, 0.05, 6000)
+    samples = np.concatenate([long, np.tile(signal[1200:2388], 1), signal[2400:]])
+    times = START_US + np.random.default_rng(0).integers(1, 9000, len(samples)).cumsum()
+    events = track(samples, times)
+    assert len(events) >= 2
+    for event in events:
+        assert event.timestamp == times[event.index] / 1000
+        assert event.detected_timestamp == times[event.detected_index] / 1000
+        assert event.segment_start_timestamp == times[event.segment_start] / 1000
+        assert np.datetime64(event.time[:-1], "us").astype(int) == times[event.index]
+
+
+def test_an_event_names_the_channel_that_changed(signal):
+    steady = np.random.default_rng(0).normal(size=len(signal))
+    events = track(np.column_stack([steady, signal]), channels=["noise", "flow"])
+    assert {event.channels for event in events} == {("flow",)}
+    assert list(events[0].spread_before) == ["noise", "flow"]
+
+
+def test_ids_repeat_on_replay_and_differ_otherwise(signal):
+    times = START_US + 1000 * np.arange(len(signal))
+    first, again, later = ([e.id for e in track(signal, t)] for t in (times, times, times + 1))
+    assert first == again
+    assert len({*first, *later}) == 2 * len(first)
+
+
+@pytest.mark.parametrize("cut", [1800, 1850])
+def test_a_long_gap_starts_the_detector_afresh_and_the_indices_run_on(signal, cut):
+    times = START_US + 1000 * np.arange(len(signal))
+    times[cut:] += 60_000_000
+    before, after = segment(signal[:cut], window=1000), segment(signal[cut:], window=1000)
+    events = track(signal, times, max_gap_ms=59_000)
+    assert [e.index for e in events] == [p.index for p in before] + [cut + p.index for p in after]
+    assert events[len(before)].segment_start_timestamp == times[cut] / 1000
+    assert track(signal, times, max_gap_ms=61_000) == track(signal, times)
+
+
+def test_times_must_match_the_samples():
+    with pytest.raises(SampleError, match="1 times for 2 samples"):
+        Tracker("pump", DETECTOR).extend([1.0, 2.0], [0])
