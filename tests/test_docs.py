@@ -68,3 +68,10 @@ def test_the_settings_page_has_each_setting_with_its_default_and_choices():
         text = " ".join(rest for first, rest in rows if first == name)
         words = {word.removesuffix(".0") for word in re.findall(r"\w+(?:[-.]\d+)?", text)}
         assert wanted <= words, name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_paths_that_a_page_names_exist(page):
+    text = page.read_text(encoding="utf-8")
+    paths = re.findall(r"`((?:core|operators|job|tests|benchmarks)/[\w./]*)`", text)
+    assert [path for path in paths if "NAME" not in path and not (ROOT / path).exists()] == []
