@@ -7,8 +7,9 @@ import functools
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
+from .change_point import Kind
 from .errors import SettingsError
 from .option import Option, Value
 from .presets import PRESETS
@@ -42,6 +43,8 @@ def _on_top_of_the_preset(cls: type[_Class]) -> type[_Class]:
 @dataclass(frozen=True, kw_only=True)
 class DetectorSettings:
     """Everything that decides where change points fall. What is not given comes from the preset.
+
+    ``dataclasses.replace`` gives every field, so another preset changes none of them there.
 
     >>> settings = DetectorSettings(preset="paper", window=5000)
     >>> settings.similarity, settings.overrides()
@@ -115,8 +118,9 @@ class DetectorSettings:
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             object.__setattr__(self, name, option.check(getattr(self, name)))
-        if not (self.shape or self.level or self.scale):
-            raise SettingsError("shape, level and scale are all off; turn one of them on")
+        *kinds, last = get_args(Kind)
+        if not any(getattr(self, kind) for kind in (*kinds, last)):
+            raise SettingsError(f"{', '.join(kinds)} and {last} are all off; turn one of them on")
         if isinstance(self.width, int) and self.window < WIDTHS_PER_WINDOW * self.width:
             raise SettingsError(
                 f"width {self.width} needs a window of at least "

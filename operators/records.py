@@ -22,7 +22,8 @@ class Record(Struct, array_like=True, gc=False):
 class Batch(Struct, array_like=True, gc=False):
     """Records that cross into Python together. After the ``last`` of a round, none may wait.
 
-    A *round* is the batches of one ``batch_delay_ms``, or up to a checkpoint.
+    A *round* is the batches that the decoder may gather into parcels. ``Batcher.java`` says when
+    one ends.
     """
 
     last: bool

@@ -16,7 +16,7 @@ from .window import Window
 
 
 class Detector(Protocol):
-    """Looks for changes in the window. Every index is a position, as ``gaps`` defines it.
+    """Looks for changes in the window. It counts samples by position, as ``gaps`` defines it.
 
     A detector is made when a warm-up ends, and starts at ``progress.seen``. The engine moves the
     window and the progress, and the detector reads them. A subclass needs ``kinds``, ``__init__``,
@@ -43,7 +43,10 @@ class Detector(Protocol):
         """The change behind the alarm at ``progress.seen``, if it proves to be one."""
 
     def restart(self) -> None:
-        """A new segment has begun at ``progress.segment_start``, whoever found it."""
+        """A new segment has begun at ``progress.segment_start``, whoever found it.
+
+        If ``progress.width`` is None, so has a new warm-up, and this is the detector's last call.
+        """
         return
 
     def save(self, stored: Stored) -> None:
@@ -51,7 +54,10 @@ class Detector(Protocol):
         return
 
     def load(self, stored: Stored) -> None:
-        """Fill a new detector, whose settings may differ. Bad state raises ``ValueError``."""
+        """Fill a new detector, whose settings may differ. Bad state raises ``ValueError``.
+
+        Bytes from a release without this detector lack its names. It then stays as it was made.
+        """
         return
 
     # These only concern a detector that has arrays beside the window, or more to tell.

@@ -16,7 +16,7 @@ from .window import STRIDE, Window
 
 @dataclass
 class Progress:
-    """Its indices are positions. The segmenter's bytes hold these fields by name."""
+    """It counts samples by position. The segmenter's bytes hold these fields by name."""
 
     seen: int  # The detectors have taken the samples before this.
     warm_at: int  # The warm-up ends, or ended, here.

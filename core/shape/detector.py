@@ -102,7 +102,7 @@ class ShapeDetector(Detector):
 
     def changed_channels(self, finding: Finding, start: int, stop: int) -> frozenset[int]:
         """The channels whose votes separate the two sides of a sharply placed change."""
-        if finding.blur:  # It is a peak, which has named them.
+        if finding.blur:  # Rows of both sides may mix there. A peak names its channels itself.
             return frozenset()
         oldest, newest = self._rows
         shares = self._near.separations(oldest, finding.position, newest)

@@ -13,6 +13,7 @@ from ..messages import DeadLetter, Rejection
 from ..records import Parcel, Reading, Record, Singles
 from ..settings import Fields
 from .json import parse_json
+from .limits import MAX_MESSAGE_BYTES
 from .samples import ParsedSamples, parse_block, parse_name, parse_number, parse_sample
 from .timestamps import parse_time
 
@@ -76,6 +77,10 @@ class Decoder:
                 continue
             stream = None
             try:
+                if (size := len(record.value)) > MAX_MESSAGE_BYTES:
+                    raise Rejection(
+                        "limit", f"the message has {size} bytes; the limit is {MAX_MESSAGE_BYTES}"
+                    )
                 parsed = parse_json(record.value)
                 message = parsed if type(parsed) is dict else _BARE
                 if self._nested:

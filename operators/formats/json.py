@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from ..messages import Rejection
-from .limits import MAX_MESSAGE_BYTES, MAX_NESTING
+from .limits import MAX_NESTING
 
 _ESCAPE = re.compile(rb"\\.", re.DOTALL)
 _decode = msgspec.json.Decoder().decode
@@ -20,7 +20,7 @@ _decode = msgspec.json.Decoder().decode
 def parse_json(data: bytes) -> Any:
     """Read JSON, allowing a byte-order mark and the bare NaN that many encoders write."""
     if len(data) > 2 * MAX_NESTING:
-        _check_size(data)
+        _check_nesting(data)
     try:
         return _decode(data)
     except (ValueError, msgspec.DecodeError):
@@ -37,11 +37,7 @@ def parse_json(data: bytes) -> Any:
         raise Rejection("invalid_json", f"the message is not JSON: {error}") from None
 
 
-def _check_size(data: bytes) -> None:
-    if len(data) > MAX_MESSAGE_BYTES:
-        raise Rejection(
-            "limit", f"the message has {len(data)} bytes; the limit is {MAX_MESSAGE_BYTES}"
-        )
+def _check_nesting(data: bytes) -> None:
     if data.count(b"[") + data.count(b"{") > MAX_NESTING:
         outside_strings = b"".join(_ESCAPE.sub(b"", data).split(b'"')[::2])
         brackets = np.frombuffer(re.sub(rb"[^][{}]+", b"", outside_strings), np.uint8)

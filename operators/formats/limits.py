@@ -1,4 +1,4 @@
-"""What a message may hold, in any format. docs/messages.md lists these."""
+"""What a message may hold, as docs/messages.md lists it. Each format checks the nesting itself."""
 
 MAX_MESSAGE_BYTES = 16 << 20
 MAX_NESTING = 64

@@ -1,6 +1,6 @@
 """Record what a release promises, for every later one to keep: `python -m tests.releases.record`.
 
-Singles it on the commit that is released. A record never changes.
+Run it on the commit that is released. A record never changes.
 """
 
 import json

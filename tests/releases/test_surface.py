@@ -18,23 +18,38 @@ def test_the_public_surface_only_grows(promised):
     assert list(breaks(promised, describe())) == []
 
 
-def test_every_setting_is_taken_as_a_flag_and_from_the_environment(promised):
+# Settings that take only some text, or only beside another one.
+VALUES = {"kafka.bootstrap_servers": "kafka:1", "kafka.password": "${env:X}"}
+LOGIN = {"kafka.sasl_mechanism": "SCRAM-SHA-512", "kafka.username": "other"}
+
+
+def in_force(settings, table, name):
+    rule = settings.rules.default
+    part = {"detector": rule.detector, "streams": rule.stream}.get(table)
+    return getattr(part or getattr(settings, table), name)
+
+
+def test_every_setting_takes_effect_as_a_flag_and_from_the_environment(promised):
     for table, settings in promised["settings"].items():
         for name, about in settings.items():
-            default = (
-                about.get("default") if table != "detector" else promised["paper_preset"][name]
-            )
-            if default in (None, {}):
+            key = f"{table}.{name}"
+            others = {other: text for other, text in LOGIN.items() if other != key}
+            usual = in_force(load_settings(flags=LOGIN, environ={}), table, name)
+            if isinstance(usual, dict):
                 continue
-            text = (
-                ",".join(default) if isinstance(default, list) else json.dumps(default).strip('"')
-            )
-            loaded = load_settings(flags={f"{table}.{name}": text}, environ={})
-            assert load_settings(environ={f"SEGSTREAM_{table}_{name}".upper(): text}) == loaded
-            rule = loaded.rules.default
-            part = {"detector": rule.detector, "streams": rule.stream}.get(table)
-            value = getattr(part or getattr(loaded, table), name)
-            assert (list(value) if isinstance(value, tuple) else value) == default
+            if isinstance(usual, bool):
+                value = not usual
+            elif about.get("enum"):
+                value = next(choice for choice in about["enum"] if choice != usual)
+            elif "minimum" in about:
+                value = (usual or 100) * 2
+            else:
+                value = VALUES.get(key, "x")
+            text = json.dumps(value).strip('"')
+            variable = f"SEGSTREAM_{table}_{name}".upper()
+            flagged = load_settings(flags=others | {key: text}, environ={})
+            assert in_force(flagged, table, name) in (value, (value,)), key
+            assert load_settings(flags=others, environ={variable: text}) == flagged
 
 
 @pytest.mark.parametrize(

@@ -45,17 +45,17 @@ def rough_stream(rng):
 
 @settings(max_examples=100, deadline=None, derandomize=True, database=None)
 @given(SETTINGS, st.integers(0, 2**32))
-def test_batches_and_restores_change_nothing(options, seed):
+def test_piecemeal_calls_and_restores_change_nothing(options, seed):
     rng = np.random.default_rng(seed)
     samples = rough_stream(rng)
     segmenter, changes = Segmenter(**options), []
-    for batch in np.split(samples, np.sort(rng.integers(len(samples), size=12))):
+    for piece in np.split(samples, np.sort(rng.integers(len(samples), size=12))):
         oldest, count = segmenter.oldest_index, len(changes)
-        for sample in batch[:40]:
+        for sample in piece[:40]:
             found = segmenter.update(sample if len(sample) > 1 else float(sample[0]))
             assert all(change.detected_index == segmenter.n_samples - 1 for change in found)
             changes += found
-        changes += segmenter.extend(batch[40:])
+        changes += segmenter.extend(piece[40:])
         assert all(change.index >= oldest for change in changes[count:])
         if rng.random() < 0.5:
             segmenter = Segmenter.from_bytes(segmenter.to_bytes())

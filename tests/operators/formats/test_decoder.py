@@ -182,7 +182,7 @@ def test_a_tombstone_is_only_counted():
     assert (parcels, undecodable.letters, undecodable.tombstones) == ([], [], 1)
 
 
-def test_blocks_keep_each_streams_order_and_break_at_its_end():
+def test_parcels_keep_each_streams_order_and_break_at_its_end():
     messages = [{"stream": "ab"[n % 2], "value": n, "end": n == 2} for n in range(6)]
     parcels, _ = Decoder(Fields()).decode(map(record, messages))
     assert [(name, [r.values[0] for r in unrolled(b)], b.end) for name, b in parcels] == [

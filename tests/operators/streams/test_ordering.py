@@ -79,7 +79,7 @@ def test_a_precise_constant_on_a_coarse_clock_loses_only_its_first_repeat():
 
 @pytest.mark.parametrize("options", [{}, {"lateness_ms": 50}, {"order": "arrival"}])
 @pytest.mark.parametrize("seed", range(5))
-def test_a_run_is_taken_exactly_as_its_readings_are(options, seed):
+def test_singles_are_taken_exactly_as_their_readings_are(options, seed):
     random, settings = np.random.default_rng(seed), StreamSettings(**options)
     odds = [0.5, 0.47, 0.01, 0.01, 0.005, 0.005]
     times = 1000 * random.choice([10, 7, 0, -30, 5000, -5000], 3000, p=odds).cumsum()
