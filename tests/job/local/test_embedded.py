@@ -2,7 +2,6 @@
 
 import base64
 import json
-from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -15,7 +14,6 @@ from segstream.job.settings import load_settings
 from segstream.operators.messages import DeadLetter, Event, Message, ScoreProfile
 from segstream.operators.streams.tracker import Tracker
 
-ROOT = Path(__file__).resolve().parents[3]
 START_MS = 1_700_000_000_000
 TIMES_MS = START_MS + 10 * np.arange(3000)
 SIGNAL = np.sin(np.arange(3000) / np.repeat([3, 8], 1500))
