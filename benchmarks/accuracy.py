@@ -11,7 +11,7 @@ from statistics import fmean, median
 
 from segstream.core import DetectorSettings
 from segstream.job.evaluation.labelled import Series, load_folder
-from segstream.job.evaluation.scoring import Method, Score, detector_for, score, summarise
+from segstream.job.evaluation.scoring import Method, Reported, Score, detector_for, score, summarise
 from segstream.job.files.options import FileError
 
 from .data import Data, parser
@@ -40,7 +40,7 @@ def _covering(scores: Scores, series: Sequence[Series]) -> float:
 
 
 def _silence(series: Sequence[Series]) -> float:
-    return fmean(score(one, []).covering for one in series)
+    return fmean(score(one, Reported()).covering for one in series)
 
 
 def _without(series: Sequence[Series], others: Sequence[Series]) -> list[Series]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from segstream.core import DetectorSettings
 from segstream.job.evaluation.labelled import Series
-from segstream.job.evaluation.scoring import Report, Score, detector_for, summarise
+from segstream.job.evaluation.scoring import Reported, Score, detector_for, summarise
 
 from . import ranks
 from .data import Data, parser
@@ -30,9 +30,9 @@ def run(series: Sequence[Series]) -> dict[str, list[Score]]:
     with closing(Peers()) as peers:
         for method in DETECTORS:
 
-            def detector(one: Series, method: str = method) -> list[Report]:
+            def detector(one: Series, method: str = method) -> Reported:
                 assert one.width, f"{one.name} has no annotated width"
-                return peers.reports(method, one.samples[:, 0], one.width)
+                return Reported(peers.reports(method, one.samples[:, 0], one.width))
 
             results[method] = scored(method, series, detector)
     return results

@@ -1,18 +1,32 @@
-"""Score a detector on labelled series."""
+"""Score a detector on labelled series.
+
+A *live* figure counts only what was reported as the samples arrived. The others also count what
+``finish()`` adds at the end of a series, which a running job never calls.
+"""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from statistics import fmean, median
 
-from ...core import DetectorSettings, SampleError, Segmenter
-from ...core.metrics import covering, match
+from ...core import ChangePoint, DetectorSettings, SampleError, Segmenter
+from ...core.metrics import Matching, covering, match
 from .labelled import Series
 
 Report = tuple[int, int]
 """A change point's index, and the newest sample seen when it was reported."""
-Method = Callable[[Series], Sequence[Report]]
+
+
+@dataclass(frozen=True)
+class Reported:
+    """What a method reported on one series: as the samples arrived, and once they had ended."""
+
+    live: Sequence[Report] = ()
+    at_finish: Sequence[Report] = ()
+
+
+Method = Callable[[Series], Reported]
 """segstream with some settings, or one of its competitors."""
 
 _BLOCK = 32_768
@@ -32,6 +46,9 @@ class Score:
     misses: int
     delays: dict[int, int]
     """For each true change point that was found, the samples from it to its report."""
+    live_indices: tuple[int, ...]
+    live_covering: float
+    live_delays: dict[int, int]
 
 
 @dataclass(frozen=True)
@@ -44,6 +61,8 @@ class Summary:
     false_alarms: int
     misses: int
     median_delay: float | None
+    live_covering: float
+    live_median_delay: float | None
 
 
 def detector_for(
@@ -51,7 +70,7 @@ def detector_for(
 ) -> Method:
     """segstream with these settings. ``advance`` hears of each block, and may raise to stop it."""
 
-    def detect(series: Series) -> list[Report]:
+    def detect(series: Series) -> Reported:
         segmenter, points = Segmenter(settings), []
         for start in range(0, len(series.samples), _BLOCK):
             block = series.samples[start : start + _BLOCK]
@@ -60,14 +79,19 @@ def detector_for(
             except SampleError as error:
                 raise SampleError(f"{series.name}: {error}") from None
             advance(len(block))
-        return [(point.index, point.detected_index) for point in points + segmenter.finish()]
+        return Reported(_reports(points), _reports(segmenter.finish()))
 
     return detect
 
 
-def score(series: Series, reports: Iterable[Report], margin: int | None = None) -> Score:
+def _reports(points: Iterable[ChangePoint]) -> list[Report]:
+    return [(point.index, point.detected_index) for point in points]
+
+
+def score(series: Series, reported: Reported, margin: int | None = None) -> Score:
     """Compare reports with the labels. ``margin`` defaults to 1% of the series' length."""
-    detected_at = dict(reports)
+    live = dict(reported.live)
+    detected_at = live | dict(reported.at_finish)
     n_samples = len(series.samples)
     if margin is None:
         margin = max(1, n_samples // 100)
@@ -81,13 +105,20 @@ def score(series: Series, reports: Iterable[Report], margin: int | None = None) 
         f1=matching.f1,
         false_alarms=len(matching.false_alarms),
         misses=len(matching.misses),
-        # A report made before the change can lie within the margin, but it has no delay.
-        delays={
-            true: detected_at[found] - true
-            for true, found in matching.hits
-            if detected_at[found] >= true
-        },
+        delays=_delays(matching, detected_at),
+        live_indices=tuple(sorted(live)),
+        live_covering=covering(series.change_points, live, n_samples),
+        live_delays=_delays(match(series.change_points, live, n_samples, margin), live),
     )
+
+
+def _delays(matching: Matching, detected_at: Mapping[int, int]) -> dict[int, int]:
+    # A report made before the change can lie within the margin, but it has no delay.
+    return {
+        true: detected_at[found] - true
+        for true, found in matching.hits
+        if detected_at[found] >= true
+    }
 
 
 def score_all(
@@ -106,12 +137,18 @@ def score_all(
 
 def summarise(scores: Sequence[Score]) -> Summary:
     """Pool the scores of one series or more."""
-    delays = [delay for one in scores for delay in one.delays.values()]
     return Summary(
         n_series=len(scores),
         covering=fmean(one.covering for one in scores),
         f1=fmean(one.f1 for one in scores),
         false_alarms=sum(one.false_alarms for one in scores),
         misses=sum(one.misses for one in scores),
-        median_delay=median(delays) if delays else None,
+        median_delay=_median_delay(one.delays for one in scores),
+        live_covering=fmean(one.live_covering for one in scores),
+        live_median_delay=_median_delay(one.live_delays for one in scores),
     )
+
+
+def _median_delay(by_series: Iterable[Mapping[int, int]]) -> float | None:
+    pooled = [delay for delays in by_series for delay in delays.values()]
+    return median(pooled) if pooled else None

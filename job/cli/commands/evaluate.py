@@ -49,6 +49,9 @@ def evaluate(
     in name.txt, name.csv or data.npz. The width is not used and may be empty. With --label, DIR
     holds logs instead, and a change point is each row where that column's number changes.
 
+    Live Covering counts only what is reported as the samples arrive, as in a running job. The
+    other columns also count what is found once the series has ended, as in `segstream segment`.
+
     \b
     Examples:
       segstream evaluate labelled/ --sensitivity 2
@@ -58,7 +61,7 @@ def evaluate(
     import msgspec
 
     from ...evaluation.labelled import Series, load_folder
-    from ...evaluation.scoring import Report, detector_for, score, score_all, summarise
+    from ...evaluation.scoring import Reported, detector_for, score, score_all, summarise
 
     rules = job.load(detector).rules
 
@@ -74,7 +77,7 @@ def evaluate(
                 raise CancelledError
             bar.advance(task, n_samples)
 
-        def detect(one: Series) -> Sequence[Report]:
+        def detect(one: Series) -> Reported:
             return detector_for(rules.for_stream(one.name).detector, advance)(one)
 
         try:
@@ -82,7 +85,7 @@ def evaluate(
         finally:
             ended.set()
     total = summarise(scores)
-    baseline = summarise([score(one, []) for one in series]).covering
+    baseline = summarise([score(one, Reported()) for one in series]).covering
     if json:
         summary = asdict(total) | {"covering_of_no_reports": baseline}
         print_json(msgspec.json.encode({"summary": summary, "series": scores}))
@@ -94,12 +97,13 @@ def evaluate(
 def _print_table(rows: Sequence[tuple["Score", "Summary"]], total: "Summary") -> None:
     def figures(summary: "Summary") -> list[str]:
         delay = "-" if summary.median_delay is None else f"{summary.median_delay:,.0f}"
-        shares = [f"{summary.covering:.1%}", f"{summary.f1:.1%}"]
+        shares = [f"{share:.1%}" for share in (summary.covering, summary.live_covering, summary.f1)]
         return [*shares, f"{summary.misses:,}", f"{summary.false_alarms:,}", delay]
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.add_column("Series", overflow="fold")
-    for title in ("Labelled", "Covering", "F1", "Missed", "False\nalarms", "Median\ndelay"):
+    shares = ("Covering", "Live\nCovering", "F1")
+    for title in ("Labelled", *shares, "Missed", "False\nalarms", "Median\ndelay"):
         table.add_column(title, justify="right", no_wrap=True)
     for score, summary in rows:
         table.add_row(plain(score.name), f"{len(score.true_indices):,}", *figures(summary))

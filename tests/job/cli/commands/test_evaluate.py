@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from segstream.core import covering, segment
+from segstream.core import Segmenter, covering, segment
 
 
 @pytest.fixture
@@ -18,6 +18,24 @@ def test_scores_are_those_of_the_library_with_the_same_settings(cli, folder, sig
     assert result["series"][0]["found_indices"] == found != []
     assert result["summary"]["covering"] == covering([1500, 3000], found, len(signal))
     assert result["summary"]["covering_of_no_reports"] == pytest.approx(1 / 3)
+
+
+def test_live_scores_are_those_of_extend_alone(cli, folder, signal):
+    (result,) = cli("evaluate", folder, "--window", 2000, "--json").events
+    live = [point.index for point in Segmenter(window=2000).extend(signal)]
+    (series,) = result["series"]
+    assert series["live_indices"] == live != []
+    expected = covering([1500, 3000], live, len(signal))
+    assert series["live_covering"] == result["summary"]["live_covering"] == expected
+
+
+def test_a_series_that_ends_in_the_warm_up_is_live_no_better_than_no_reports(cli, folder):
+    (result,) = cli("evaluate", folder, "--preset", "paper", "--json").events
+    summary = result["summary"]
+    assert summary["covering"] > summary["live_covering"] == summary["covering_of_no_reports"]
+    assert summary["live_median_delay"] is None
+    total = cli("evaluate", folder, "--preset", "paper").stdout.splitlines()[-2].split()
+    assert total[3:5] == [f"{summary['covering']:.1%}", "33.3%"]
 
 
 def test_the_table_has_a_row_for_each_series_and_a_total(cli, folder):
