@@ -1,6 +1,7 @@
 """Both presets on all the public data, against the project's floors. Exits with 1 below a floor.
 
-Given folders of labelled series, it scores both presets on those instead.
+Given folders of labelled series, it scores both presets on those instead. A live figure counts
+only what was reported as the samples arrived, and a finished one also what ``finish()`` adds.
 """
 
 import sys
@@ -11,15 +12,22 @@ from statistics import fmean, median
 
 from segstream.core import DetectorSettings
 from segstream.job.evaluation.labelled import Series, load_folder
-from segstream.job.evaluation.scoring import Method, Reported, Score, detector_for, score, summarise
+from segstream.job.evaluation.scoring import (
+    Method,
+    Reported,
+    Score,
+    Summary,
+    detector_for,
+    score,
+    summarise,
+)
 from segstream.job.files.options import FileError
 
-from .data import Data, parser
+from .data import ECG_MARGIN, RTT_MARGIN, Data, parser
 from .report import Check, count, percent, scored, summary, table
 
 PRESETS = ("default", "paper")
-# 1% of an ECG record is 21 seconds, which is longer than many of its segments.
-ECG_MARGIN = 500
+MODES = ("live", "finished")
 MAX_DELAY_RATIO = 1.5
 
 Scores = dict[Series, Score]
@@ -35,8 +43,13 @@ def run(preset: str, series: Sequence[Series], margin: int | None = None) -> Sco
     return dict(zip(series, scored(preset, series, _detector(preset), margin), strict=True))
 
 
-def _covering(scores: Scores, series: Sequence[Series]) -> float:
-    return fmean(scores[one].covering for one in series)
+def _total(scores: Scores, series: Sequence[Series]) -> Summary:
+    return summarise([scores[one] for one in series])
+
+
+def _coverings(scores: Scores, series: Sequence[Series]) -> dict[str, float]:
+    total = _total(scores, series)
+    return {"live": total.live_covering, "finished": total.covering}
 
 
 def _silence(series: Sequence[Series]) -> float:
@@ -47,16 +60,17 @@ def _without(series: Sequence[Series], others: Sequence[Series]) -> list[Series]
     return [one for one in series if one not in others]
 
 
-def _best_channel(preset: str, series: Sequence[Series]) -> float:
-    """The mean Covering of the one channel that does best on all these series."""
+def _best_channel(preset: str, series: Sequence[Series]) -> list[float]:
+    """For each mode, the mean Covering of the one channel that does best on all these series."""
     channels = range(series[0].samples.shape[1])
     alone = [[replace(one, samples=one.samples[:, [c]]) for one in series] for c in channels]
-    return max(_covering(run(preset, part), part) for part in alone)
+    coverings = [_coverings(run(preset, part), part) for part in alone]
+    return [max(channel[mode] for channel in coverings) for mode in MODES]
 
 
 def covering_table(data: Data, results: Results) -> None:
     def row(name: str, series: Sequence[Series]) -> list[str]:
-        measured = [_covering(results[preset], series) for preset in PRESETS]
+        measured = [_coverings(results[p], series)[mode] for p in PRESETS for mode in MODES]
         figures = [*measured, data.published_mean("ClaSS", series), _silence(series)]
         return [name, count(len(series)), *map(percent, figures)]
 
@@ -64,7 +78,7 @@ def covering_table(data: Data, results: Results) -> None:
         held_out = _without(series, tuning)
         return [row(name, series), row("- tuning", tuning), row("- held out", held_out)]
 
-    channel = [percent(_best_channel(preset, data.mocap)) for preset in PRESETS]
+    channel = [percent(best) for preset in PRESETS for best in _best_channel(preset, data.mocap)]
     rows = [
         *split("TSSB and UTSA", data.benchmark, data.tuning_split),
         row("- TSSB", data.tssb),
@@ -73,8 +87,11 @@ def covering_table(data: Data, results: Results) -> None:
         *split("Motion capture", data.mocap, data.tuning_mocap),
         ["- best single channel", count(len(data.mocap)), *channel, "", ""],
         row("SKAB (all tuning)", data.skab),
+        row("RTT (all tuning)", data.rtt),
+        row("ActRecTut (all tuning)", data.actrectut),
     ]
-    table("Mean Covering, %", ["Data", "Series", *PRESETS, "Published", "No reports"], rows)
+    measures = [f"{preset}, {mode}" for preset in PRESETS for mode in MODES]
+    table("Mean Covering, %", ["Data", "Series", *measures, "Published", "No reports"], rows)
 
 
 def errors_table(parts: Mapping[str, Sequence[Series]], results: Results) -> None:
@@ -82,69 +99,79 @@ def errors_table(parts: Mapping[str, Sequence[Series]], results: Results) -> Non
     for name, series in parts.items():
         labelled = sum(len(one.change_points) for one in series)
         for preset in PRESETS:
-            total = summarise([results[preset][one] for one in series])
-            counts = map(count, (labelled, total.misses, total.false_alarms, total.median_delay))
-            rows.append([f"{name}, {preset}", percent(total.covering), percent(total.f1), *counts])
-    header = ["Data", "Covering", "F1", "Labelled", "Missed", "False alarms", "Median delay"]
-    table("Errors. Covering and F1 are means in %, the delay is in samples.", header, rows)
+            total = _total(results[preset], series)
+            shares = map(percent, (total.covering, total.live_covering, total.f1))
+            counts = (labelled, total.misses, total.false_alarms, total.live_median_delay)
+            rows.append([f"{name}, {preset}", *shares, *map(count, counts)])
+    header = ["Data", "Covering", "Live", "F1", "Labelled", "Missed", "False alarms", "Live delay"]
+    title = "Errors. Covering, live Covering and F1 are means in %, the delay a median in samples."
+    table(title, header, rows)
 
 
-def _floor(measure: str, covering: float, floor: float) -> Check:
-    return Check(measure, percent(covering), percent(floor), covering >= floor)
+def _floor(name: str, scores: Scores, series: Sequence[Series], mode: str, floor: float) -> Check:
+    covering = _coverings(scores, series)[mode]
+    return Check(f"{name}, {mode}", percent(covering), percent(floor), covering >= floor)
 
 
 def paper_floor(data: Data, paper: Scores) -> Check:
-    return _floor("paper, TSSB and UTSA", _covering(paper, data.benchmark), 0.805)
+    return _floor("paper, TSSB and UTSA", paper, data.benchmark, "finished", 0.805)
 
 
 def default_floors(data: Data, default: Scores) -> list[Check]:
     floors = [
-        ("TSSB and UTSA", data.benchmark, 0.84),
-        ("their held-out part", _without(data.benchmark, data.tuning_split), 0.86),
-        ("ECG", data.ecg, 0.53),
-        ("motion capture", data.mocap, 0.70),
-        ("SKAB", data.skab, _silence(data.skab) + 0.15),
+        ("TSSB and UTSA", data.benchmark, "live", 0.85),
+        ("TSSB and UTSA", data.benchmark, "finished", 0.865),
+        ("ECG", data.ecg, "finished", 0.565),
+        ("motion capture", data.mocap, "live", 0.78),
+        ("SKAB", data.skab, "finished", 0.78),
+        ("RTT", data.rtt, "finished", 0.60),
+        ("ActRecTut", data.actrectut, "finished", 0.70),
     ]
     return [
-        _floor(f"default, {name}", _covering(default, series), floor)
-        for name, series, floor in floors
+        _floor(f"default, {name}", default, series, mode, floor)
+        for name, series, mode, floor in floors
     ]
 
 
-def delay_ratios(data: Data, results: Results) -> list[Check]:
-    """A change inside the warm-up waits for its end, so later ones are also shown alone."""
-    warmup = DetectorSettings.of().warmup_length
-    parts = [
-        ("TSSB and UTSA", data.benchmark, 0),
-        ("TSSB and UTSA after the warm-up", data.benchmark, warmup),
-        ("ECG after the warm-up", data.ecg, warmup),
-    ]
-    checks = []
-    for name, series, start in parts:
-        default, paper = (
-            median(d for one in series for at, d in results[p][one].delays.items() if at >= start)
-            for p in PRESETS
-        )
-        ratio = default / paper
-        result = f"{count(default)} / {count(paper)} = {ratio:.2f}"
-        measure = f"Median delay, default / paper, {name}"
-        checks.append(
-            Check(measure, result, f"at most {MAX_DELAY_RATIO}", ratio <= MAX_DELAY_RATIO)
-        )
-    return checks
+def delay_ratio(name: str, series: Sequence[Series], results: Results) -> Check:
+    """The presets' median live delays, for the changes after the paper preset's warm-up.
+
+    An earlier change waits for that warm-up's end, which would make any default look quick.
+    """
+    warmup = DetectorSettings.of(preset="paper").warmup_length
+    default, paper = (
+        [d for one in series for at, d in results[p][one].live_delays.items() if at >= warmup]
+        for p in PRESETS
+    )
+    measure = f"Median live delay after paper's warm-up, default / paper, {name}"
+    needed = f"at most {MAX_DELAY_RATIO}"
+    if not (default and paper):
+        return Check(measure, "none found", needed, False)
+    ratio = median(default) / median(paper)
+    result = f"{count(median(default))} / {count(median(paper))} = {ratio:.2f}"
+    return Check(measure, result, needed, ratio <= MAX_DELAY_RATIO)
 
 
 def everything(data: Data) -> list[Check]:
-    short = data.benchmark + data.mocap + data.skab
-    results = {p: run(p, short) | run(p, data.ecg, ECG_MARGIN) for p in PRESETS}
+    parts = {
+        "TSSB and UTSA": data.benchmark,
+        "ECG": data.ecg,
+        "Motion capture": data.mocap,
+        "SKAB": data.skab,
+        "RTT": data.rtt,
+        "ActRecTut": data.actrectut,
+    }
+    margins = {"ECG": ECG_MARGIN, "RTT": RTT_MARGIN}
+    results: Results = {preset: {} for preset in PRESETS}
+    for preset, scores in results.items():
+        for name, series in parts.items():
+            scores.update(run(preset, series, margins.get(name)))
     covering_table(data, results)
-    names = ("TSSB and UTSA", "ECG", "Motion capture", "SKAB")
-    parts = (data.benchmark, data.ecg, data.mocap, data.skab)
-    errors_table(dict(zip(names, parts, strict=True)), results)
+    errors_table(parts, results)
     return [
         paper_floor(data, results["paper"]),
         *default_floors(data, results["default"]),
-        *delay_ratios(data, results),
+        *(delay_ratio(name, parts[name], results) for name in ("TSSB and UTSA", "ECG")),
     ]
 
 

@@ -17,6 +17,10 @@ from segstream.job.files.options import ReadOptions
 from . import CHECKOUT
 
 DEFAULT_FOLDER = CHECKOUT.parent / "shared" / "data"
+# 1% of an ECG record is 21 seconds, which is longer than many of its segments.
+ECG_MARGIN = 500
+# 1% of a series of round-trip times is about 80 samples, and many of its segments have under 10.
+RTT_MARGIN = 5
 _LAST_TUNING_ECG = "vfdb430_1"
 _TUNING_MOCAP = 4
 
@@ -60,6 +64,16 @@ class Data:
     @cached_property
     def skab(self) -> list[Series]:
         return load_folder(self.folder / "skab", "anomaly", ReadOptions(exclude=("changepoint",)))
+
+    @cached_property
+    def rtt(self) -> list[Series]:
+        """Network round-trip times, with steps and spikes. NaN is a lost probe."""
+        return load_folder(self.folder / "rtt")
+
+    @cached_property
+    def actrectut(self) -> list[Series]:
+        """Body-worn sensors, with short activities that recur."""
+        return load_folder(self.folder / "actrectut")
 
     @cached_property
     def tuning_split(self) -> list[Series]:

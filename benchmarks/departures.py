@@ -49,6 +49,8 @@ def main() -> None:
         "ECG": data.tuning_ecg,
         "Motion capture": data.tuning_mocap,
         "SKAB": data.skab,
+        "RTT": data.rtt,
+        "ActRecTut": data.actrectut,
     }
     rows = []
     for name, (undo, settings) in VARIANTS.items():
