@@ -9,6 +9,7 @@ from .peers.detectors import WINDOW, Samples
 
 STEADY_SAMPLES = 2 * WINDOW
 """How much of the steady signal claspy is timed on, once its window is full."""
+_NO_WIDTH = 0  # claspy learns its own.
 
 
 @contextmanager
@@ -17,8 +18,8 @@ def claspy_timer() -> Iterator[Callable[[Samples], float]]:
     signal = steady_signal(3000)
     signal[1500:] **= 2  # A change, so that the code that reports one is compiled too.
     with closing(Peers()) as peers:
-        peers.run("claspy", signal)
-        yield lambda samples: peers.run("claspy", samples).seconds
+        peers.run("claspy", signal, _NO_WIDTH)
+        yield lambda samples: peers.run("claspy", samples, _NO_WIDTH).seconds
 
 
 def claspy_steady_rate() -> float:

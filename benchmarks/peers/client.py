@@ -1,6 +1,7 @@
 """Set up the peers' environment, and run their detectors in it."""
 
 import hashlib
+import inspect
 import json
 import os
 import subprocess
@@ -14,9 +15,9 @@ from typing import NamedTuple
 
 from .. import CHECKOUT
 from .detectors import Samples
+from .worker import METHODS
 
 _REQUIREMENTS = Path(__file__).with_name("requirements.txt")
-_DETECTORS = Path(__file__).with_name("detectors.py")
 _ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
 
@@ -57,12 +58,12 @@ class Peers:
         self._processes: list[subprocess.Popen[str]] = []
         self._idle: SimpleQueue[subprocess.Popen[str]] = SimpleQueue()
 
-    def run(self, method: str, samples: Samples, width: int = 0) -> Answer:
+    def run(self, method: str, samples: Samples, *arguments: float) -> Answer:
         """Segment one channel. The time leaves out the transfer, but not a first compilation."""
         process = self._take()
         assert process.stdin
         assert process.stdout
-        request = {"method": method, "samples": samples.tolist(), "width": width}
+        request = {"method": method, "samples": samples.tolist(), "arguments": arguments}
         print(json.dumps(request), file=process.stdin, flush=True)
         line = process.stdout.readline()
         if not line:
@@ -71,12 +72,13 @@ class Peers:
         answer = json.loads(line)
         return Answer([(index, now) for index, now in answer["reports"]], answer["seconds"])
 
-    def reports(self, method: str, samples: Samples, width: int) -> list[tuple[int, int]]:
-        """Like ``run``, but computed only once for the same code, samples and width."""
-        results = home() / f"results-{_digest(_DETECTORS.read_bytes())}"
-        path = results / method / f"{_digest(samples.tobytes())}-{width}.json"
+    def reports(self, method: str, samples: Samples, *arguments: float) -> list[tuple[int, int]]:
+        """Like ``run``, but computed only once for the same code, samples and arguments."""
+        code = Path(inspect.getfile(METHODS[method])).read_bytes()
+        name = "-".join([_digest(samples.tobytes()), *map(str, arguments)])
+        path = home() / f"results-{_digest(code)}" / method / f"{name}.json"
         if not path.exists():
-            reports = self.run(method, samples, width).reports
+            reports = self.run(method, samples, *arguments).reports
             path.parent.mkdir(parents=True, exist_ok=True)
             with NamedTemporaryFile("w", dir=path.parent, delete=False) as partial:
                 json.dump(reports, partial)

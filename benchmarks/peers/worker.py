@@ -4,11 +4,15 @@ import json
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import redirect_stdout
 
 import numpy as np
 
-from .detectors import DETECTORS
+from .detectors import DETECTORS, Reports
+from .step_detectors import STEP_DETECTORS
+
+METHODS: dict[str, Callable[..., Reports]] = {**DETECTORS, **STEP_DETECTORS}
 
 
 def main() -> None:
@@ -18,7 +22,7 @@ def main() -> None:
         samples = np.array(request["samples"], dtype=np.float64)
         with redirect_stdout(sys.stderr):
             started = time.perf_counter()
-            reports = list(DETECTORS[request["method"]](samples, request["width"]))
+            reports = list(METHODS[request["method"]](samples, *request["arguments"]))
             seconds = time.perf_counter() - started
         print(json.dumps({"reports": reports, "seconds": seconds}), flush=True)
 
