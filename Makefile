@@ -6,7 +6,7 @@ PYTHON ?= $(shell for name in python3 python3.12 python3.11 python3.10 python; d
 BIN := $(CURDIR)/.venv/bin
 PIP := "$(BIN)/python" -m pip --disable-pip-version-check --quiet
 
-.PHONY: help install demo test lint bench accuracy competitors ablation soak clean
+.PHONY: help install demo test lint bench accuracy competitors steps ablation soak clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1	\2/p' Makefile | expand -t 18
@@ -38,6 +38,9 @@ accuracy: .venv/installed ## Score the detector on the labelled data sets
 
 competitors: .venv/installed ## Score other methods on the same data
 	"$(BIN)/python" -m benchmarks.competitors $(ARGS)
+
+steps: .venv/installed ## Compare with FOCuS and PELT on steps in level
+	"$(BIN)/python" -m benchmarks.steps $(ARGS)
 
 ablation: .venv/installed ## Repeat the paper's study of each setting
 	"$(BIN)/python" -m benchmarks.ablation $(ARGS)
