@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Each is also the name of the setting that turns it on.
-Kind = Literal["shape", "level", "scale"]
+Kind = Literal["shape", "level", "scale", "trend"]
 
 
 @dataclass(frozen=True)

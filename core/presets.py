@@ -24,6 +24,8 @@ class Preset:
     settings: Mapping[str, Value] = field(default_factory=dict)
 
     # The width.
+    # Where the setting is unset, the warm-up is this short, and the width is revised after it.
+    warmup: int | None = None
     suss_factor: int = 2  # The width is this many times the size that SuSS finds.
     robust_width: bool = False  # Clip glitches first, and span a period of a square or noisy wave.
 
@@ -33,13 +35,14 @@ class Preset:
 
     # The floor.
     votes_per_pattern: float = math.inf  # Overlapping rows count for no more in the test.
+    recent: int = 0  # A split in the newest half of so many patterns is weighed among them alone.
     drift: float = 0.0  # Full drift raises the floor by this many times itself,
     long_drift: float = 0.0  # and in a long range by this many critical statistics more.
     expiry: float = 0.0  # With no change, expired neighbours separate two halves by this much.
     usual: float = 0.0  # A peak must also reach this many times the stream's usual statistic,
     most: float = 0.0  # or this statistic, if that is less.
-    single: float = 1.0  # The floor's factor for one channel's profile among several.
-    pooling: float = 0.0  # That for the pooled profile is their number, up to 4, to this power.
+    single: float = 0.0  # For one channel's profile, it grows with their number to this power.
+    pool: int = 1  # The pooled profile counts as so many independent channels, at most.
 
     # What else a peak must pass.
     evidence: float = 0.0  # Its excess over the floor, summed over patterns, must reach this.
@@ -51,19 +54,21 @@ class Preset:
 
 PRESETS: Mapping[str, Preset] = {
     "default": Preset(
+        warmup=64,
         suss_factor=1,
         robust_width=True,
         exclusion=2.5,
         majority=False,
         votes_per_pattern=12,
+        recent=40,
         drift=2.0,
         long_drift=9.0,
         expiry=0.12,
-        usual=2.0,
+        usual=3.0,
         most=12.0,
         # More channels give more chances of a false alarm, but their pool is steadier than each.
-        single=1.2,
-        pooling=-1 / 3,
+        single=1 / 3,
+        pool=3,
         evidence=30.0,
         waves=True,
         tells_scale=True,

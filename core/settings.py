@@ -66,6 +66,22 @@ class DetectorSettings:
     shape: bool = _setting(True, "Report changes of shape or frequency.", type=bool)
     level: bool = _setting(True, "Report steps in the mean.", type=bool)
     scale: bool = _setting(True, "Report changes of spread, and stuck sensors.", type=bool)
+    trend: bool | None = _setting(
+        None,
+        "Report slopes that start, stop or turn. Unset, it follows level.",
+        type=bool,
+        optional=True,
+    )
+    min_duration: int = _setting(
+        24,
+        "Samples that a step must last to count.",
+        type=int,
+        minimum=4,
+        maximum=MAX_WINDOW // 4,
+    )
+    cycle_edges: bool = _setting(
+        False, "Report every edge of a regular cycle, such as each start of a machine.", type=bool
+    )
     window: int = _setting(
         10_000,
         "Samples that the detector remembers. Time and memory grow in proportion.",
@@ -75,7 +91,7 @@ class DetectorSettings:
     )
     warmup: int | None = _setting(
         None,
-        "Samples to collect before the first report. Unset, it is the window.",
+        "Samples to collect before the first report, and to learn the width from for good.",
         type=int,
         minimum=1,
         maximum=MAX_WINDOW,
@@ -119,19 +135,24 @@ class DetectorSettings:
         for name, option in OPTIONS.items():
             object.__setattr__(self, name, option.check(getattr(self, name)))
         *kinds, last = get_args(Kind)
-        if not any(getattr(self, kind) for kind in (*kinds, last)):
+        if not any(map(self.reports, (*kinds, last))):
             raise SettingsError(f"{', '.join(kinds)} and {last} are all off; turn one of them on")
         if isinstance(self.width, int) and self.window < WIDTHS_PER_WINDOW * self.width:
             raise SettingsError(
                 f"width {self.width} needs a window of at least "
                 f"{WIDTHS_PER_WINDOW * self.width} samples, but window is {self.window}"
             )
+        if self.window < 4 * self.min_duration:
+            raise SettingsError(
+                f"min_duration {self.min_duration} needs a window of at least "
+                f"{4 * self.min_duration} samples, but window is {self.window}"
+            )
         if self.warmup_length > self.window:
             raise SettingsError(
                 f"warmup {self.warmup} is longer than window {self.window}; "
                 "shorten the warm-up or widen the window"
             )
-        if isinstance(self.width, str) and self.warmup_length < 100:
+        if isinstance(self.width, str) and self.warmup is not None and self.warmup < 100:
             raise SettingsError(
                 f"learning the width needs a warmup of at least 100 samples, but warmup is "
                 f"{self.warmup}; lengthen it, or give width as a number"
@@ -153,10 +174,15 @@ class DetectorSettings:
         base = asdict(self.of(preset=self.preset)) | {"preset": "default"}
         return {name: value for name, value in asdict(self).items() if value != base[name]}
 
+    def reports(self, kind: Kind) -> bool:
+        """Whether changes of this kind are reported."""
+        wanted = getattr(self, kind)
+        return bool(self.level if wanted is None else wanted)
+
     @property
     def warmup_length(self) -> int:
         """The warm-up in samples, set or not."""
-        return self.window if self.warmup is None else self.warmup
+        return self.warmup or PRESETS[self.preset].warmup or self.window
 
 
 OPTIONS: Mapping[str, Option] = MappingProxyType(

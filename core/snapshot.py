@@ -25,7 +25,7 @@ from .engine.stored import Arrays, Stored, are_counts, require
 from .errors import StateError
 from .settings import DetectorSettings
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"SGST"
 _PREFIX = struct.Struct("<4sHI")
 _CHECKSUM = struct.Struct("<I")
@@ -62,9 +62,21 @@ def restore(data: bytes) -> tuple[DetectorSettings, Engine | None]:
         header = json.loads(bytes(body[_PREFIX.size : _PREFIX.size + length]))
         arrays = _arrays(header["arrays"], body[_PREFIX.size + length :])
         settings = DetectorSettings(**header["settings"])
+        if version == 1:
+            _upgrade(header, settings)
         return settings, _engine(settings, Stored(header, arrays))
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
         raise StateError(f"the segmenter's state is damaged: {error}") from error
+
+
+def _upgrade(header: dict[str, Any], settings: DetectorSettings) -> None:
+    """Format 1 knew one cut, and an unset warm-up lasted a whole window. It now ends soon."""
+    if "progress" in header:
+        progress = header["progress"] = dict(header["progress"])
+        progress["cuts"] = [progress.pop("settled_at")]
+        if progress["width"] is None:
+            soonest = max(header["gaps"][1] + 1, progress["seen"] + settings.warmup_length)
+            progress["warm_at"] = min(progress["warm_at"], soonest)
 
 
 def _arrays(entries: list[Any], data: memoryview) -> Arrays:

@@ -48,7 +48,7 @@ class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstrea
     stream: Annotated[str, Meta(description="The stream's id, which is also the Kafka key.")]
     index: Annotated[int, Meta(description="The first sample of the new segment, from 0.")]
     detected_index: Annotated[int, Meta(description="The newest sample seen at the report.")]
-    kind: Annotated[str, Meta(description="What changed: shape, level or scale.")]
+    kind: Annotated[str, Meta(description="What changed: shape, level, scale or trend.")]
     score: Annotated[float, Meta(description="From 0 to 1, how cleanly the sides separate.")]
     p_value: Annotated[float, Meta(description="The test's p-value, for ranking changes.")]
     segment_start: Annotated[int, Meta(description="The first sample of the closed segment.")]

@@ -20,7 +20,7 @@ class Detector(Protocol):
 
     A detector is made when a warm-up ends, and starts at ``progress.seen``. The engine moves the
     window and the progress, and the detector reads them. A subclass needs ``kinds``, ``__init__``,
-    ``scan`` and ``finding``. What the other methods do here suits one that keeps nothing.
+    ``scan`` and ``findings``. What the other methods do here suits one that keeps nothing.
     """
 
     # It runs while the setting of one of these names is on.
@@ -39,8 +39,8 @@ class Detector(Protocol):
         """
 
     @abstractmethod
-    def finding(self) -> Finding | None:
-        """The change behind the alarm at ``progress.seen``, if it proves to be one."""
+    def findings(self) -> list[Finding]:
+        """The changes behind the alarm at ``progress.seen``, in order. There may be none."""
 
     def restart(self) -> None:
         """A new segment has begun at ``progress.segment_start``, whoever found it.
@@ -82,7 +82,7 @@ class Detector(Protocol):
 class Lineup(NamedTuple):
     """What an engine runs."""
 
-    # They scan in this order. Of two findings at one alarm, the earlier detector's wins.
+    # They scan in this order. Where two have findings at one alarm, the earlier one's win.
     detectors: tuple[type[Detector], ...]
     # From the warm-up's samples, of shape (channels, n).
     choose_width: Callable[[Floats, DetectorSettings], int]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from operator import attrgetter
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..settings import DetectorSettings
 from .detector import Detector, Lineup
 from .finding import Finding
 from .gaps import LARGEST, Gaps
-from .progress import Progress
+from .progress import Progress, after_cut
 from .stored import Stored, require
 from .window import STRIDE, Window
 
@@ -154,8 +153,8 @@ class Engine:
                 self._end_warmup()
             if progress.seen >= until:
                 return found
-            if finding := self._advance(until):
-                found += self._report([*self._last_look(finding.position), finding])
+            if findings := self._advance(until):
+                found += self._report([*self._last_look(findings[0].position), *findings])
                 if settings.relearn_width and isinstance(settings.width, str):
                     progress.warm_up_again(settings.warmup_length)
                 self._restart()
@@ -172,10 +171,10 @@ class Engine:
         self._detectors = [
             new(self._settings, self._window, self.progress)
             for new in self._lineup.detectors
-            if self.progress.width and any(getattr(self._settings, kind) for kind in new.kinds)
+            if self.progress.width and any(map(self._settings.reports, new.kinds))
         ]
 
-    def _advance(self, until: int) -> Finding | None:
+    def _advance(self, until: int) -> list[Finding]:
         """Go on to ``until``, or to the first alarm, and ask those that raised it."""
         alarms = []
         for detector in self._detectors:
@@ -184,27 +183,27 @@ class Engine:
                 alarms.append((until, detector))
         self.progress.seen = until
         for position, detector in alarms:
-            if position == until and (finding := detector.finding()):
-                return finding
-        return None
+            if position == until and (findings := detector.findings()):
+                return findings
+        return []
 
     def _last_look(self, stop: int) -> list[Finding]:
+        """What the first detector that has any left finds, so that no change is found twice."""
         start = self.progress.segment_start
-        missed = (one for detector in self._detectors for one in detector.last_look(start, stop))
-        return sorted(missed, key=attrgetter("position"))
+        return next(filter(None, (one.last_look(start, stop) for one in self._detectors)), [])
 
     def _report(self, findings: list[Finding]) -> list[ChangePoint]:
         """Start a new segment at each finding, and report those of the kinds that are on."""
         progress, found = self.progress, []
         stops = [finding.position for finding in findings[1:]] + [progress.seen]
         for finding, stop in zip(findings, stops, strict=True):
-            if getattr(self._settings, finding.kind):
+            if self._settings.reports(finding.kind):
                 found.append(self._describe(finding, stop))
                 self.previous_index = found[-1].index
                 if self.on_profile:
                     self.on_profile(self.profile())
             progress.segment_start = finding.position
-            progress.settled_at = finding.position + finding.blur
+            progress.cuts = after_cut(progress.cuts, finding, self._window.size)
         return found
 
     def _describe(self, finding: Finding, stop: int) -> ChangePoint:

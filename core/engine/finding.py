@@ -1,4 +1,4 @@
-"""What a detector offers the engine, and the measures that all detectors share."""
+"""What a detector offers the engine."""
 
 from __future__ import annotations
 
@@ -6,9 +6,6 @@ import math
 from typing import NamedTuple
 
 from ..change_point import Kind
-
-# A spread that changes by this factor is a plain change of scale.
-LEAST_SCALE = 2.0
 
 
 class Finding(NamedTuple):

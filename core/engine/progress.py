@@ -7,9 +7,11 @@ those samples from the start.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from bisect import bisect_right
+from dataclasses import dataclass, field
 
 from ..settings import WIDTHS_PER_WINDOW
+from .finding import Finding
 from .stored import are_counts, require
 from .window import STRIDE, Window
 
@@ -21,7 +23,8 @@ class Progress:
     seen: int  # The detectors have taken the samples before this.
     warm_at: int  # The warm-up ends, or ended, here.
     segment_start: int = 0
-    settled_at: int = 0  # From here on, samples surely belong to the current segment.
+    # The *cuts*: where the latest segments surely begin, as far back as only their levels differ.
+    cuts: list[int] = field(default_factory=lambda: [0])
     width: int | None = None  # None in a warm-up.
     # The stream's usual statistic, which a detector leaves here for its successor after a warm-up.
     usual: float = 0.0
@@ -35,15 +38,25 @@ class Progress:
         """Begin a warm-up with the current segment. It holds at least all that is known."""
         self.warm_at = max(self.segment_start + length, self.seen, self.warm_at)
         self.seen, self.width, self.usual = self.segment_start, None, 0.0
+        self.cuts = self.cuts[-1:]
 
     def check(self, window: Window) -> None:
         """Refuse stored progress that does not fit the window."""
         seen, warm_at, start, count = self.seen, self.warm_at, self.segment_start, window.count
-        counters = are_counts(seen, warm_at, start, self.settled_at)
+        counters = are_counts(seen, warm_at, start, *self.cuts)
         require(counters and math.isfinite(self.usual), "a counter is invalid")
         if self.width is None:
             valid = start == seen <= count < warm_at <= seen + window.size
         else:
             valid = are_counts(self.width) and 3 <= self.width <= window.size // WIDTHS_PER_WINDOW
             valid &= count - STRIDE < seen <= count and max(warm_at, start) <= count
-        require(valid and start <= self.settled_at, "the progress does not fit the samples")
+        valid &= self.cuts == sorted(self.cuts) and start <= self.cuts[-1] <= count + window.size
+        require(valid, "the progress does not fit the samples")
+
+
+def after_cut(cuts: list[int], finding: Finding, window: int) -> list[int]:
+    """The cuts once a finding has begun a segment, without those that have left the window."""
+    cut = finding.position + finding.blur
+    if finding.kind != "level":
+        return [cut]
+    return [*cuts[max(bisect_right(cuts, cut - window) - 1, 0) :], cut]

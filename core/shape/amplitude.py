@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..engine.finding import LEAST_SCALE
 from ..engine.window import Window
 from ..kernels.jit import Floats
 from ..presets import Preset
@@ -14,6 +13,8 @@ from .rules import geometry_of
 
 # Spreads that differ by less than this factor count as the same.
 _SAME_SPREAD = 1.2
+# A spread that changes by this factor is a plain change of scale.
+_PLAIN_SCALE = 2.0
 # Correlation sees a change if it separates the sides this well.
 _SEPARATED = 0.3
 # Widths on each side that are compared.
@@ -32,7 +33,7 @@ def is_change_of_scale(
     smaller, larger = sorted([before.std(), after.std()])
     if larger <= _SAME_SPREAD * smaller:
         return False
-    if reported and larger > LEAST_SCALE * smaller:
+    if reported and larger > _PLAIN_SCALE * smaller:
         return True
     settings = DetectorSettings(similarity="pearson", window=max(2 * length, 110))
     window = Window(1, settings.window)

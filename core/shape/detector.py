@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..change_point import Profile
@@ -19,6 +17,7 @@ from .amplitude import is_change_of_scale
 from .knn import CONCORDANCE, PEARSON
 from .neighbourhood import Neighbourhood
 from .profile import fill_profile, new_scratch
+from .revisions import Revisions
 from .rules import MARGIN, Criteria, criteria_of, geometry_of
 from .scan import LEDGER, Ledger, Placement, find_peak
 from .threads import scan_in_threads
@@ -40,6 +39,8 @@ class ShapeDetector(Detector):
         assert progress.width
         self._settings, self._window, self._progress = settings, window, progress
         self._preset = preset = PRESETS[settings.preset]
+        self._revisions = Revisions(settings, window, progress)
+        self._confirmed = self._revising = False  # Why the last scan stopped.
         self._width = width = progress.width
         self._criteria = criteria_of(settings, preset, window.channels)
         self._near = Neighbourhood(window, geometry_of(settings, preset, width))
@@ -48,25 +49,27 @@ class ShapeDetector(Detector):
         self._ledgers = np.array([(start, start, start, width, -1, 0.0, progress.usual)], LEDGER)
 
     def scan(self, until: int, threads: int) -> tuple[int, bool]:
-        """Add the new rows, and stop after a stride that confirms a peak."""
-        seen = self._progress.seen
-        return scan_in_threads(self._near.knn, *self._judging(), seen, until, threads)
+        """Add the new rows, and stop after a stride that confirms a peak, or for a revision."""
+        revision = self._revisions.next()
+        reached, self._confirmed = self._scan(self._progress.seen, min(until, revision), threads)
+        self._revising = reached == revision
+        return reached, self._confirmed or self._revising
 
-    def finding(self) -> Finding | None:
-        """The confirmed peak, unless a wave explains it."""
-        return self._vetted_peak(0, self._progress.seen, last=False)
+    def findings(self) -> list[Finding]:
+        """The confirmed peak, unless a wave explains it, or else what a revised width shows."""
+        seen, finding = self._progress.seen, None
+        if self._confirmed and not self._revisions.provisional:
+            finding = self._vetted_peak(0, seen, last=False)
+        if not finding and self._revising and (width := self._revisions.revised()):
+            finding = self._scan_again(width)
+        return [finding] if finding else []
 
     def restart(self) -> None:
         """Find the neighbours of the new segment's rows among themselves."""
-        progress, usual = self._progress, float(self._ledgers[0]["usual"])
-        if progress.width is None:
-            progress.usual = usual
-            return
-        start = max(progress.segment_start, self._rows[0])
-        stop = max(progress.seen - self._width + 1, start)
-        self._ledgers[0] = (start, start, stop, self._width, -1, 0.0, usual)
-        self._near.geometry = self._near.geometry._replace(ceiling=math.inf)
-        self._near.search(start, stop)
+        if self._progress.width is None:
+            self._progress.usual = float(self._ledgers[0]["usual"])
+        else:
+            self._search(self._width, self._progress.seen)
 
     def save(self, stored: Stored) -> None:
         """Add the scan's ledger, which the format calls the track, and the k-NN's arrays."""
@@ -95,10 +98,11 @@ class ShapeDetector(Detector):
 
     def last_look(self, start: int, stop: int) -> list[Finding]:
         """Each significant peak among these samples, though it has not gathered its evidence."""
-        if not self._preset.last_look or not (finding := self._vetted_peak(start, stop, last=True)):
+        if not self._preset.last_look:
             return []
-        position = finding.position
-        return [*self.last_look(start, position), finding, *self.last_look(position, stop)]
+        if self._revisions.provisional and (width := self._revisions.revised()):
+            self._search(width, self._progress.seen)
+        return self._peaks_between(start, stop)
 
     def changed_channels(self, finding: Finding, start: int, stop: int) -> frozenset[int]:
         """The channels whose votes separate the two sides of a sharply placed change."""
@@ -128,6 +132,34 @@ class ShapeDetector(Detector):
         """The arguments that every kernel of the scan takes."""
         near = self._near
         return near.geometry, near.placement, self._criteria, self._ledgers, self._scratch
+
+    def _scan(self, seen: int, until: int, threads: int) -> tuple[int, bool]:
+        return scan_in_threads(self._near.knn, *self._judging(), seen, until, threads)
+
+    def _search(self, width: int, seen: int) -> None:
+        """Begin the segment anew, with its rows up to ``seen``."""
+        start = max(self._progress.segment_start, self._rows[0])
+        stop = max(seen - width + 1, start)
+        self._progress.width = self._width = width
+        self._ledgers[0] = (start, start, stop, width, -1, 0.0, self._ledgers[0]["usual"])
+        self._near.geometry = geometry_of(self._settings, self._preset, width)
+        self._near.search(start, stop)
+
+    def _scan_again(self, width: int) -> Finding | None:
+        """Take the segment's samples once more, with another width, up to its first change."""
+        self._search(width, 0)
+        reached, seen = self._rows[0], self._progress.seen
+        while reached < seen:
+            reached, confirmed = self._scan(reached, seen, 1)
+            if confirmed and (finding := self._vetted_peak(0, reached, last=False)):
+                return finding
+        return None
+
+    def _peaks_between(self, start: int, stop: int) -> list[Finding]:
+        if not (finding := self._vetted_peak(start, stop, last=True)):
+            return []
+        split = finding.position
+        return [*self._peaks_between(start, split), finding, *self._peaks_between(split, stop)]
 
     def _vetted_peak(self, start: int, stop: int, last: bool) -> Finding | None:
         """A significant peak that no wave explains. Before the last look, a doubt can wait."""

@@ -91,7 +91,9 @@ def new_scratch(capacity: int) -> Floats:
 
 
 @kernel
-def best_split(votes: Votes, scope: Scope, test: Test, least_z: float, scratch: Floats) -> int:
+def best_split(
+    votes: Votes, scope: Scope, test: Test, least_z: float, recent: int, scratch: Floats
+) -> int:
     """The first split with the top score, or -1 if no split's statistic can reach ``least_z``.
 
     Counts at the ends of each stretch of splits bound the scores and statistics inside it, so
@@ -123,6 +125,9 @@ def best_split(votes: Votes, scope: Scope, test: Test, least_z: float, scratch: 
         attained = max(attained, score_of(here, scope.score))
         difference = min(most / n_left, 1.0) - fewest / (n_rows - n_left)
         evenest = min(max(n_rows / 2, n_left), n_left + STRETCH * scope.votes)
+        shortest = n_rows - n_left - STRETCH * scope.votes
+        if test.resampling != NONE and max(2 * shortest, 0) < recent < n_rows:
+            evenest = n_rows * max(1 - (n_rows - n_left) / recent, 0.5)
         if rank_sum(difference, evenest * unit, (n_rows - evenest) * unit) >= least_z - 1e-9:
             reachable = True
     if not reachable:

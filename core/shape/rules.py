@@ -17,6 +17,8 @@ from .votes import Geometry
 MARGIN = 5
 # Drift is measured well in a range of this many patterns.
 _LONG_RANGE = 300
+# With a floor for more channels than this, one alone could not show even a plain change.
+_MANY_CHANNELS = 10
 
 
 class Criteria(NamedTuple):
@@ -26,13 +28,14 @@ class Criteria(NamedTuple):
     score: int
     critical: float  # The statistic at the significance level.
     patterns: float  # With fewer patterns in range, the sample size counts for less.
+    recent: int
     drift: float
     long_drift: float  # As a statistic.
     expiry: float  # The floor's rise once a whole window of the segment's rows has expired.
     usual: float
     most: float
-    single: float
-    pooled: float  # The floor's factor for the pooled profile.
+    single: float  # The floor's factor for one channel's profile.
+    pool: int  # The pooled profile's floor falls by its root, and its excess counts so often.
     evidence: float
     amplitude: float  # The least statistic of a change that only amplitude shows.
 
@@ -54,21 +57,22 @@ def criteria_of(settings: DetectorSettings, preset: Preset, channels: int) -> Cr
     """The criteria that these settings ask for."""
     strictness = settings.sensitivity**-0.5
     critical = critical_z(settings.significance) * strictness
-    pooled = min(channels, 4) ** preset.pooling
+    pool = min(channels, preset.pool)
     return Criteria(
         test=Test(RESAMPLINGS[settings.resampling], settings.sample_size),
         score=SCORES[settings.score],
         critical=critical,
         patterns=settings.sample_size / preset.votes_per_pattern,
+        recent=preset.recent,
         drift=preset.drift,
         long_drift=preset.long_drift * critical,
         expiry=preset.expiry * math.sqrt(3 * settings.sample_size / 4),
         usual=preset.usual * strictness,
         most=preset.most * strictness,
-        single=1.0 if channels == 1 else preset.single,
-        pooled=pooled,
+        single=min(channels, _MANY_CHANNELS) ** preset.single,
+        pool=pool,
         evidence=preset.evidence / settings.sensitivity,
-        amplitude=critical_z(preset.amplitude_level) * strictness * pooled,
+        amplitude=critical_z(preset.amplitude_level) * strictness / math.sqrt(pool),
     )
 
 

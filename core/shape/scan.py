@@ -6,6 +6,7 @@ A peak over the floor is the *candidate*. While it stays within a pattern of its
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -123,8 +124,8 @@ def judge(
     if criteria.usual and seen % _USUAL_INTERVAL == 0:
         channels = placement.channels
         scope = scope_of(geometry, placement, 0, channels, start, stop, margin, criteria.score)
-        split = best_split(votes, scope, criteria.test, -np.inf, scratch)
-        z = statistic(confusion_at(votes, scope, split), criteria.test, stop)
+        split = best_split(votes, scope, criteria.test, -np.inf, 0, scratch)
+        z = statistic(confusion_at(votes, scope, split), criteria.test, 0, stop)
         weight = min(_USUAL_INTERVAL / geometry.span, 1.0)
         ledger["usual"] += (z - ledger["usual"]) * weight
     if peak.split < 0 or abs(peak.split - ledger["candidate"]) > ledger["pattern"]:
@@ -155,22 +156,25 @@ def find_peak(
     for view in range(placement.channels + (placement.channels > 1)):
         pooled = view == placement.channels
         channel, count = (0, placement.channels) if pooled else (view, 1)
-        factor = criteria.pooled if pooled else criteria.single
+        weight = criteria.pool if pooled else 1
+        factor = 1 / math.sqrt(weight) if pooled else criteria.single
         scope = scope_of(geometry, placement, channel, count, start, stop, margin, criteria.score)
         floor = floor_of(criteria, factor, patterns, expired, 0.0)
         least = max(floor, max(factor, 1.0) * min(criteria.usual * ledger["usual"], criteria.most))
-        split = best_split(votes, scope, criteria.test, least, scratch)
+        recent = criteria.recent * ledger["pattern"] * scope.votes
+        split = best_split(votes, scope, criteria.test, least, recent, scratch)
         if split < 0:
             continue
         confusion = confusion_at(votes, scope, split)
-        z = statistic(confusion, criteria.test, stop)
+        z = statistic(confusion, criteria.test, recent, stop)
         if z < least:
             continue
         if criteria.drift:
             drifting = drift(votes, geometry, scope, split)
             floor = floor_of(criteria, factor, patterns, expired, drifting)
-        if z - floor >= peak.excess:
-            peak = Peak(split + placement.offset, score_of(confusion, criteria.score), z, z - floor)
+        excess = (z - floor) * weight
+        if excess >= peak.excess:
+            peak = Peak(split + placement.offset, score_of(confusion, criteria.score), z, excess)
     return peak
 
 

@@ -42,14 +42,25 @@ def rank_sum(difference: float, n_left: float, n_right: float) -> float:
 
 
 @inline
-def statistic(confusion: Confusion, test: Test, seed: int) -> float:
+def left_share(n_left: float, n_right: float, recent: int) -> float:
+    """The left side's share of the sample. Beside a short right side, only recent votes weigh.
+
+    Otherwise a change would have to wait the longer, the longer its segment had lasted.
+    """
+    if 2 * n_right < recent:
+        n_left = min(n_left, recent - n_right)
+    return n_left / (n_left + n_right)
+
+
+@inline
+def statistic(confusion: Confusion, test: Test, recent: int, seed: int) -> float:
     """The statistic of a split after resampling. ``seed`` only matters to a random draw."""
     n_left = confusion.left_correct + confusion.left_wrong
     n_right = confusion.right_correct + confusion.right_wrong
     left, right = confusion.left_correct / n_left, confusion.right_wrong / n_right
     if test.resampling == NONE:
         return rank_sum(left - right, n_left, n_right)
-    share = n_left / (n_left + n_right)
+    share = left_share(n_left, n_right, recent)
     if test.resampling == EXPECTED:
         return rank_sum(left - right, share * test.sample_size, (1 - share) * test.sample_size)
     drawn_left = min(max(round(share * test.sample_size), 1), test.sample_size - 1)

@@ -1,5 +1,8 @@
-"""Steps in level and scale, which correlation cannot see.
+"""Changes of level, scale and trend, which correlation cannot see.
 
-`screen` is a kernel that compares blocks of samples, and raises an alarm where they might hold a
-step. `detector` is what the engine sees: it tests each alarm with care, and places the step.
+`blocks` takes the spikes out of samples, and sums them up in blocks. `fit` asks whether a step or a
+bend explains some blocks better than wandering does, and `screen` asks that of every block size as
+the stream goes on. Its alarms must then pass `checks`, and be no part of a regular cycle: `cycles`
+looks for one, in the window and in the coarse `archive` of older samples. `place` finds the sample
+at which a step lies. `detector` is what the engine sees.
 """

@@ -1,182 +1,140 @@
-"""Tests the screen's alarms for steps in level or scale.
-
-Nothing is kept from one alarm to the next: each test reads the window afresh.
-"""
+"""Turns the screen's alarms into findings of level, scale and trend."""
 
 from __future__ import annotations
 
 import math
+from typing import ClassVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..change_point import Kind
 from ..engine.detector import Detector
-from ..engine.finding import LEAST_SCALE, Finding, p_value
-from ..engine.progress import Progress
-from ..engine.window import Window
-from ..kernels.jit import Floats
+from ..engine.finding import Finding, p_value
+from ..engine.progress import Progress, after_cut
+from ..engine.stored import Stored
+from ..engine.window import STRIDE, Window
 from ..settings import DetectorSettings
-from .screen import BLOCKS, LEVEL, SCALE, SIDE, SIZES, STUCK, Reach, measure_blocks, screen
+from .archive import Archive
+from .blocks import SPREAD, despiked
+from .checks import bend_size, growth_size, is_plain, quantum_of, rarity, step_size, steps_halfway
+from .cycles import is_due
+from .fit import BEND, STEP
+from .place import place_step
+from .screen import Alarm, Range, Search, new_alarms, new_scratch, screen
 
-# A step's clearance must be this many times the usual move, for LEVEL and for SCALE,
-_LEAST_RATIO = (6.0, 5.0)
-# and this many times any earlier clearance in its segment.
-_NOVELTY = 2.0
-# A step of half its size may not occur this often in the samples at hand: that is a square wave.
-_RECURRENCES = 6
-# The least step in level, in mean absolute deviations.
-_LEAST_LEVEL = 0.5
-_HISTORY_BLOCKS = 160
+# The least evidence of an alarm. It is twice a log likelihood ratio, and so like the square of a z.
+_EVIDENCE = 36.0
+# A step that blocks have shown is placed with the samples of this many on each side.
+_PLACING_BLOCKS = 6
+# With fewer samples on each side, a channel cannot be said to share in a change.
+_FEWEST_SAMPLES = 16
+# A bend must last this many times as long as a step, since a step may take a while to rise.
+_BEND_DURATIONS = 6
+# At the end of a recording shorter than this, thresholds fall with its length to this power.
+_SHORT_RECORDING, _LENIENCE = 1000, 0.3
 
 
 class StepDetector(Detector):
-    """Finds steps that are abrupt, last, and dwarf all that the segment has shown before."""
+    """Finds steps and bends that are abrupt, last, are large and unusual, and were not due."""
 
-    kinds = ("level", "scale")
+    kinds: ClassVar[tuple[Kind, ...]] = ("level", "scale", "trend")
 
     def __init__(self, settings: DetectorSettings, window: Window, progress: Progress) -> None:
         self._settings, self._window, self._progress = settings, window, progress
-        self._strictness = settings.sensitivity**-0.5
-        self._scratch = np.zeros((2, BLOCKS))
-        self._alarms = np.zeros((window.channels, 2, SIZES), np.int64)
+        self._set_strictness(1.0)
+        self._archive = Archive(window, progress.seen)
+        self._end = 0  # Where the screen stopped,
+        self._alarms: list[Alarm] = []  # and its alarms there.
 
     def scan(self, until: int, threads: int) -> tuple[int, bool]:
-        """Skip to the first stride at which the screen raises an alarm."""
-        settings, window, progress = self._settings, self._window, self._progress
-        start, warm_at = progress.settled_at, progress.warm_at
-        reach = Reach(window.offset, start, warm_at, window.size, settings.level, settings.scale)
-        self._alarms.fill(0)
-        return screen(window.samples, reach, self._scratch, self._alarms, progress.seen, until)
+        """Skip to the first stride in which the screen raises an alarm."""
+        seen = self._progress.seen
+        self._screen(self._progress.cuts, seen, until)
+        reached = min(self._end + -self._end % STRIDE, until)
+        self._archive.extend(seen, reached)
+        return reached, bool(self._alarms)
 
-    def finding(self) -> Finding | None:
-        """The most significant step among the screen's alarms."""
-        known = self._progress.known(self._window)
-        start = max(self._progress.settled_at, known.start)
-        findings = [
-            self._test(channel, feature, 2 << power, end, start, known)
-            for channel, feature, power in np.argwhere(self._alarms).tolist()
-            if (end := int(self._alarms[channel, feature, power])) - BLOCKS * (2 << power) >= start
-        ]
-        # A sensor that sticks also moves its mean, but the loss of spread is the news.
-        return min(
-            filter(None, findings),
-            key=lambda found: (found.score < 1 or found.kind == "level", found.p_value),
-            default=None,
-        )
+    def findings(self) -> list[Finding]:
+        """The alarms of this stride that prove to be changes. Level goes first, and scale last."""
+        found, cuts = [], self._progress.cuts
+        while alarms := sorted(self._alarms, key=lambda a: (a.feature, a.model, -a.evidence)):
+            if finding := next(filter(None, (self._test(alarm, cuts) for alarm in alarms)), None):
+                found.append(finding)
+                cuts = after_cut(cuts, finding, self._window.size)
+            self._screen(cuts, self._end, self._progress.seen)
+        return found
+
+    def save(self, stored: Stored) -> None:
+        """Add the archive."""
+        self._archive.save(stored, self._progress.seen)
+
+    def load(self, stored: Stored) -> None:
+        """Take the archive."""
+        self._archive.load(stored, self._progress.seen)
+
+    def last_look(self, start: int, stop: int) -> list[Finding]:
+        """A short recording has had few chances of a false alarm, so less will do at its end."""
+        if not stop == self._window.count < min(_SHORT_RECORDING, self._window.size):
+            return []
+        self._set_strictness((stop / _SHORT_RECORDING) ** _LENIENCE)
+        self._screen(self._progress.cuts, start, stop)
+        return self.findings()
 
     def changed_channels(self, finding: Finding, start: int, stop: int) -> frozenset[int]:
         """The channels whose level or scale plainly steps at a change that was already found."""
-        position = finding.position
-        size = min(position - start, stop - position) // SIDE
-        changed = set()
-        for channel in range(len(self._alarms) if size >= 2 else 0):
-            blocks = self._blocks(channel, position - SIDE * size, position + SIDE * size, size)
-            before, after = blocks[:, :SIDE], blocks[:, SIDE:]
-            clearances = np.maximum(after.min(1) - before.max(1), before.min(1) - after.max(1))
-            moves = np.abs(np.diff([before, after])).mean(axis=(0, 2))
-            for feature in np.flatnonzero(clearances > 3 * moves).tolist():
-                if self._matters(channel, feature, start, position, position, stop):
-                    changed.add(channel)
-        return frozenset(changed)
+        reach = min(finding.position - start, stop - finding.position) // 4 * 4
+        samples = self._window.between(finding.position - reach, finding.position + reach)
+        return frozenset(
+            channel
+            for channel in range(len(samples) if reach >= _FEWEST_SAMPLES else 0)
+            if steps_halfway(despiked(samples[channel]), self._search.level, self._search.scale)
+        )
 
-    def _test(
-        self, channel: int, feature: int, size: int, end: int, start: int, known: range
-    ) -> Finding | None:
-        first = end - min((end - start) // size, _HISTORY_BLOCKS) * size
-        values = self._blocks(channel, first, end, size)[feature]
-        sign = 1 if values[-1] > values[-BLOCKS] else -1
-        clearances = _clearances(sign * values)
-        clearance = clearances[-1]
+    def _set_strictness(self, factor: float) -> None:
+        settings = self._settings
+        self._strictness = factor / math.sqrt(settings.sensitivity)
+        level, scale, trend = map(settings.reports, self.kinds)
+        durations = (
+            settings.min_duration,
+            round(_BEND_DURATIONS * settings.min_duration * factor**2),
+        )
+        evidence = _EVIDENCE * self._strictness
+        self._search = Search(settings.window, level, scale, trend, *durations, evidence)
 
-        # Abrupt: far above the usual move across one block, which a random walk also sets.
-        before, after = values[: -SIDE - 1], values[-SIDE:]
-        usual = max(_usual_move(before, after), clearance * 1e-9)
-        if feature == LEVEL and size >= 16:
-            usual = max(usual, self._expected_move(channel, size, end))
-        z = clearance / usual / (1 + 4.5 / (len(values) - SIDE))  # Few moves are a poor measure.
-        if z < _LEAST_RATIO[feature] * self._strictness:
+    def _screen(self, cuts: list[int], end: int, until: int) -> None:
+        window = self._window
+        within, alarms = Range(window.offset, np.array(cuts, np.int64)), new_alarms(window.channels)
+        self._end, raised = screen(
+            window.samples, self._search, within, new_scratch(window.size), alarms, end, until
+        )
+        self._alarms = [Alarm(*alarm) for alarm in alarms[:raised].tolist()]
+
+    def _test(self, alarm: Alarm, cuts: list[int]) -> Finding | None:
+        """The finding, if an alarm at which the screen has stopped passes every check."""
+        end = self._end
+        oldest = max(max(end, self._progress.warm_at) - self._window.size, 0)
+        samples = self._window.between(oldest, end)[alarm.channel]
+        if not self._settings.cycle_edges and is_due(alarm, samples, end, self._archive):
             return None
-
-        # New: the segment has made no such step before, and the stream does not keep making it.
-        earlier = np.maximum(clearances, _clearances(-sign * values))[: -SIDE - 1]
-        if clearance < _NOVELTY * earlier.max(initial=0):
+        samples = samples[max(cuts[0] - oldest, 0) :]
+        clean, quantum = despiked(samples), quantum_of(samples, len(cuts) - 1)
+        before, after = np.split(clean[alarm.start - end :], [alarm.position - alarm.start])
+        kind: Kind
+        if alarm.feature == SPREAD:
+            kind, size = "scale", growth_size(before, after, quantum) * np.sign(alarm.effect)
+        elif alarm.model == BEND:
+            kind, size = "trend", bend_size(before, after, alarm.effect / alarm.size, quantum)
+        else:
+            kind, size = "level", step_size(before, after, quantum)
+        if size < self._strictness:
             return None
-        all_first = known.start + (end - known.start) % size
-        around = _clearances(sign * self._blocks(channel, all_first, known.stop, size)[feature])
-        if np.count_nonzero(np.diff(around > clearance / 2, prepend=False)) >= 2 * _RECURRENCES - 1:
+        # Where a stream is known to step, those that went unreported must not make the next usual.
+        plain = kind == "level" and len(cuts) > 1 and is_plain(before, after)
+        rare = rarity(alarm, clean, end, np.array(cuts, np.int64))
+        if rare < self._strictness and not plain:
             return None
-
-        change = end - SIDE * size
-        if not self._matters(channel, feature, first, change - size, change, end):
-            return None
-        position = end - BLOCKS * size + _locate(self._samples(channel, end - BLOCKS * size, end))
-        stuck = feature == SCALE and STUCK in (before[-1], after[0])
-        score = 1.0 if stuck else clearance / (clearance + usual)
-        kind: Kind = "scale" if feature == SCALE else "level"
-        return Finding(position, kind, float(score), p_value(z), frozenset([channel]))
-
-    def _expected_move(self, channel: int, size: int, end: int) -> float:
-        """The usual move of the mean, extrapolated from blocks a quarter and a sixteenth the size.
-
-        A random walk's few large blocks may be calm by chance, but not its many small ones.
-        """
-        moves = []
-        for parts in (4, 16):
-            means = self._blocks(channel, end - BLOCKS * size, end, size // parts)[LEVEL]
-            moves.append(_usual_move(means[: SIDE * parts], means[-SIDE * parts :]))
-        small, smallest = moves
-        return small * (2 if small >= 2 * smallest else small / smallest)
-
-    def _matters(
-        self, channel: int, feature: int, start: int, before: int, after: int, stop: int
-    ) -> bool:
-        """Whether the step is large beside the signal's spread, judged on long blocks."""
-        if not (self._settings.level, self._settings.scale)[feature]:
-            return False
-        size = min(stop - after, before - start)
-        earlier = self._blocks(channel, start + (before - start) % size, before, size)
-        mean, spread = np.median(earlier[:, -3:], axis=1)
-        new_mean, new_spread = self._blocks(channel, after, after + size, size)[:, 0]
-        if feature == LEVEL:
-            least = _LEAST_LEVEL * self._strictness * math.exp(max(spread, new_spread))
-            return bool(abs(new_mean - mean) > least)
-        return bool(abs(new_spread - spread) > math.log(LEAST_SCALE) * self._strictness)
-
-    def _samples(self, channel: int, start: int, stop: int) -> Floats:
-        return np.asarray(self._window.between(start, stop)[channel])
-
-    def _blocks(self, channel: int, start: int, stop: int, size: int) -> Floats:
-        window, out = self._window, np.empty((2, (stop - start) // size))
-        measure_blocks(window.samples[channel], start - window.offset, size, out.shape[1], out)
-        return out
-
-
-def _usual_move(before: Floats, after: Floats) -> float:
-    """The root mean square move across one block, with the few largest cut down."""
-    moves = np.sort(np.abs(np.concatenate([before[2:] - before[:-2], after[2:] - after[:-2]])))
-    return float(np.sqrt(np.mean(np.minimum(moves, moves[-2 - len(moves) // 20]) ** 2)))
-
-
-def _clearances(values: Floats) -> Floats:
-    """At each block with a full side on either hand, how far all after lie above all before."""
-    sides = sliding_window_view(values, SIDE)
-    clearances: Floats = sides[SIDE + 1 :].min(axis=1) - sides[: -SIDE - 1].max(axis=1)
-    return clearances
-
-
-def _locate(samples: Floats) -> int:
-    """The likeliest split of the middle blocks into two Gaussians, with outliers clipped."""
-    count = len(samples)
-    low, high = np.quantile(samples, [0.02, 0.98])
-    clipped = np.clip(samples, low, high) if high > low else samples
-    clipped = clipped / np.ptp(clipped)
-    splits = np.arange(count * 3 // BLOCKS, count * 8 // BLOCKS + 1)
-
-    def cost(values: Floats, lengths: np.typing.NDArray[np.intp]) -> Floats:
-        values = values - values[0]
-        means = np.cumsum(values)[lengths - 1] / lengths
-        variances = np.cumsum(values**2)[lengths - 1] / lengths - means**2
-        return np.asarray(lengths * np.log(np.maximum(variances, 1e-24)))
-
-    return int(splits[np.argmin(cost(clipped, splits) + cost(clipped[::-1], count - splits))])
+        position, reach = alarm.position, _PLACING_BLOCKS * alarm.size
+        if alarm.model == STEP and alarm.size > 1:
+            position += place_step(np.concatenate([before[-reach:], after[:reach]])) - reach
+        score, z = float(size / (size + 1)), math.sqrt(alarm.evidence)
+        return Finding(position, kind, score, p_value(z), frozenset([alarm.channel]))

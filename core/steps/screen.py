@@ -1,107 +1,204 @@
-"""The quick first test for a step: are the newest blocks all above, or all below, those before?
+"""The search for abrupt changes, at every block size, as the stream goes on.
 
-A *block* is consecutive samples, measured by their mean and their log spread. The *clearance* is
-how far all blocks of one side lie beyond all of the other, and a *move* is a difference within one.
+A *look* fits the newest blocks of one size. Small blocks show a large change soon, and large
+blocks show a small one in the end. A change that beats its rivals there is an *alarm*.
 """
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+from typing import NamedTuple, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..engine.window import FLAT, STRIDE
 from ..kernels.jit import Floats, inline, kernel
-from ..kernels.lanes import LANES, fill, greatest, head, load, total
+from ..kernels.lanes import LANES
+from .blocks import MEAN, SPREAD, despike, measure, remove_levels
+from .fit import BEND, CURVE, STEP, best_fits, cost, remove_line, subtract
 
-LEVEL, SCALE = range(2)
-# A step has this many blocks on each side, and one between them that may hold the change.
-SIDE = 5
-BLOCKS = 2 * SIDE + 1
-# Block sizes are 2, 4, ..., 1024.
-SIZES = 10
-# The log spread of a flat block: far below that of any other.
-STUCK = -1000.0
-_SMALLEST_FOR_SCALE = 8
+# The blocks in a look. Sizes are the powers of 4, up to the first whose look spans the window.
+_BLOCKS = 256
+# Single samples get a short look too, in which an earlier step that was no change cannot hide one.
+_SHORT_LOOK = 64
+# The fewest blocks on each side of a step, but for single samples. A bend needs three times that.
+_SIDE = 12
+_SMALLEST_FOR_SPREAD = 16
+# A change must cost less than wandering by the least evidence. It must also beat a smooth curve,
+# and a step a bend or a bend a step, by these shares of that.
+_OVER_CURVE, _OVER_OTHER = 0.7, 0.3
 
 
-class Reach(NamedTuple):
-    """The samples that the screen may use, and what it looks for."""
+class Alarm(NamedTuple):
+    """A step or a bend in one channel."""
 
-    offset: int  # The position of the buffer's first sample.
-    start: int  # The segment's first sample.
-    warm_at: int  # The end of the warm-up.
+    channel: int
+    feature: int
+    model: int
+    size: int  # Of the blocks that showed it.
+    start: int  # The first position that was fitted.
+    position: int
+    effect: float  # A step's height, or the change of slope from block to block.
+    evidence: float  # How much less the change costs than wandering.
+
+
+# An alarm as an element of an array, which a kernel can fill in.
+_ALARM = np.dtype([*get_type_hints(Alarm).items()])
+
+
+class Search(NamedTuple):
+    """What the screen looks for."""
+
     window: int
     level: bool
     scale: bool
+    trend: bool
+    duration: int  # The fewest samples on each side of a step.
+    bend_duration: int  # And of a bend.
+    evidence: float  # The least of an alarm.
 
 
-@kernel
-def measure_blocks(samples: Floats, first: int, size: int, count: int, out: Floats) -> None:
-    """Write each block's mean and log mean absolute deviation to the two rows of ``out``."""
-    for block in range(count):
-        position = first + block * size
-        origin = fill(samples[position])
-        sums = fill(0.0)
-        for step in range(0, size, LANES):
-            sums = sums + head(load(samples, position + step) - origin, size - step)
-        centre = total(sums) / size
-        sums = fill(0.0)
-        for step in range(0, size, LANES):
-            deviation = load(samples, position + step) - origin - fill(centre)
-            sums = sums + head(greatest(deviation, fill(0.0) - deviation), size - step)
-        spread = total(sums) / size
-        out[LEVEL, block] = samples[position] + centre
-        out[SCALE, block] = math.log(spread) if spread > FLAT * abs(samples[position]) else STUCK
+class Range(NamedTuple):
+    """The samples that the screen may use."""
+
+    offset: int  # The position of the buffer's first sample.
+    cuts: NDArray[np.int64]  # As in ``Progress``. The last is the current segment's start.
+
+
+def new_alarms(channels: int) -> NDArray[np.void]:
+    """Room for every look at one position, under the largest window."""
+    return np.empty(16 * channels, _ALARM)
+
+
+def new_scratch(window: int) -> Floats:
+    """Working space for :func:`screen`: three rows of blocks, and then despiked samples."""
+    return np.empty(3 * _BLOCKS + window + LANES)
 
 
 @kernel
 def screen(
-    samples: Floats, reach: Reach, scratch: Floats, alarms: NDArray[np.int64], seen: int, until: int
-) -> tuple[int, bool]:
-    """Go on to the end of the first stride with an alarm, and return how far that is.
-
-    ``alarms[channel, feature, size]`` is then where the blocks end, or 0 for no alarm.
-    """
-    raised = False
-    while seen < until and not raised:
-        before, seen = seen, min((seen // STRIDE + 1) * STRIDE, until)
-        length = min(seen - reach.start, reach.window)
-        known = min(max(seen, reach.warm_at), reach.window)
-        # The longer a segment and its stream have lasted, the longer a step must last.
-        shortest = max(min(known // 128, 16), min(length // 128, 64))
-        for power in range(SIZES):
-            size = 2 << power
-            lasting = size >= shortest
-            if not lasting and (size < _SMALLEST_FOR_SCALE or not reach.scale):
-                continue
-            for end in range((before // size + 1) * size, seen + 1, size):
-                if BLOCKS * size > length - (seen - end):
-                    continue
-                for channel in range(len(samples)):
-                    series, position = samples[channel], end - reach.offset
-                    if not lasting and series[position - 1] != series[position - SIDE * size]:
-                        continue
-                    measure_blocks(series, position - BLOCKS * size, size, BLOCKS, scratch)
-                    stuck = scratch[SCALE, SIDE + 1] == scratch[SCALE, BLOCKS - 1] == STUCK
-                    scalable = reach.scale and size >= _SMALLEST_FOR_SCALE and (lasting or stuck)
-                    for feature, wanted in enumerate((reach.level and lasting, scalable)):
-                        if wanted and _apart(scratch[feature]):
-                            alarms[channel, feature, power], raised = end, True
-    return seen, raised
+    samples: Floats,
+    search: Search,
+    within: Range,
+    scratch: Floats,
+    alarms: NDArray[np.void],
+    end: int,
+    until: int,
+) -> tuple[int, int]:
+    """Look on from ``end``, up to the first position with alarms. Returns it, and their number."""
+    # A look must end after a step has lasted, and before the next one can have.
+    interval, raised = STRIDE // 2, 0
+    while interval > max(search.duration // 3, 1):
+        interval //= 2
+    while end < until and not raised:
+        end = min((end // interval + 1) * interval, until)
+        last = end == until and end % STRIDE > 0  # Only a stream's end falls inside a stride.
+        length, size = min(end - within.cuts[0], search.window), 1
+        while length > 0 and (size == 1 or last or end % max(4 * size, STRIDE) == 0):
+            stop, blocks = end - within.offset, min(_BLOCKS, length // size)
+            if end % (2 * interval) and not last and end - within.cuts[-1] > _BLOCKS:
+                blocks = min(blocks, _SHORT_LOOK)  # It will do every other time in a long segment.
+            for channel in range(len(samples)):
+                recent = samples[channel, stop - blocks * size : stop]
+                found = _looks(recent, end, size, within.cuts, search, scratch, alarms[raised:])
+                for slot in range(raised, raised + found):
+                    alarms[slot]["channel"] = channel
+                raised += found
+            if size * _BLOCKS >= length:
+                break
+            size *= 4
+    return end, raised
 
 
 @inline
-def _apart(values: Floats) -> bool:
-    """Whether the clearance between the two sides is well above the moves within them."""
-    low = high = values[0]
-    later_low = later_high = values[SIDE + 1]
-    moves = 0.0
-    for block in range(1, SIDE):
-        value, later = values[block], values[SIDE + 1 + block]
-        low, high = min(low, value), max(high, value)
-        later_low, later_high = min(later_low, later), max(later_high, later)
-        moves += abs(value - values[block - 1]) + abs(later - values[SIDE + block])
-    return bool(max(later_low - high, low - later_high) > 2.2 * moves / (2 * SIDE - 2))
+def _looks(
+    samples: Floats,
+    end: int,
+    size: int,
+    cuts: NDArray[np.int64],
+    search: Search,
+    scratch: Floats,
+    alarms: NDArray[np.void],
+) -> int:
+    """Take the looks of one size at the samples before ``end``, and count their alarms."""
+    clean, raised = scratch[3 * _BLOCKS : 3 * _BLOCKS + len(samples)], 0
+    despike(samples, clean)
+    means = search.level or search.trend
+    for feature, length, wanted in (
+        (MEAN, len(clean), means),
+        (MEAN, _SHORT_LOOK, means and size == 1 and len(clean) > _SHORT_LOOK),
+        (SPREAD, len(clean), search.scale and size >= _SMALLEST_FOR_SPREAD),
+    ):
+        if wanted:
+            alarm = alarms[raised]
+            alarm["feature"], alarm["size"] = feature, size
+            raised += _look(clean[len(clean) - length :], end, cuts, search, scratch, alarm)
+    return raised
+
+
+@inline
+def _look(
+    clean: Floats, end: int, cuts: NDArray[np.int64], search: Search, work: Floats, alarm: np.void
+) -> bool:
+    """Fit the blocks of some despiked samples, and complete the alarm if there is one."""
+    size, feature = alarm["size"], alarm["feature"]
+    count, first = len(clean) // size, end - len(clean)
+    side = max(-(-search.duration // size), _SIDE if size > 1 else 0)
+    if min(count, (end - cuts[-1]) // size) < 2 * side:
+        return False
+    # Earlier segments only add to what is known about the noise.
+    values, spare = work[:count], work[_BLOCKS:]
+    measure(clean, size, feature, spare, values)
+    start = remove_levels(values, cuts, first, size)
+    length, sloped = count - start, feature == MEAN
+    fitted, segment, residuals = values[start:], spare[:length], spare[_BLOCKS : _BLOCKS + length]
+    for block in range(length):
+        segment[block] = residuals[block] = fitted[block]
+    squares = remove_line(residuals, sloped)
+    rounding = count * (FLAT * (clean[count * size - 1] if sloped else 1e6)) ** 2 + 1e-290
+    best, other = best_fits(residuals, sloped)
+    # A quick way out, for values that are little but noise.
+    if squares < 100 * rounding or best.gain * count < search.evidence / 2 * (squares - best.gain):
+        return False
+
+    if best.model == BEND:
+        side = max(-(-search.bend_duration // size), 3 * _SIDE)
+    wanted = (search.trend if best.model == BEND else search.level) if sloped else True
+    # The segment's start was placed to within a few samples, so the earlier side may seem short.
+    if not wanted or length - best.place < side or best.place < side - search.duration // 3 // size:
+        return False
+    effect = subtract(residuals, best.model, best.place, sloped, fitted)
+    if best.model == STEP and not _lasts(segment, best.place, effect):
+        return False
+    own = cost(values, rounding)
+    if sloped:
+        for model, place, share in (
+            (other.model, other.place, _OVER_OTHER),
+            (CURVE, 0, _OVER_CURVE),
+        ):
+            subtract(residuals, model, place, sloped, fitted)
+            if cost(values, rounding) - own < share * search.evidence:
+                return False
+    for block in range(length):
+        fitted[block] = segment[block]
+    remove_line(fitted, best.model == BEND)
+    evidence = cost(values, rounding) - own
+    alarm["model"], alarm["effect"], alarm["evidence"] = best.model, effect, evidence
+    alarm["start"], alarm["position"] = first + start * size, first + (start + best.place) * size
+    return evidence >= search.evidence
+
+
+@inline
+def _lasts(values: Floats, place: int, effect: float) -> bool:
+    """Whether every quarter of either side of a step lies nearer to its own level."""
+    reach = min(place, len(values) - place)
+    before, after = values[place - reach : place], values[place:]
+    low, high = before.sum() / reach, after[:reach].sum() / reach
+    if (high - low) * effect <= 0:
+        return False
+    for side, sign in ((before, -effect), (after, effect)):
+        for quarter in range(4):
+            part = side[len(side) * quarter // 4 : -(-len(side) * (quarter + 1) // 4)]
+            if (part.sum() / len(part) - (low + high) / 2) * sign < 0:
+                return False
+    return True

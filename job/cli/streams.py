@@ -12,13 +12,17 @@ from ...operators.messages import Event
 from ...operators.streams.tracker import Tracker
 from ..files.recording import Block
 from ..settings import Settings
+from .advice import Trial
 from .trace import Trace
+
+# Trials take time and memory, so only so many streams get them.
+_MOST_TRIED = 10
 
 
 class RecordedStream:
     """One stream's tracker, which is the job's own, and what the table and the plot show."""
 
-    def __init__(self, first: Block, settings: Settings, traced: bool) -> None:
+    def __init__(self, first: Block, settings: Settings, traced: bool, tried: bool) -> None:
         rule = settings.rules.for_stream(first.stream)
         self.name, self.detector = first.stream, rule.detector
         self.n_channels = first.samples.shape[1]
@@ -31,6 +35,8 @@ class RecordedStream:
         self.varies = False
         self.width: int | None = None
         self.trace = Trace(self.n_channels) if traced else None
+        self.trial = Trial(rule.stream.max_gap_ms) if tried else None
+        """It is dropped at the first change point."""
         self._low = self._high = np.full(self.n_channels, np.nan)
         self._tracker = Tracker(self.name, rule.detector, first.channels, rule.stream.max_gap_ms)
 
@@ -41,6 +47,8 @@ class RecordedStream:
         self._low = np.fmin(self._low, np.fmin.reduce(block.samples))
         self._high = np.fmax(self._high, np.fmax.reduce(block.samples))
         self.varies = bool((self._low < self._high).any())
+        if self.trial is not None:
+            self.trial.add(block)
         if self.trace is not None:
             self.trace.add(block.samples, block.times)
         # For the plot, each part of the stream is seen at least once from the middle of the window.
@@ -62,6 +70,8 @@ class RecordedStream:
 
     def _record(self, events: list[Event]) -> list[Event]:
         self.events += events
+        if events:
+            self.trial = None
         self.width = self._tracker.segmenter.width or self.width
         return events
 
@@ -90,7 +100,8 @@ def segment_blocks(
         for block in blocks:
             name = block.stream
             if name not in streams:
-                streams[name] = RecordedStream(block, settings, len(streams) < n_traced)
+                traced, tried = len(streams) < n_traced, len(streams) < _MOST_TRIED
+                streams[name] = RecordedStream(block, settings, traced, tried)
             while len(running) > 4 * n_threads or any(name == other for other, _ in running):
                 yield from running.popleft()[1].result()
             share = max(1, n_threads // len(streams))

@@ -1,13 +1,19 @@
 """Generated sensor signals. Each takes a random generator, which picks its period and noise."""
 
-import numpy as np
+import os
 
+import numpy as np
+from scipy.signal import lfilter
+
+SEEDS = int(os.environ.get("SEGSTREAM_TEST_SEEDS", "10"))
 SHAPES = {
     "sine": lambda phase: np.sin(2 * np.pi * phase),
     "square": lambda phase: np.where(phase % 1 < 0.5, 1.0, -1.0) * 0.7,
     "saw": lambda phase: (phase % 1 - 0.5) * 2.4,
     "double": lambda phase: 0.8 * np.sin(2 * np.pi * phase) + 0.6 * np.sin(6 * np.pi * phase + 1),
 }
+# Their edges are steps, until the cycle is known.
+EDGED = ("square", "saw")
 
 
 def log_uniform(rng, low, high):
@@ -29,25 +35,83 @@ def wave(rng, n, shape=None, period=None, noise=None):
 def square_wave(rng, n):
     period = round(pick_period(rng, 500))
     high = np.arange(n) % period < period * rng.choice([0.25, 0.5])
-    return high * rng.integers(1, 100)
+    return high * rng.integers(1, 100), period
+
+
+def any_wave(rng, n, noise=None):
+    shape, period = rng.choice(list(SHAPES)), pick_period(rng, 500)
+    return wave(rng, n, shape, period, noise), period if shape in EDGED else 0
+
+
+def wave_on_a_ramp(rng, n):
+    samples, period = any_wave(rng, n)
+    return samples + np.arange(n) * log_uniform(rng, 1e-5, 1e-3), period
 
 
 def spiky_wave(rng, n):
-    samples = wave(rng, n)
+    samples, period = any_wave(rng, n)
     samples[rng.integers(n, size=5)] += rng.choice([-1, 1], 5) * log_uniform(rng, 5, 1000)
-    return samples
+    return samples, period
 
 
-STEADY = {
+def autocorrelated(rng, n):
+    """Of order 1, with a coefficient from 0.8 to 0.999 and a spread of 1."""
+    kept = 1 - log_uniform(rng, 0.001, 0.2)
+    noise = rng.normal(scale=np.sqrt(1 - kept**2), size=n)
+    return lfilter([1], [1, -kept], noise, zi=[rng.normal()])[0]
+
+
+def spiky_noise(rng, n):
+    spikes = (rng.random(n) < log_uniform(rng, 0.001, 0.03)) * rng.exponential(size=n)
+    return rng.normal(size=n) + spikes * log_uniform(rng, 10, 1e4)
+
+
+def days_and_weeks(rng, n):
+    day = rng.choice([24, 96, 144, 288, 1440])
+    angle = 2 * np.pi * (np.arange(n) / day + 7 * rng.random())
+    samples = np.sin(angle) + rng.uniform(0.2, 1) * np.sin(angle / 7)
+    return samples + log_uniform(rng, 0.02, 0.5) * rng.normal(size=n), 7 * day
+
+
+def working_days(rng, n):
+    day = rng.choice([24, 96, 144, 288, 1440])
+    days = (np.arange(n) + rng.integers(7 * day)) / day
+    load = np.sin(2 * np.pi * days) if rng.random() < 0.5 else abs(days % 1 - 0.5) < 0.2
+    samples = load * np.where(days % 7 < 5, 1, rng.uniform(0, 0.6))
+    return samples + log_uniform(rng, 0.02, 0.2) * rng.normal(size=n), 7 * day
+
+
+_NOISES = {
     "white noise": lambda rng, n: rng.normal(size=n),
     "heavy-tailed noise": lambda rng, n: rng.standard_t(rng.choice([1, 2, 3, 5]), size=n),
-    "noisy wave": wave,
-    "exact wave": lambda rng, n: wave(rng, n, noise=0),
-    "integer square wave": square_wave,
+    "skewed noise": lambda rng, n: rng.lognormal(0, rng.uniform(0.5, 2), n),
+    "noise with spikes": spiky_noise,
     "constant": lambda rng, n: np.full(n, rng.choice([0, 0.1, -3, 1e9])),
     "random walk": lambda rng, n: rng.normal(size=n).cumsum(),
-    "wave on a ramp": lambda rng, n: wave(rng, n) + np.arange(n) * log_uniform(rng, 1e-5, 1e-3),
+    "autocorrelated noise": autocorrelated,
+    "smooth noise": lambda rng, n: lfilter([1], [1, -0.95], autocorrelated(rng, n)),
+    "wandering under noise": lambda rng, n: (
+        autocorrelated(rng, n) + log_uniform(rng, 0.1, 3) * rng.normal(size=n)
+    ),
+    "counts": lambda rng, n: rng.poisson(log_uniform(rng, 0.02, 50), n),
+    "quantised noise": lambda rng, n: np.round(
+        rng.random() + log_uniform(rng, 0.15, 1) * rng.normal(size=n)
+    ),
+    "quantised wandering": lambda rng, n: np.round(
+        rng.random() + log_uniform(rng, 0.3, 3) * autocorrelated(rng, n)
+    ),
+}
+# Now and then these cannot be told from a step.
+HARD = ("wandering under noise", "quantised wandering", "working days")
+# Each gives its samples, and a period whose first three rounds may have events, or 0.
+STEADY = {name: lambda rng, n, make=make: (make(rng, n), 0) for name, make in _NOISES.items()} | {
+    "noisy wave": any_wave,
+    "exact wave": lambda rng, n: any_wave(rng, n, noise=0),
+    "integer square wave": square_wave,
+    "wave on a ramp": wave_on_a_ramp,
     "wave with spikes": spiky_wave,
+    "days and weeks": days_and_weeks,
+    "working days": working_days,
 }
 
 

@@ -12,7 +12,7 @@ def test_a_change_in_one_of_three_channels_is_found_and_named(name, seed):
     changing, truth = signals.CHANGING[name](rng)
     channels = [np.full(len(changing), 7.0), signals.noise_or_wave(rng, len(changing))]
     channels.insert(seed % 3, changing)
-    changes = segment(np.column_stack(channels))
+    changes = [c for c in segment(np.column_stack(channels)) if c.index > 600]  # Three periods.
     assert [change.index for change in changes] == pytest.approx(truth, abs=200)
     assert changes[0].channels == (seed % 3,)
     assert len(changes[0].mean_before) == len(changes[0].spread_after) == 3
@@ -21,7 +21,7 @@ def test_a_change_in_one_of_three_channels_is_found_and_named(name, seed):
 def test_channels_that_change_together_give_one_event():
     rng = np.random.default_rng(0)
     shape = [signals.wave(rng, 5000, "sine", period, 0.1) for period in (30, 70)]
-    level = rng.normal(size=10_000) + np.repeat([0, 6], 5000)
+    level = rng.normal(size=10_000) + np.repeat([0, 1.3], 5000)
     (change,) = segment(np.column_stack([np.concatenate(shape), rng.normal(size=10_000), level]))
     assert change.index == pytest.approx(5000, abs=50)
     assert change.channels == (0, 2)
@@ -31,7 +31,8 @@ def test_channels_that_change_together_give_one_event():
 def test_steady_channels_have_no_change_point(seed):
     rng = np.random.default_rng(seed)
     makers = rng.choice(list(signals.STEADY.values()), 4)
-    assert segment(np.column_stack([make(rng, 15_000) for make in makers])) == []
+    channels, periods = zip(*(make(rng, 15_000) for make in makers), strict=True)
+    assert [c for c in segment(np.column_stack(channels)) if c.index > 3 * max(periods)] == []
 
 
 def test_a_channel_that_is_always_missing_hides_nothing():

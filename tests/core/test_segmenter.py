@@ -148,6 +148,7 @@ def test_shape_can_be_turned_on_in_a_running_stream():
         ({"warmup": 20_000}, "longer than window"),
         ({"warmup": 10}, "learning the width needs a warmup of at least 100"),
         ({"shape": False, "level": False, "scale": False}, "all off"),
+        ({"min_duration": 3000}, "min_duration 3000 needs a window of at least 12000 samples"),
         ({"threads": 0}, "threads must be"),
     ],
 )

@@ -108,12 +108,12 @@ def test_a_quiet_streams_waiting_readings_go_on(subtask, readings):
 
 
 def test_an_idle_stream_expires_and_a_busy_one_stays(subtask, signal, readings):
-    task = subtask(expire_after_ms=10 * MINUTE).send(readings(signal[900:1500], "idle"))
+    task = subtask(expire_after_ms=10 * MINUTE).send(readings(signal[1000:1400], "idle"))
     for minute in range(12):
         assert (task.output == []) or minute > 10
         task.send(readings([1.0], "busy", start=minute))
         task.wait(MINUTE)
-    assert places(task.output) == places(segment(signal[900:1500], window=1000))
+    assert places(task.output) == places(segment(signal[1000:1400], window=1000)) != []
     assert set(task.snapshots.lists) == task.processor.warming_up == {"busy"}
     assert len(task.timers) == 2
 

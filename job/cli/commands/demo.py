@@ -97,7 +97,7 @@ def _through_kafka(folder: Path, speed: float) -> Generator[Event, None, None]:
             parallelism=2,
         )
         flink_job.wait_for_checkpoint()
-        note(f"Streaming {_LENGTH:,} samples of each sensor. The first 10,000 are the warm-up.")
+        note(f"Streaming {_LENGTH:,} samples of each sensor.")
         yield from _exchange(broker.settings, settings, flink_job, speed, count)
         note("Shutting down.")
 

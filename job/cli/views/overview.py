@@ -49,9 +49,7 @@ class Overview:
                 n_streams = min(len(self._kinds), room // 2)
                 parts += [Text(), self._streams(n_streams), Text(), self._newest(room - n_streams)]
             else:
-                parts.append(
-                    Text("Waiting. A stream reports nothing until its warm-up ends.", "dim")
-                )
+                parts.append(Text("Waiting for the first change point.", "dim"))
         yield from parts
 
     def _streams(self, limit: int) -> Table:

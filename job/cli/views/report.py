@@ -1,15 +1,17 @@
 """The table of segments, and the reason when there is only one."""
 
 from collections.abc import Iterable
+from typing import get_args
 
 from rich import box
 from rich.table import Table
 
-from ....core.settings import OPTIONS, WIDTHS_PER_WINDOW
+from ....core.change_point import Kind
+from ....core.settings import WIDTHS_PER_WINDOW
 from ...files.roles import listed
 from ..streams import RecordedStream
 from ..terminal import note, out, plain
-from .wording import KIND_STYLES, clock, counted, is_elapsed, what_changed
+from .wording import clock, counted, is_elapsed, what_changed
 
 
 def summary(stream: RecordedStream) -> str:
@@ -61,23 +63,21 @@ def explain_unchanged(streams: Iterable[RecordedStream]) -> None:
 
 
 def _why_no_change(stream: RecordedStream) -> str:
-    """The likeliest reason that a stream is one segment, and what to try."""
+    """The likeliest reason that a stream is one segment, and flags that are known to find more."""
     detector = stream.detector
     if not stream.n_filled:
         return "every sample is missing"
     if not stream.varies:
         return "the signal is constant" if stream.n_filled > 1 else "there is only one sample"
-    if stream.n_filled < 100:
-        return "there are too few samples to tell a change from chance"
-    if detector.shape and stream.width and stream.n_filled < WIDTHS_PER_WINDOW * stream.width:
-        return (
-            f"the stream is too short for its width: a change of shape at width {stream.width} "
-            f"takes {WIDTHS_PER_WINDOW * stream.width:,} samples, and there are "
-            f"{stream.n_filled:,}; record more, or give a smaller --width"
-        )
-    if off := [kind for kind in KIND_STYLES if not getattr(detector, kind)]:
-        flags = " ".join(f"--{kind}" for kind in off)
-        return f"changes of {' and '.join(off)} are turned off; {flags} would look for them"
     reason = "no change stands out from the signal's own variation"
-    higher = min(OPTIONS["sensitivity"].maximum, 2 * detector.sensitivity)
-    return f"{reason}; try --sensitivity {higher:g}" if higher > detector.sensitivity else reason
+    if stream.n_filled < 2 * detector.min_duration:
+        reason = "there are too few samples to tell a change from chance"
+    elif detector.shape and stream.width and stream.n_filled < WIDTHS_PER_WINDOW * stream.width:
+        reason = (
+            f"the stream is too short for its width: a change of shape at width {stream.width} "
+            f"takes {WIDTHS_PER_WINDOW * stream.width:,} samples, and there are {stream.n_filled:,}"
+        )
+    elif off := [kind for kind in get_args(Kind) if not detector.reports(kind)]:
+        reason = f"changes of {' and '.join(off)} are turned off"
+    flags = stream.trial and stream.trial.advice(detector)
+    return f"{reason}; {flags} finds a change" if flags else reason

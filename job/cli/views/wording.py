@@ -7,7 +7,7 @@ from rich.text import Text
 from ....operators.messages import Event
 from ..terminal import plain
 
-KIND_STYLES = {"shape": "cyan", "level": "yellow", "scale": "magenta"}
+KIND_STYLES = {"shape": "cyan", "level": "yellow", "scale": "magenta", "trend": "green"}
 _YEAR = 365 * 86_400_000
 
 
@@ -55,9 +55,9 @@ def what_changed(event: Event) -> Text:
     if len(event.channels) != 1 or event.kind == "shape":
         return text
     word, before, after = (
-        ("mean", event.mean_before, event.mean_after)
-        if event.kind == "level"
-        else ("spread", event.spread_before, event.spread_after)
+        ("spread", event.spread_before, event.spread_after)
+        if event.kind == "scale"
+        else ("mean", event.mean_before, event.mean_after)
     )
     (channel,) = event.channels
     return text.append(f": {word} {_pair(before.get(channel), after.get(channel))}")

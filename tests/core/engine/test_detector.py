@@ -32,8 +32,8 @@ class ThirdSpike(Detector):
             ).tolist()
         return seen, len(self.spikes) >= 3
 
-    def finding(self):
-        return Finding(self.spikes[2], "level", 1.0, 0.0, frozenset([0]))
+    def findings(self):
+        return [Finding(self.spikes[2], "level", 1.0, 0.0, frozenset([0]))]
 
     def restart(self):
         self.spikes = []

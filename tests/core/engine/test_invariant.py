@@ -20,6 +20,9 @@ SETTINGS = st.fixed_dictionaries(
         "sensitivity": st.sampled_from([0.5, 4, 10]),
         "level": st.booleans(),
         "scale": st.booleans(),
+        "trend": st.booleans(),
+        "min_duration": st.sampled_from([4, 9, 100]),
+        "cycle_edges": st.booleans(),
     },
 )
 
@@ -28,10 +31,11 @@ def rough_stream(rng):
     """Short regimes of every kind, with glitches and gaps, in one to three channels."""
 
     def regime(count):
-        samples = rng.choice(list(signals.STEADY.values()))(rng, count).astype(float)
+        samples = rng.choice(list(signals.STEADY.values()))(rng, count)[0].astype(float)
         if rng.random() < 0.5:
             period = rng.choice([9, 14.51, 23, 31.02])
             samples = signals.wave(rng, count, period=period, noise=rng.choice([0, 0.1]))
+        samples += np.arange(count) * rng.choice([0, 0, 0, 0.1])
         return samples * rng.choice([1, 1, 5]) + rng.choice([0, 0, 30])
 
     sizes, channels = rng.integers(100, 1200, 7), rng.choice([1, 1, 2, 3])
@@ -76,13 +80,13 @@ def test_piecemeal_calls_and_restores_change_nothing(options, seed):
 def test_the_rough_streams_do_have_change_points_of_every_kind():
     streams = (rough_stream(np.random.default_rng(seed)) for seed in range(10))
     kinds = {change.kind for samples in streams for change in segment(samples, window=1000)}
-    assert kinds == {"shape", "level", "scale"}
+    assert kinds == {"shape", "level", "scale", "trend"}
 
 
 def test_an_event_depends_on_no_later_sample():
     samples, _ = signals.alternating(np.random.default_rng(0))
-    changes = segment(samples, warmup=1000)
+    changes = segment(samples)
     assert len(changes) == 4
     for count, change in enumerate(changes, start=1):
         past = samples[: change.detected_index + 1]
-        assert Segmenter(warmup=1000).extend(past) == changes[:count]
+        assert Segmenter().extend(past) == changes[:count]

@@ -13,14 +13,14 @@ from tests.manual import ROOT
 ONE_KERNEL = """
 import os, pathlib, shutil, sys
 import numpy as np
-from segstream.core.steps import screen
-assert screen.__file__.startswith(sys.path[1]), screen.__file__
+from segstream.core.steps import blocks
+assert blocks.__file__.startswith(sys.path[1]), screen.__file__
 cache = pathlib.Path(os.environ.get("NUMBA_CACHE_DIR", ""))
 {prepare}
-out = np.zeros((2, 1))
-screen.measure_blocks(np.arange(64.0), 0, 4, 1, out)
-assert out[0, 0] == 1.5
-print(sum(screen.measure_blocks.stats.cache_hits.values()))
+values = np.array([1.0, 4, 9])
+blocks.remove_levels(values, np.array([0, 2]), 0, 1)
+assert values[1] == 1.5
+print(sum(blocks.remove_levels.stats.cache_hits.values()))
 """
 
 

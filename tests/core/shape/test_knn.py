@@ -115,8 +115,9 @@ def test_profile_is_the_cross_validation_of_every_split_after_every_sample(k, ma
     assert checked > 80
 
 
+@pytest.mark.parametrize("recent", [0, 300])
 @pytest.mark.parametrize("score", SCORES)
-def test_the_bounded_search_finds_the_peak_unless_it_is_insignificant(score):
+def test_the_bounded_search_finds_the_peak_unless_it_is_insignificant(score, recent):
     samples = np.concatenate([wave(900), np.random.default_rng(1).normal(size=900)])
     scratch, test, skipped = new_scratch(4000), RankSum(EXPECTED, 1000), []
     for knn, start, stop in updates(samples, step=32, span=800):
@@ -125,14 +126,16 @@ def test_the_bounded_search_finds_the_peak_unless_it_is_insignificant(score):
         scope, scores = scope_of(start, stop, score, 1), np.empty(count)
         fill_profile(knn.votes, scope, scores)
         split = scope.start + scope.margin + int(scores.argmax())
-        assert best_split(knn.votes, scope, test, -np.inf, scratch) == split
+        assert best_split(knn.votes, scope, test, -np.inf, recent, scratch) == split
 
         lists = knn.votes.neighbours.reshape(-1, 3)[scope.start : scope.stop]
         voted = naive.votes(lists, split, majority=True)
         left, right = voted[: split - scope.start], voted[split + WIDTH - scope.start :]
         share = len(left) / (len(left) + len(right))
+        if 2 * len(right) < recent < len(left) + len(right):
+            share = 1 - len(right) / recent
         z = (left.mean() - right.mean()) * math.sqrt(3e6 * share * (1 - share) / 1001)
-        assert best_split(knn.votes, scope, test, z, scratch) == split
-        skipped.append(best_split(knn.votes, scope, test, 15.0, scratch) < 0)
+        assert best_split(knn.votes, scope, test, z, recent, scratch) == split
+        skipped.append(best_split(knn.votes, scope, test, 15.0, recent, scratch) < 0)
     assert any(skipped)
     assert not all(skipped)

@@ -9,8 +9,9 @@ from segstream.core.shape.significance import EXPECTED, NONE, RANDOM, Confusion,
 
 
 @numba.njit
-def statistic(confusion, resampling, sample_size, seed):
-    return significance.statistic(confusion, significance.Test(resampling, sample_size), seed)
+def statistic(confusion, resampling, sample_size, seed, recent=0):
+    test = significance.Test(resampling, sample_size)
+    return significance.statistic(confusion, test, recent, seed)
 
 
 def reference(confusion):
@@ -30,6 +31,11 @@ def test_statistic_and_p_value_are_scipys(seed):
 def test_the_expected_draw_scales_the_votes_to_the_sample_size():
     z = statistic(Confusion(2100.0, 700.0, 3500.0, 700.0), EXPECTED, 1000, 0)
     assert z == pytest.approx(reference(Confusion(300, 100, 500, 100)).statistic)
+
+
+def test_beside_a_short_right_side_only_the_recent_votes_weigh():
+    z = statistic(Confusion(7200.0, 1800.0, 150.0, 50.0), EXPECTED, 1000, 0, 1000)
+    assert z == pytest.approx(reference(Confusion(640, 160, 150, 50)).statistic)
 
 
 def test_random_draws_repeat_by_seed_and_scatter_around_the_expected_one():

@@ -20,8 +20,8 @@ def test_the_table_has_a_row_a_segment(cli, log, signal):
         ([3.0] * 500, [], "constant"),
         ([1, 5, 2], [], "too few"),
         (np.sin(np.arange(500) / 9), ["--width", 200], "too short for its width"),
-        (np.sin(np.arange(3000) / 3), ["--no-level"], "--level would look"),
-        (np.random.default_rng(0).normal(size=3000), [], "--sensitivity 2"),
+        (np.sin(np.arange(3000) / 3), ["--no-level"], "level and trend are turned off"),
+        (np.random.default_rng(0).normal(size=3000), [], "own variation\n"),
     ],
 )
 def test_no_change_point_comes_with_a_reason(cli, samples, flags, reason):

@@ -1,0 +1,106 @@
+"""Regular cycles, whose edges are no changes: the past predicts their level and their timing."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..kernels.jit import Floats, inline, kernel
+from .archive import Archive, trace
+from .blocks import despiked
+from .fit import BEND
+from .screen import Alarm
+
+# A cycle is regular once it has run this many times.
+_REPEATS = 3
+# The shortest period in samples. A multiple of any shorter one will do as well.
+_SHORTEST = 16
+# Periods are compared in 256 to 512 parts, which gives their timing a few thousandths of play.
+_PARTS = 256
+# The share of their variation by which the periods may differ, beyond what noise explains.
+_MISMATCH = 0.01
+
+
+def is_due(alarm: Alarm, samples: Floats, end: int, archive: Archive) -> bool:
+    """Whether a change is part of a regular cycle, in the window's samples or in the archive."""
+    bend, after = alarm.model == BEND, end - alarm.position
+    reach, place = min(after, alarm.position - alarm.start), len(samples) - after
+    sums = _running_sums(trace(despiked(samples), alarm.feature))
+    change = _contrast(sums, place, reach, bend)
+    if _is_predicted(sums, place, reach, bend, change, _SHORTEST):
+        return True
+    covered = len(samples)
+    for means, first, size in archive.tiers(alarm.channel, alarm.feature, end):
+        # Blocks blur the timing, so each tier only takes the periods that finer ones cannot.
+        place, shortest = round((alarm.position - first) / size), covered // size // _REPEATS
+        sums, per_block = _running_sums(means), change * (size if bend else 1)
+        if _is_predicted(sums, place, max(reach // size, 2), bend, per_block, shortest):
+            return True
+        covered = max(covered, len(means) * size)
+    return False
+
+
+def _running_sums(values: Floats) -> Floats:
+    """Element i is the sum of the first i values, each less the newest."""
+    sums = np.empty(len(values) + 1)
+    _accumulate(values, sums)
+    return sums
+
+
+@kernel
+def _accumulate(values: Floats, sums: Floats) -> None:
+    sums[0] = summed = 0.0
+    newest = values[len(values) - 1]
+    for slot in range(len(values)):
+        sums[slot + 1] = summed = summed + (values[slot] - newest)
+
+
+@kernel
+def _contrast(sums: Floats, place: int, reach: int, bend: bool) -> float:
+    """How the mean changes at a place, or for a ``bend`` the slope, within ``reach`` of it."""
+    if not bend:
+        return float(sums[place + reach] - 2 * sums[place] + sums[place - reach]) / reach
+    half = reach // 2
+    outer = sums[place + 2 * half] - sums[place - 2 * half]
+    return float(outer - 2 * (sums[place + half] - sums[place - half])) / half**2
+
+
+@kernel
+def _is_predicted(
+    sums: Floats, place: int, reach: int, bend: bool, change: float, shortest: int
+) -> bool:
+    """Whether the values have repeated up to now, and had this contrast one period earlier."""
+    count, period = len(sums) - 1, max(reach, shortest)
+    while _REPEATS * period <= count and place - period >= reach:
+        part = max(period // _PARTS, 1)
+        if 0.5 < _contrast(sums, place - period, reach, bend) / change < 2:
+            compared = min(count - place + (_REPEATS - 1) * period, count - period) // part
+            # A staircase does not come back to its level.
+            drift = abs(change) * (reach if bend else 1) / 2
+            if _repeats(sums, period, part, compared, drift):
+                return True
+        period += part
+    return False
+
+
+@inline
+def _repeats(sums: Floats, period: int, part: int, parts: int, drift: float) -> bool:
+    """Compare the newest parts with those one period earlier."""
+    stop, length = len(sums) - 1, parts * part
+    mean = (sums[stop] - sums[stop - length]) / parts
+    earlier_mean = (sums[stop - period] - sums[stop - period - length]) / parts
+    if abs(mean - earlier_mean) > drift * part:
+        return False
+    mismatch = squares = variation = last = last_earlier = 0.0
+    for end in range(stop, stop - length, -part):
+        value = sums[end] - sums[end - part] - mean
+        earlier = sums[end - period] - sums[end - period - part] - earlier_mean
+        # Products of neighbours stand in for squares, so that white noise adds to neither sum.
+        mismatch += (value - earlier) * (last - last_earlier)
+        squares += (value - earlier) ** 2
+        variation += value * last + earlier * last_earlier
+        last, last_earlier = value, earlier
+    # Noise still moves the mismatch, by a few standard errors at most.
+    chance = 2.5 * abs(squares - mismatch) / math.sqrt(parts)
+    return mismatch < _MISMATCH * variation + chance < variation / 2

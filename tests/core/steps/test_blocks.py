@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from segstream.core.steps.blocks import MEAN, SPREAD, despiked, measure, remove_levels
+
+
+def measured(samples, size, feature):
+    out = np.empty(len(samples) // size)
+    measure(np.pad(samples, (0, 32))[: len(samples)], size, feature, out.copy(), out)
+    return out
+
+
+@pytest.mark.parametrize("height", [20, -1e3, 1e140])
+def test_spikes_go_and_the_noise_and_the_edge_stay(height):
+    samples = np.random.default_rng(0).uniform(-1, 1, 500) + np.repeat([0, 50], 250)
+    spiky, spikes = samples.copy(), [0, 100, 101, 300, 499]
+    spiky[spikes] += height
+    clean = despiked(spiky)
+    assert np.flatnonzero(clean != spiky).tolist() == spikes
+    assert clean == pytest.approx(samples, abs=2)
+
+
+@pytest.mark.parametrize("count", range(1, 5))
+def test_too_few_values_for_a_median_stay(count):
+    assert despiked(np.arange(count) ** 9.0).tolist() == (np.arange(count) ** 9).tolist()
+
+
+@pytest.mark.parametrize("offset", [0, 1e9])
+@pytest.mark.parametrize("size", [1, 4, 33, 256])
+def test_a_block_is_measured_by_its_mean(size, offset):
+    samples = np.arange(8 * size) ** 2 / size**2
+    means = samples.reshape(-1, size).mean(axis=1) - samples[-1]
+    assert measured(samples + offset, size, MEAN)[2:-2] == pytest.approx(means[2:-2], abs=1e-5)
+
+
+def test_a_flat_block_has_a_finite_spread_far_below_the_others():
+    samples = np.tile([-1.0, 1.0], 240) * np.repeat([0, 1, 2], 160) + 7
+    flat, single, double = measured(samples, 16, SPREAD)[[5, 15, 25]]
+    assert (flat, double - single) == (0, pytest.approx(np.log(2), abs=0.03))
+    assert single > 3
+
+
+def test_earlier_segments_are_centred_and_a_block_with_a_cut_is_dropped():
+    values = np.array([1.0, 3, 50, 10, 14, 20, 22])
+    assert remove_levels(values, np.array([0, 109, 120]), 100, 4) == 5
+    assert values.tolist() == [-1, 1, 0, -2, 2, 20, 22]
