@@ -70,6 +70,14 @@ class Detector(Protocol):
         """The changes that were still gathering evidence when this segment ended."""
         return []
 
+    def expects(self, finding: Finding) -> bool:
+        """Whether another detector's finding is part of a regular cycle, and so no change."""
+        return False
+
+    def dismiss(self) -> None:
+        """Another detector expected all that :meth:`findings` gave, so the segment goes on."""
+        return
+
     def changed_channels(self, finding: Finding, start: int, stop: int) -> frozenset[int]:
         """The channels that plainly change at any detector's finding, judged on these samples."""
         return frozenset()

@@ -184,13 +184,20 @@ class Engine:
         self.progress.seen = until
         for position, detector in alarms:
             if position == until and (findings := detector.findings()):
-                return findings
+                if findings := self._unexpected(detector, findings):
+                    return findings
+                detector.dismiss()
         return []
+
+    def _unexpected(self, finder: Detector, findings: list[Finding]) -> list[Finding]:
+        others = [detector for detector in self._detectors if detector is not finder]
+        return [one for one in findings if not any(other.expects(one) for other in others)]
 
     def _last_look(self, stop: int) -> list[Finding]:
         """What the first detector that has any left finds, so that no change is found twice."""
         start = self.progress.segment_start
-        return next(filter(None, (one.last_look(start, stop) for one in self._detectors)), [])
+        missed = (self._unexpected(one, one.last_look(start, stop)) for one in self._detectors)
+        return next(filter(None, missed), [])
 
     def _report(self, findings: list[Finding]) -> list[ChangePoint]:
         """Start a new segment at each finding, and report those of the kinds that are on."""

@@ -64,6 +64,13 @@ class ShapeDetector(Detector):
             finding = self._scan_again(width)
         return [finding] if finding else []
 
+    def dismiss(self) -> None:
+        """Add any rows that a revision has not reached, and gather evidence anew."""
+        seen = self._progress.seen
+        if self._rows[1] <= seen - self._width:
+            self._search(self._width, seen)
+        self._ledgers[0]["evidence"] = 0.0
+
     def restart(self) -> None:
         """Find the neighbours of the new segment's rows among themselves."""
         if self._progress.width is None:

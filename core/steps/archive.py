@@ -17,11 +17,6 @@ _TIERS, _KEPT = 4, 512
 _PER_WINDOW = 156
 
 
-def trace(clean: Floats, feature: int) -> Floats:
-    """A value for each despiked sample, whose mean follows the feature."""
-    return clean if feature == MEAN else np.abs(np.diff(clean, prepend=clean[0]))
-
-
 class Archive:
     """It grows by a *page* at a time: the samples of one block of the last tier."""
 
@@ -32,13 +27,20 @@ class Archive:
         self._stop = start  # The position after the last page.
         self._tiers = [np.empty((window.channels, 2, 0))] * _TIERS  # By channel, feature and block.
 
+    def trace(self, samples: Floats, feature: int) -> Floats:
+        """A value for each sample, whose mean follows the feature."""
+        clean = despiked(samples)
+        if feature == MEAN:
+            return clean
+        # Over half a block, the amplitude of a slow wave shows as well as that of noise.
+        earlier = np.concatenate([np.repeat(clean[:1], self._sizes[0] // 2 | 1), clean])
+        return np.abs(clean - earlier[: len(clean)])
+
     def extend(self, seen: int, until: int) -> None:
         """Add the pages that end by ``until``. No question will be about less than ``seen``."""
         while self._stop + self._page <= until:
             page = self._window.between(self._stop, self._stop + self._page)
-            traces = np.array(
-                [[trace(clean, MEAN), trace(clean, SPREAD)] for clean in map(despiked, page)]
-            )
+            traces = np.array([[self.trace(one, MEAN), self.trace(one, SPREAD)] for one in page])
             self._tiers = [
                 np.concatenate(
                     [tier[..., self._kept(tier, size, seen).start :], _means(traces, size)], 2
@@ -51,7 +53,7 @@ class Archive:
         """Each tier's means up to a recent position, with their first position and block size."""
         stop = end - (end - self._stop) % self._page
         rest = self._window.between(stop, end)[channel]
-        newest = trace(despiked(rest), feature) if len(rest) else rest
+        newest = self.trace(rest, feature)
         for tier, size in zip(self._tiers, self._sizes, strict=True):
             if len(kept := tier[channel, feature, self._kept(tier, size, end)]):
                 yield np.concatenate([kept, _means(newest, size)]), stop - len(kept) * size, size

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.jit import Floats, inline, kernel
-from .archive import Archive, trace
-from .blocks import despiked
-from .fit import BEND
-from .screen import Alarm
+from .archive import Archive
 
 # A cycle is regular once it has run this many times.
 _REPEATS = 3
@@ -19,21 +17,31 @@ _SHORTEST = 16
 # Periods are compared in 256 to 512 parts, which gives their timing a few thousandths of play.
 _PARTS = 256
 # The share of their variation by which the periods may differ, beyond what noise explains.
-_MISMATCH = 0.01
+_MISMATCH, _NEAR_MISS = 0.01, 0.1
 
 
-def is_due(alarm: Alarm, samples: Floats, end: int, archive: Archive) -> bool:
+class Edge(NamedTuple):
+    """A change in one channel."""
+
+    channel: int
+    feature: int
+    bend: bool
+    position: int
+    reach: int  # The samples on its shorter side.
+
+
+def is_due(edge: Edge, samples: Floats, end: int, archive: Archive) -> bool:
     """Whether a change is part of a regular cycle, in the window's samples or in the archive."""
-    bend, after = alarm.model == BEND, end - alarm.position
-    reach, place = min(after, alarm.position - alarm.start), len(samples) - after
-    sums = _running_sums(trace(despiked(samples), alarm.feature))
+    channel, feature, bend, position, reach = edge
+    place = len(samples) - (end - position)
+    sums = _running_sums(archive.trace(samples, feature))
     change = _contrast(sums, place, reach, bend)
     if _is_predicted(sums, place, reach, bend, change, _SHORTEST):
         return True
     covered = len(samples)
-    for means, first, size in archive.tiers(alarm.channel, alarm.feature, end):
+    for means, first, size in archive.tiers(channel, feature, end):
         # Blocks blur the timing, so each tier only takes the periods that finer ones cannot.
-        place, shortest = round((alarm.position - first) / size), covered // size // _REPEATS
+        place, shortest = round((position - first) / size), covered // size // _REPEATS
         sums, per_block = _running_sums(means), change * (size if bend else 1)
         if _is_predicted(sums, place, max(reach // size, 2), bend, per_block, shortest):
             return True
@@ -72,35 +80,44 @@ def _is_predicted(
 ) -> bool:
     """Whether the values have repeated up to now, and had this contrast one period earlier."""
     count, period = len(sums) - 1, max(reach, shortest)
+    drift = abs(change) * (reach if bend else 1) / 2  # A staircase does not come back to its level.
     while _REPEATS * period <= count and place - period >= reach:
         part = max(period // _PARTS, 1)
-        if 0.5 < _contrast(sums, place - period, reach, bend) / change < 2:
-            compared = min(count - place + (_REPEATS - 1) * period, count - period) // part
-            # A staircase does not come back to its level.
-            drift = abs(change) * (reach if bend else 1) / 2
-            if _repeats(sums, period, part, compared, drift):
-                return True
+        parts = min(count - place + (_REPEATS - 1) * period, count - period - part) // part
+        alike = 0.5 < _contrast(sums, place - period, reach, bend) / change < 2
+        # Few periods are a whole number of parts, so a near miss is tried in finer steps.
+        if alike and _mismatch(sums, period, part, parts, drift) < _NEAR_MISS:
+            for quarters in (0, 1, -1, 2):
+                if _mismatch(sums, period + quarters * part / 4, part, parts, drift) < _MISMATCH:
+                    return True
         period += part
     return False
 
 
 @inline
-def _repeats(sums: Floats, period: int, part: int, parts: int, drift: float) -> bool:
-    """Compare the newest parts with those one period earlier."""
+def _mismatch(sums: Floats, period: float, part: int, parts: int, drift: float) -> float:
+    """How the newest parts differ from those one period earlier, as a share of their variation."""
     stop, length = len(sums) - 1, parts * part
     mean = (sums[stop] - sums[stop - length]) / parts
-    earlier_mean = (sums[stop - period] - sums[stop - period - length]) / parts
+    earlier_mean = (_at(sums, stop - period) - _at(sums, stop - period - length)) / parts
     if abs(mean - earlier_mean) > drift * part:
-        return False
+        return math.inf
     mismatch = squares = variation = last = last_earlier = 0.0
     for end in range(stop, stop - length, -part):
         value = sums[end] - sums[end - part] - mean
-        earlier = sums[end - period] - sums[end - period - part] - earlier_mean
+        earlier = _at(sums, end - period) - _at(sums, end - period - part) - earlier_mean
         # Products of neighbours stand in for squares, so that white noise adds to neither sum.
         mismatch += (value - earlier) * (last - last_earlier)
-        squares += (value - earlier) ** 2
         variation += value * last + earlier * last_earlier
+        squares += (value - earlier) ** 2
         last, last_earlier = value, earlier
     # Noise still moves the mismatch, by a few standard errors at most.
     chance = 2.5 * abs(squares - mismatch) / math.sqrt(parts)
-    return mismatch < _MISMATCH * variation + chance < variation / 2
+    return (mismatch - chance) / variation if chance < variation / 2 else math.inf
+
+
+@inline
+def _at(sums: Floats, place: float) -> float:
+    """The running sum between two values."""
+    whole = int(place)
+    return float(sums[whole] + (place - whole) * (sums[whole + 1] - sums[whole]))

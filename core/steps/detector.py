@@ -17,7 +17,7 @@ from ..settings import DetectorSettings
 from .archive import Archive
 from .blocks import SPREAD, despiked
 from .checks import bend_size, growth_size, is_plain, quantum_of, rarity, step_size, steps_halfway
-from .cycles import is_due
+from .cycles import Edge, is_due
 from .fit import BEND, STEP
 from .place import place_step
 from .screen import Alarm, Range, Search, new_alarms, new_scratch, screen
@@ -80,6 +80,14 @@ class StepDetector(Detector):
         self._screen(self._progress.cuts, start, stop)
         return self.findings()
 
+    def expects(self, finding: Finding) -> bool:
+        """A change of amplitude is due if it is so in every channel, as on a weekend."""
+        position, end = finding.position, self._progress.seen
+        # Its blur is two widths, and the change's sides are five at least.
+        reach = min(end - position, position - self._oldest(end), 3 * finding.blur)
+        edges = (Edge(channel, SPREAD, False, position, reach) for channel in finding.channels)
+        return finding.kind == "scale" and reach > 0 and all(self._is_due(e, end) for e in edges)
+
     def changed_channels(self, finding: Finding, start: int, stop: int) -> frozenset[int]:
         """The channels whose level or scale plainly steps at a change that was already found."""
         reach = min(finding.position - start, stop - finding.position) // 4 * 4
@@ -94,6 +102,7 @@ class StepDetector(Detector):
         settings = self._settings
         self._strictness = factor / math.sqrt(settings.sensitivity)
         level, scale, trend = map(settings.reports, self.kinds)
+        level |= trend  # A step that began no segment, even in silence, would hide the bends.
         durations = (
             settings.min_duration,
             round(_BEND_DURATIONS * settings.min_duration * factor**2),
@@ -109,14 +118,22 @@ class StepDetector(Detector):
         )
         self._alarms = [Alarm(*alarm) for alarm in alarms[:raised].tolist()]
 
+    def _oldest(self, end: int) -> int:
+        """The window's start, which lies further on while a warm-up's samples are being taken."""
+        return max(max(end, self._progress.warm_at) - self._window.size, 0)
+
+    def _is_due(self, edge: Edge, end: int) -> bool:
+        samples = self._window.between(self._oldest(end), end)[edge.channel]
+        return not self._settings.cycle_edges and is_due(edge, samples, end, self._archive)
+
     def _test(self, alarm: Alarm, cuts: list[int]) -> Finding | None:
         """The finding, if an alarm at which the screen has stopped passes every check."""
         end = self._end
-        oldest = max(max(end, self._progress.warm_at) - self._window.size, 0)
-        samples = self._window.between(oldest, end)[alarm.channel]
-        if not self._settings.cycle_edges and is_due(alarm, samples, end, self._archive):
+        reach = min(end - alarm.position, alarm.position - alarm.start)
+        edge = Edge(alarm.channel, alarm.feature, alarm.model == BEND, alarm.position, reach)
+        if self._is_due(edge, end):
             return None
-        samples = samples[max(cuts[0] - oldest, 0) :]
+        samples = self._window.between(max(cuts[0], self._oldest(end)), end)[alarm.channel]
         clean, quantum = despiked(samples), quantum_of(samples, len(cuts) - 1)
         before, after = np.split(clean[alarm.start - end :], [alarm.position - alarm.start])
         kind: Kind

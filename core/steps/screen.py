@@ -19,8 +19,6 @@ from .fit import BEND, CURVE, STEP, best_fits, cost, remove_line, subtract
 
 # The blocks in a look. Sizes are the powers of 4, up to the first whose look spans the window.
 _BLOCKS = 256
-# Single samples get a short look too, in which an earlier step that was no change cannot hide one.
-_SHORT_LOOK = 64
 # The fewest blocks on each side of a step, but for single samples. A bend needs three times that.
 _SIDE = 12
 _SMALLEST_FOR_SPREAD = 16
@@ -97,7 +95,9 @@ def screen(
         while length > 0 and (size == 1 or last or end % max(4 * size, STRIDE) == 0):
             stop, blocks = end - within.offset, min(_BLOCKS, length // size)
             if end % (2 * interval) and not last and end - within.cuts[-1] > _BLOCKS:
-                blocks = min(blocks, _SHORT_LOOK)  # It will do every other time in a long segment.
+                blocks = min(
+                    blocks, _short_look(search, 1)
+                )  # It will do every other time in a long segment.
             for channel in range(len(samples)):
                 recent = samples[channel, stop - blocks * size : stop]
                 found = _looks(recent, end, size, within.cuts, search, scratch, alarms[raised:])
@@ -123,10 +123,11 @@ def _looks(
     """Take the looks of one size at the samples before ``end``, and count their alarms."""
     clean, raised = scratch[3 * _BLOCKS : 3 * _BLOCKS + len(samples)], 0
     despike(samples, clean)
-    means = search.level or search.trend
+    short = _short_look(search, size)
+    smallest = size == 1 or _short_look(search, size // 4) >= _BLOCKS
     for feature, length, wanted in (
-        (MEAN, len(clean), means),
-        (MEAN, _SHORT_LOOK, means and size == 1 and len(clean) > _SHORT_LOOK),
+        (MEAN, len(clean), search.level),
+        (MEAN, short * size, search.level and smallest and short * size < len(clean)),
         (SPREAD, len(clean), search.scale and size >= _SMALLEST_FOR_SPREAD),
     ):
         if wanted:
@@ -134,6 +135,12 @@ def _looks(
             alarm["feature"], alarm["size"] = feature, size
             raised += _look(clean[len(clean) - length :], end, cuts, search, scratch, alarm)
     return raised
+
+
+@inline
+def _short_look(search: Search, size: int) -> int:
+    """The blocks of an extra look, so short that an earlier pulse cannot hide a step from it."""
+    return max(search.duration * 8 // 3 // size, 64)
 
 
 @inline
@@ -163,9 +170,10 @@ def _look(
 
     if best.model == BEND:
         side = max(-(-search.bend_duration // size), 3 * _SIDE)
-    wanted = (search.trend if best.model == BEND else search.level) if sloped else True
-    # The segment's start was placed to within a few samples, so the earlier side may seem short.
-    if not wanted or length - best.place < side or best.place < side - search.duration // 3 // size:
+    wanted = search.trend or best.model == STEP
+    # A cut was placed to within a few samples, so a side that begins at one may seem short.
+    slack = search.duration // 3 // size if first <= cuts[-1] else 0
+    if not wanted or length - best.place < side or best.place < side - slack:
         return False
     effect = subtract(residuals, best.model, best.place, sloped, fitted)
     if best.model == STEP and not _lasts(segment, best.place, effect):

@@ -40,7 +40,7 @@ def square_wave(rng, n):
 
 def any_wave(rng, n, noise=None):
     shape, period = rng.choice(list(SHAPES)), pick_period(rng, 500)
-    return wave(rng, n, shape, period, noise), period if shape in EDGED else 0
+    return wave(rng, n, shape, period, noise), period
 
 
 def wave_on_a_ramp(rng, n):

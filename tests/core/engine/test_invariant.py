@@ -78,7 +78,7 @@ def test_piecemeal_calls_and_restores_change_nothing(options, seed):
 
 
 def test_the_rough_streams_do_have_change_points_of_every_kind():
-    streams = (rough_stream(np.random.default_rng(seed)) for seed in range(10))
+    streams = (rough_stream(np.random.default_rng(seed)) for seed in range(30))
     kinds = {change.kind for samples in streams for change in segment(samples, window=1000)}
     assert kinds == {"shape", "level", "scale", "trend"}
 

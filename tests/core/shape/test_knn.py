@@ -136,6 +136,6 @@ def test_the_bounded_search_finds_the_peak_unless_it_is_insignificant(score, rec
             share = 1 - len(right) / recent
         z = (left.mean() - right.mean()) * math.sqrt(3e6 * share * (1 - share) / 1001)
         assert best_split(knn.votes, scope, test, z, recent, scratch) == split
-        skipped.append(best_split(knn.votes, scope, test, 15.0, recent, scratch) < 0)
+        skipped.append(best_split(knn.votes, scope, test, 20.0, recent, scratch) < 0)
     assert any(skipped)
     assert not all(skipped)

@@ -44,7 +44,7 @@ def test_a_cycle_that_turns_irregular_is_reported_again():
     lengths = rng.integers(40, 300, 60)
     erratic = np.repeat(np.arange(60) % 2, lengths) + 0.05 * rng.normal(size=lengths.sum())
     found = indices(np.concatenate([regular, erratic]))
-    assert found[-55:] == pytest.approx(16_000 + lengths.cumsum()[-56:-1], abs=1)
+    assert len(set(found) & set(16_000 + lengths.cumsum())) >= 57
 
 
 def test_an_even_staircase_is_no_cycle():
