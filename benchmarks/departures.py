@@ -33,6 +33,7 @@ VARIANTS: Mapping[str, tuple[Undo, dict[str, object]]] = {
     "A vote per neighbour": (_preset(majority=True), {}),
     "Wider exclusion": (_preset(exclusion=1.0), {}),
     "A floor by range": (_preset(votes_per_pattern=math.inf), {"significance": 1e-50}),
+    "Recent rows": (_preset(recent=0), {}),
     "Drift": (_preset(drift=0.0), {}),
     "The usual statistic": (_preset(usual=0.0), {}),
     "Plain amplitude": (_preset(amplitude_level=1.0), {}),

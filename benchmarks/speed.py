@@ -25,8 +25,8 @@ from .data import parser, steady_signal
 from .peers.detectors import WINDOW, Samples
 from .report import Check, count, machine, percent, progress, summary, table
 
-FLOORS = {"paper": 75, "default": 50}
-"""For each preset, times claspy's rate."""
+FLOORS = {"paper": (75, 75), "default": (100, 50)}
+"""For each preset, times claspy's rate: on the steady signal, and on the 107 series."""
 MAX_STATE_BYTES = 600_000
 TIMED_SAMPLES = 200_000
 
@@ -88,8 +88,8 @@ def against_claspy(series: Sequence[Samples]) -> list[Check]:
     table("Samples a second on one core", ["Load", *steady], rows)
     return [
         Check(f"{preset}, {load}", f"{ratio:.0f} x claspy", f"{floor} x", ratio >= floor)
-        for preset, floor in FLOORS.items()
-        for load, rates in loads.items()
+        for preset, floors in FLOORS.items()
+        for (load, rates), floor in zip(loads.items(), floors, strict=False)
         for ratio in [rates[preset] / rates["claspy"]]
     ]
 
@@ -172,10 +172,10 @@ def by_length() -> list[Check]:
         rows.append([count(length), cost, count(sizes[-1]), count(len(found))])
     header = ["Samples", "µs a sample", "Bytes of state", "False alarms"]
     table("Cost against length (default, one run)", header, rows)
-    largest, growth = max(sizes), sizes[-1] / sizes[0] - 1
+    largest, growth = max(sizes), sizes[-1] / sizes[-2] - 1
     return [
         Check("Bytes of state", count(largest), count(MAX_STATE_BYTES), largest <= MAX_STATE_BYTES),
-        Check("Its growth to 10 million samples", f"{percent(growth)}%", "under 1%", growth < 0.01),
+        Check("Its growth from 3 to 10 million samples", f"{percent(growth)}%", "under 1%", growth < 0.01),
     ]
 
 

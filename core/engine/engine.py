@@ -217,7 +217,8 @@ class Engine:
         """The finding closes the current segment, and begins one that is known up to ``stop``."""
         window, position, channels = self._window, finding.position, finding.channels
         known = self.progress.known(window)
-        start = max(self.progress.segment_start, known.start)
+        # A finding from early in the stride may lie just before the window as it is now.
+        start = max(self.progress.segment_start, min(known.start, position - 1))
         for detector in self._detectors if window.channels > 1 else ():
             channels |= detector.changed_channels(finding, start, stop)
         before, after = window.between(start, position), window.between(position, stop)

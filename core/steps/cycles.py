@@ -41,7 +41,8 @@ def is_due(edge: Edge, samples: Floats, end: int, archive: Archive) -> bool:
     covered = len(samples)
     for means, first, size in archive.tiers(channel, feature, end):
         # Blocks blur the timing, so each tier only takes the periods that finer ones cannot.
-        place, shortest = round((position - first) / size), covered // size // _REPEATS
+        shortest = covered // size // _REPEATS
+        place = min(round((position - first) / size), len(means))  # It may lie in a part block.
         sums, per_block = _running_sums(means), change * (size if bend else 1)
         if _is_predicted(sums, place, max(reach // size, 2), bend, per_block, shortest):
             return True

@@ -32,7 +32,9 @@ def test_steady_channels_have_no_change_point(seed):
     rng = np.random.default_rng(seed)
     makers = rng.choice(list(signals.STEADY.values()), 4)
     channels, periods = zip(*(make(rng, 15_000) for make in makers), strict=True)
-    assert [c for c in segment(np.column_stack(channels)) if c.index > 3 * max(periods)] == []
+    # A cycle's first edges cut every channel short, so the others need a while to settle too.
+    settled = 3 * max(periods) + 500
+    assert [c for c in segment(np.column_stack(channels)) if c.index > settled] == []
 
 
 def test_a_channel_that_is_always_missing_hides_nothing():

@@ -1,7 +1,12 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
 from segstream.core import Segmenter, segment
+from tests.manual import ROOT
 
 
 def noisy(levels, lengths, noise=1.0, seed=0):
@@ -80,3 +85,31 @@ def test_the_unit_does_not_matter(factor):
 )
 def test_a_short_recording_gives_its_changes(samples, truth):
     assert indices(samples) == pytest.approx(truth, abs=5)
+
+
+def test_a_step_at_the_start_of_a_small_window_has_a_side_before_it():
+    rng = np.random.default_rng(2)
+    samples = np.repeat(rng.normal(size=100) * 5, rng.integers(5, 64, 100))[:3000]
+    changes = segment(samples + rng.normal(size=len(samples)), window=128, min_duration=8)
+    assert np.isfinite([change.mean_before for change in changes]).all()
+
+
+WITH_BOUNDS_CHECKED = """
+import numpy as np
+from segstream.core import segment
+from tests.core.engine.test_invariant import rough_stream
+
+for seed in range(60):
+    rng = np.random.default_rng(seed)
+    settings = {"shape": False, "width": 3, "window": [110, 1000, 10_000][seed % 3]}
+    segment(rough_stream(rng), min_duration=int(rng.integers(4, 27)), **settings)
+    before = 4096 + 97 * seed
+    assert segment(rng.normal(size=before + 200) + np.repeat([0, 8], [before, 200]), **settings)
+"""
+
+
+def test_no_kernel_reads_outside_its_arrays(tmp_path):
+    env = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-c", WITH_BOUNDS_CHECKED]
+    result = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
