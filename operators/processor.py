@@ -63,19 +63,19 @@ class Processor:
         flush_at, expire_at = self._deadlines(live)
         if min(flush_at, expire_at) > now_ms:
             self._set_timer(live, now_ms, timers)
-            return []
-        return self._step(name, live, Parcel([], end=expire_at <= now_ms), now_ms, timers)
+            return messages
+        return messages + self._step(name, live, Parcel([], end=expire_at <= now_ms), now_ms, timers)
 
     def on_end(self, name: str, now_ms: int, timers: Timers) -> list[Message]:
         """End a stream because the input has ended."""
         live, messages = self._find(name)
         if live is None:
             return messages
-        return self._step(name, live, Parcel([], end=True), now_ms, timers)
+        return messages + self._step(name, live, Parcel([], end=True), now_ms, timers)
 
     def _find(self, name: str) -> tuple[Live | None, list[Message]]:
         try:
-            return self._store.find(name), []
+            live = self._store.find(name)
         except DamagedStateError as error:
             detail = f"stream {name!r} starts afresh, because {error}"
             _log.error(detail)
@@ -85,6 +85,10 @@ class Processor:
         except StateError as error:
             # Going on would overwrite state that a newer release can still use.
             raise StateError(f"cannot restore stream {name!r}: {error}") from None
+        if live is None:
+            return None, []
+        unsent, live.unsent = live.unsent, []
+        return live, [*unsent]
 
     def _step(
         self, name: str, live: Live, parcel: Parcel, now_ms: int, timers: Timers

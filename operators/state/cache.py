@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from ..messages import Event
 from ..records import count_channels
 from ..streams.stream import Stream
 
@@ -23,6 +24,7 @@ class Live:
         memory: An estimate of its size in memory.
         timer_ms: The timer last set for it.
         profiled_ms: When its last periodic profile went out.
+        unsent: Events from its restore that must still go out.
     """
 
     stream: Stream
@@ -31,6 +33,7 @@ class Live:
     memory: int = 0
     timer_ms: int = 0
     profiled_ms: int = 0
+    unsent: list[Event] = field(default_factory=list)
 
 
 class Cache:

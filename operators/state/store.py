@@ -10,6 +10,7 @@ from ..settings import Rules
 from ..streams.stream import Stream
 from .cache import Cache, Live
 from .encoding import Entry, Snapshot, pack, unpack
+from .upgrade import is_old, unsent
 
 # A journal grows to this size or this share of its snapshot, whichever is more.
 _JOURNAL_BYTES = 96_000
@@ -78,13 +79,15 @@ class Store:
         self.loads += 1
         snapshot = unpack(data, Snapshot)
         live = Live(Stream.restore(name, snapshot.stream), snapshot.seen_ms)
-        replayed = 0
+        replayed, events = 0, []
         # The journal is replayed under the settings that it was written with.
         for item in self._journal.get() or ():
             entry = unpack(item, Entry)
-            live.stream.step(entry.readings, flush=entry.flush)
+            events += live.stream.step(entry.readings, flush=entry.flush).events
             live.seen_ms = entry.seen_ms
             replayed += len(item)
+        if old := is_old(snapshot.stream.tracker):
+            live.unsent = unsent(live.stream.tracker, events)
         rule = self._rules.for_stream(name)
         changed = (live.stream.settings, live.stream.tracker.detector) != (
             rule.stream,
@@ -92,7 +95,7 @@ class Store:
         )
         if changed:
             self._warn(name, live.stream.reconfigure(rule))
-        if changed or replayed > _REPLAY_BYTES:
+        if changed or old or replayed > _REPLAY_BYTES:
             self._write_snapshot(name, live)
         else:
             live.journal_room = _journal_limit(data) - replayed

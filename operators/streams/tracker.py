@@ -62,6 +62,11 @@ class Tracker:
         self._base = 0
         self._timeline = Timeline()
 
+    @property
+    def n_samples(self) -> int:
+        """How many the stream has had, over all its segmenters."""
+        return self._timeline.end
+
     def extend(self, samples: ArrayLike, times: ArrayLike | None = None) -> list[Event]:
         """Take samples of shape (n,) or (n, channels), and their epoch microseconds."""
         block = np.asarray(samples)
