@@ -175,7 +175,12 @@ def by_length() -> list[Check]:
     largest, growth = max(sizes), sizes[-1] / sizes[-2] - 1
     return [
         Check("Bytes of state", count(largest), count(MAX_STATE_BYTES), largest <= MAX_STATE_BYTES),
-        Check("Its growth from 3 to 10 million samples", f"{percent(growth)}%", "under 1%", growth < 0.01),
+        Check(
+            "Its growth from 3 to 10 million samples",
+            f"{percent(growth)}%",
+            "under 1%",
+            growth < 0.01,
+        ),
     ]
 
 

@@ -64,7 +64,9 @@ class Processor:
         if min(flush_at, expire_at) > now_ms:
             self._set_timer(live, now_ms, timers)
             return messages
-        return messages + self._step(name, live, Parcel([], end=expire_at <= now_ms), now_ms, timers)
+        return messages + self._step(
+            name, live, Parcel([], end=expire_at <= now_ms), now_ms, timers
+        )
 
     def on_end(self, name: str, now_ms: int, timers: Timers) -> list[Message]:
         """End a stream because the input has ended."""
