@@ -34,7 +34,7 @@ class Archive:
             return clean
         # Over half a block, the amplitude of a slow wave shows as well as that of noise.
         earlier = np.concatenate([np.repeat(clean[:1], self._sizes[0] // 2 | 1), clean])
-        return np.abs(clean - earlier[: len(clean)])
+        return np.asarray(np.abs(clean - earlier[: len(clean)]))
 
     def extend(self, seen: int, until: int) -> None:
         """Add the pages that end by ``until``. No question will be about less than ``seen``."""
