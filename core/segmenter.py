@@ -145,6 +145,11 @@ class Segmenter:
         return self.width is None
 
     @property
+    def due(self) -> int:
+        """At least how many more samples it takes before a change point can be reported."""
+        return self._engine.due - len(self._waiting) if self._engine else 1
+
+    @property
     def oldest_index(self) -> int:
         """No change point from now on has a lower index."""
         return self._engine.oldest_index if self._engine else 0
