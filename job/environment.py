@@ -28,6 +28,8 @@ _DEFAULTS = {
     "execution.checkpointing.externalized-checkpoint-retention": "RETAIN_ON_CANCELLATION",
     "execution.buffer-timeout.interval": "20ms",
     "python.fn-execution.bundle.time": "50",
+    # The job has a cache of its own. PyFlink's would hold a thousand more copies of snapshots.
+    "python.state.cache-size": "0",
     # On the heap, a thousand streams fill a TaskManager, and each checkpoint rewrites them all.
     "state.backend.type": "rocksdb",
     "execution.checkpointing.incremental": "true",

@@ -15,7 +15,7 @@ from .settings import Settings
 
 
 def build(env: StreamExecutionEnvironment, settings: Settings) -> None:
-    """Kafka readings -> batch -> decode -> key by stream -> segment -> Kafka."""
+    """Kafka readings -> batch -> decode -> key by stream -> gate -> segment -> Kafka."""
     shaded = complete_classpath(env, settings.kafka)
     records = read_records(env, settings, shaded)
     results = _process(records, settings, in_turns=True)
@@ -33,7 +33,11 @@ def build_for_file(env: StreamExecutionEnvironment, path: Path, settings: Settin
 def _process(records: DataStream, settings: Settings, *, in_turns: bool = False) -> Segmented:
     batches = batch_records(records, settings.job.batch_delay_ms)
     parcels = decode_batches(batches, settings.fields, settings.encoding(), in_turns=in_turns)
-    profiles = bool(settings.output.profiles)
+    job, profiles = settings.job, bool(settings.output.profiles)
     return segment_parcels(
-        parcels, settings.rules, cache_mb=settings.job.cache_mb, profiles=profiles
+        parcels,
+        settings.rules,
+        cache_mb=job.cache_mb,
+        max_streams=job.max_streams,
+        profiles=profiles,
     )

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from py4j.protocol import Py4JJavaError
-from pyflink.common.typeinfo import TypeInformation
-from pyflink.datastream import DataStream, OutputTag, StreamExecutionEnvironment
+from pyflink.common.typeinfo import TypeInformation, Types
+from pyflink.datastream import DataStream, KeyedStream, OutputTag, StreamExecutionEnvironment
 from pyflink.java_gateway import get_gateway
 from pyflink.util.java_utils import (
     add_jars_to_context_class_loader,
@@ -29,31 +29,56 @@ def parallelism_of(stream: DataStream) -> int:
 def add_java_operator(
     stream: DataStream,
     name: str,
-    java_class: str,
+    java_classes: Sequence[str],
     arguments: Sequence[object],
     output: TypeInformation,
 ) -> DataStream:
-    """Follow the stream, at its parallelism, with the operator in a .java file of this folder.
+    """Follow the stream with the operator in the first of these .java files below this folder.
 
     It goes through the code generator that Flink's Table API uses for its own, so it needs no jar.
+    Unless the stream is keyed, the operator has the stream's parallelism.
     """
     jvm = get_gateway().jvm
     flink = jvm.org.apache.flink
-    source = resources.files(__package__).joinpath(f"{java_class}.java").read_text("utf-8")
+    folder = resources.files(__package__)
+    text = "".join(folder.joinpath(f"{each}.java").read_text("utf-8") for each in java_classes)
+    # The generator takes one file, in which all imports must come first.
+    source = "\n".join(sorted(text.splitlines(), key=lambda line: not line.startswith("import ")))
     code = flink.table.runtime.generated.GeneratedOperator(
-        java_class, source, to_jarray(jvm.Object, arguments), flink.configuration.Configuration()
+        Path(java_classes[0]).name,
+        source,
+        to_jarray(jvm.Object, arguments),
+        flink.configuration.Configuration(),
     )
+    factory = flink.table.runtime.operators.CodeGenOperatorFactory(code)
     upstream = stream._j_data_stream
+    if isinstance(stream, KeyedStream):
+        return DataStream(upstream.transform(name, output.get_java_type_info(), factory))
     transformation = flink.streaming.api.transformations.OneInputTransformation(
         upstream.getTransformation(),
         name,
-        flink.table.runtime.operators.CodeGenOperatorFactory(code),
+        factory,
         output.get_java_type_info(),
         upstream.getParallelism(),
     )
     environment = upstream.getExecutionEnvironment()
     environment.addOperator(transformation)
     return DataStream(flink.streaming.api.datastream.DataStream(environment, transformation))
+
+
+def keyed_by_first(rows: DataStream, *, in_place: bool = False) -> KeyedStream:
+    """Key rows of a string and a value as ``key_by`` would, but with no pass through Python.
+
+    With ``in_place``, they are on their key's subtask already, and need no shuffle.
+    """
+    jvm = get_gateway().jvm
+    key = (jvm.KeyByKeySelector(), Types.ROW([Types.STRING()]).get_java_type_info())
+    if in_place:
+        utilities = jvm.org.apache.flink.streaming.api.datastream.DataStreamUtils
+        keyed = utilities.reinterpretAsKeyedStream(rows._j_data_stream, *key)
+    else:
+        keyed = rows._j_data_stream.keyBy(*key)
+    return KeyedStream(keyed, rows.get_type().get_field_types()[1], rows)
 
 
 def side_stream(stream: DataStream, tag: OutputTag) -> DataStream:

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 from msgspec import json
 from pyflink.common import Instant, Row, Types
 from pyflink.datastream import DataStream
 
-from .bridge import add_java_operator, parallelism_of, side_stream
+from .bridge import add_java_operator, keyed_by_first, parallelism_of, side_stream
 from .functions import DecodeFunction, SegmentFunction, side_tag
-from .settings import BATCH_DELAY_MS, CACHE_MB, Encoding, Fields, Rule, Rules
+from .settings import BATCH_DELAY_MS, CACHE_MB, MAX_STREAMS, Encoding, Fields, Rule, Rules
 
 
 class Segmented(NamedTuple):
@@ -32,6 +31,7 @@ def segment_streams(
     uid: str = "segstream",
     batch_delay_ms: int = BATCH_DELAY_MS,
     cache_mb: int = CACHE_MB,
+    max_streams: int = MAX_STREAMS,
 ) -> Segmented:
     """Find the change points of every stream in ``readings``.
 
@@ -44,6 +44,7 @@ def segment_streams(
         uid: The prefix of the operators' uids. Each call in a job needs its own.
         batch_delay_ms: How long a reading waits for others to cross into Python with.
         cache_mb: The memory of each subtask for live streams.
+        max_streams: The most streams of each subtask. The readings of any more are dead letters.
     """
     if readings.get_type() not in (Types.STRING(), Types.PRIMITIVE_ARRAY(Types.BYTE())):
         readings = readings.map(_to_json, Types.STRING()).set_parallelism(parallelism_of(readings))
@@ -51,7 +52,9 @@ def segment_streams(
         rules = Rules(rules or Rule())
     batches = batch_records(readings, batch_delay_ms)
     parcels = decode_batches(batches, fields or Fields(), encoding or Encoding())
-    return segment_parcels(parcels, rules, cache_mb=cache_mb, profiles=profiles, uid=uid)
+    return segment_parcels(
+        parcels, rules, cache_mb=cache_mb, max_streams=max_streams, profiles=profiles, uid=uid
+    )
 
 
 def batch_records(records: DataStream, delay_ms: int) -> DataStream:
@@ -61,7 +64,7 @@ def batch_records(records: DataStream, delay_ms: int) -> DataStream:
     a Table window, it keeps the order, bounds a batch's size, and puts nothing in a savepoint.
     """
     packed = Types.PRIMITIVE_ARRAY(Types.BYTE())
-    return add_java_operator(records, "batch", "Batcher", [delay_ms], packed)
+    return add_java_operator(records, "batch", ["Batcher"], [delay_ms], packed)
 
 
 def decode_batches(
@@ -71,24 +74,36 @@ def decode_batches(
 
     With ``in_turns``, the watermarks are the clock of the job's source, and partitions are merged.
     """
-    pair = Types.TUPLE([Types.STRING(), Types.PRIMITIVE_ARRAY(Types.BYTE())])
+    packed = Types.PRIMITIVE_ARRAY(Types.BYTE())
     # Another parallelism would deal a stream's batches to several subtasks, out of order.
-    parallelism = parallelism_of(batches)
-    decode = DecodeFunction(fields, encoding, in_turns)
-    return batches.process(decode, pair).name("decode").set_parallelism(parallelism)
+    frames = batches.process(DecodeFunction(fields, encoding, in_turns), packed).name("decode")
+    frames.set_parallelism(parallelism_of(batches))
+    return add_java_operator(frames, "deal", ["gate/Dealer"], [], Types.ROW([Types.STRING(), packed]))
 
 
 def segment_parcels(
-    parcels: DataStream, rules: Rules, *, cache_mb: int, profiles: bool, uid: str = "segstream"
+    parcels: DataStream,
+    rules: Rules,
+    *,
+    cache_mb: int,
+    max_streams: int,
+    profiles: bool,
+    uid: str = "segstream",
 ) -> Segmented:
-    """Key the parcels by stream, and run each stream's detector in managed state."""
+    """Key the parcels by stream, hold them until it is due, and run its detector in managed state."""
+    visits = add_java_operator(
+        keyed_by_first(parcels), "gate", ["gate/Gate", "gate/Slot"], [max_streams], parcels.get_type()
+    ).uid(f"{uid}-gate")
     events = (
-        parcels.key_by(itemgetter(0), key_type=Types.STRING())
+        keyed_by_first(visits, in_place=True)
         .process(SegmentFunction(rules, cache_mb, profiles), Types.STRING())
         .name("segment")
         .uid(f"{uid}-segment")
     )
-    letters, scores = (side_stream(events, side_tag(name)) for name in ("dead-letters", "profiles"))
+    letters, scores, replies = (
+        side_stream(events, side_tag(name)) for name in ("dead-letters", "profiles", "replies")
+    )
+    add_java_operator(replies, "listen", ["gate/Listener"], [], Types.STRING())
     return Segmented(events, letters, scores)
 
 

@@ -19,31 +19,29 @@ from pyflink.datastream.state import ListStateDescriptor
 
 from ..core import warm_kernels
 from .formats.decoder import Decoder, Undecodable
-from .messages import DeadLetter, Event, Message, Reason
-from .processor import Processor
-from .records import Batch, Parcel
+from .gate.wire import NO_STREAM, Reply, Visit, frames, loose_frame
+from .messages import DeadLetter, Event, Reason
+from .processor import Answer, Processor
+from .records import Batch
 from .settings import Encoding, Fields, Rules
 from .state.store import Store
 from .state.waiting import END_OF_INPUT, WaitingRoom
 
-# Undecodable records travel under a key that no stream can have. A side output here would keep
-# Flink from running the decoder and the key selector in one Python operator.
-_NO_STREAM = ""
 _COUNTERS = ("samples", "late_samples", "events", "tombstones", "state_loads")
 _ABSENT = "absent_fields"
 _WARMING_UP = "streams_warming_up"
 
 _decode_batch = msgpack.Decoder(Batch).decode
-_decode_parcel = msgpack.Decoder(Parcel).decode
+_decode_visit = msgpack.Decoder(Visit).decode
 
 
 def side_tag(name: str) -> OutputTag:
-    """The tag of the ``dead-letters`` or the ``profiles`` output."""
+    """The tag of the ``dead-letters``, the ``profiles`` or the ``replies`` output."""
     return OutputTag(name, Types.STRING())
 
 
 class DecodeFunction(ProcessFunction):  # type: ignore[misc]
-    """From a batch of records to pairs of a stream's id and its packed parcel."""
+    """From a batch of records to the frames of its streams' parcels."""
 
     def __init__(self, fields: Fields, encoding: Encoding, in_turns: bool) -> None:
         self._fields = fields
@@ -59,22 +57,22 @@ class DecodeFunction(ProcessFunction):  # type: ignore[misc]
         else:
             group.gauge(_ABSENT, lambda: len(decoder.absent_fields()))
 
-    def process_element(self, value: bytes, ctx: Any) -> Iterator[tuple[str, bytes]]:
+    def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
         batch = _decode_batch(value)
         parcels, undecodable = self._decoder.decode(batch.records, hold=not batch.last)
         if self._counter and (change := len(self._decoder.absent_fields()) - self._reported):
             self._counter.inc(change)
             self._reported += change
-        for stream, parcel in parcels:
-            if self._in_turns:
+        if self._in_turns:
+            for _, parcel in parcels:
                 parcel.turn, parcel.behind = batch.watermark, batch.behind
-            yield stream, msgpack.encode(parcel)
+        yield from frames(parcels)
         if undecodable.letters or undecodable.tombstones:
-            yield _NO_STREAM, msgpack.encode(undecodable)
+            yield loose_frame(msgpack.encode(undecodable))
 
 
 class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
-    """From parcels to events as JSON, with dead letters and profiles on the side."""
+    """From visits to events as JSON, with dead letters, profiles and replies on the side."""
 
     def __init__(self, rules: Rules, cache_mb: int, profiles: bool) -> None:
         self._rules = rules
@@ -94,6 +92,7 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
         room = WaitingRoom(waiting, self._rules)
         self._processor = Processor(store, room, _now_ms(), profiles=self._profiles)
         self._letter_tag, self._profile_tag = side_tag("dead-letters"), side_tag("profiles")
+        self._reply_tag = side_tag("replies")
 
         group = runtime_context.get_metrics_group().add_group("segstream")
         self._counters = {name: group.counter(name) for name in _COUNTERS}
@@ -105,14 +104,13 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
         else:
             group.gauge(_WARMING_UP, self._report)
 
-    def process_element(self, value: tuple[str, bytes], ctx: Any) -> Iterator[Any]:
-        stream, data = value
-        if stream == _NO_STREAM:
-            undecodable = msgpack.decode(data, type=Undecodable)
+    def process_element(self, value: bytes, ctx: Any) -> Iterator[Any]:
+        stream, visit = ctx.get_current_key(), _decode_visit(value)
+        if stream == NO_STREAM:
+            undecodable = msgpack.decode(visit.parcels[0], type=Undecodable)
             self._processor.counts["tombstones"] += undecodable.tombstones
             return self._emit([*undecodable.letters])
-        parcel = _decode_parcel(data)
-        return self._emit(self._processor.on_parcel(stream, parcel, _now_ms(), ctx.timer_service()))
+        return self._emit(self._processor.on_visit(stream, visit, _now_ms(), ctx.timer_service()))
 
     def on_timer(self, timestamp: int, ctx: Any) -> Iterator[Any]:
         stream, timers = ctx.get_current_key(), ctx.timer_service()
@@ -121,9 +119,12 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
             return self._emit(visit(stream, _now_ms(), timers))
         return self._emit(self._processor.on_timeout(stream, max(timestamp, _now_ms()), timers))
 
-    def _emit(self, messages: list[Message]) -> Iterator[Any]:
+    def _emit(self, messages: list[Answer]) -> Iterator[Any]:
         counts = self._processor.counts
         for message in messages:
+            if isinstance(message, Reply):
+                yield self._reply_tag, message.text()
+                continue
             text = json.encode(message).decode()
             if isinstance(message, Event):
                 counts["events"] += 1

@@ -1,7 +1,4 @@
-"""All that the keyed operator does, without Flink: parcels and timers in, messages out.
-
-A *visit* is one call for one stream, with a parcel or at a timer.
-"""
+"""All that the keyed operator does, without Flink: visits and timers in, messages out."""
 
 from __future__ import annotations
 
@@ -10,15 +7,25 @@ from collections import Counter
 from typing import Protocol
 
 from ..core import StateError
+from .gate.leases import lease_for, patience_ms
+from .gate.wire import DUE, FINAL, REFUSED, Lease, Reply, Visit
 from .messages import DeadLetter, Message, Rejection, ScoreProfile
-from .records import Parcel, Record
+from .records import Parcel, Record, joined
 from .state.cache import Live
-from .state.encoding import DamagedStateError, Entry
+from .state.encoding import DamagedStateError, Entry, unpack_parcels
 from .state.store import Store
 from .state.waiting import END_OF_INPUT, Clock, WaitingRoom
 
 # Time that the job spent down is not silence: a stream gets this long to show up again.
 _GRACE_MS = 60_000
+
+_NO_ROOM = Rejection(
+    "limit",
+    "the stream is new, and its subtask has job.max_streams already; see that fields.stream names "
+    "no value that keeps changing, and set streams.expire_after_ms to end silent streams",
+)
+
+Answer = Message | Reply
 
 _log = logging.getLogger(__name__)
 
@@ -47,50 +54,97 @@ class Processor:
         self._profiles = profiles
         self.counts: Counter[str] = Counter()
         self.warming_up: set[str] = set()
+        # The streams with a binding lease. The gate may hold their readings, so their timers rest.
+        self._resting: set[str] = set()
 
-    def on_parcel(self, name: str, parcel: Parcel, now_ms: int, timers: Timers) -> list[Message]:
-        """Take a stream's next readings."""
-        return self._take(name, self._waiting.admit(name, parcel, timers), now_ms, timers)
+    def on_visit(self, name: str, visit: Visit, now_ms: int, timers: Timers) -> list[Answer]:
+        """Take what the gate held of a stream, and tell it how long it may hold what follows."""
+        parcels = unpack_parcels(visit.parcels, self._waiting.damaged)
+        if visit.kind == REFUSED:
+            records = (record for parcel in parcels for record in parcel.originals())
+            return [DeadLetter.of(record, _NO_ROOM, name) for record in records]
+        rested = name in self._resting
+        self._resting.discard(name)
+        going = self._waiting.admit(name, parcels, visit.watermark, release=rested)
+        messages = self._take(name, going, now_ms - visit.silent_ms, timers)
+        if not parcels and not patience_ms(self._store.rules.for_stream(name).stream):
+            # A roll call need not rebuild a stream that has no deadline.
+            self._waiting.schedule(name, timers)
+            return [*messages, self._reply(name, self._store.cache.get(name), visit.serial)]
+        return [*messages, *self._conclude(name, now_ms, timers, visit)]
 
-    def on_due(self, name: str, now_ms: int, timers: Timers) -> list[Message]:
+    def on_due(self, name: str, now_ms: int, timers: Timers) -> list[Answer]:
         """Take the readings that have waited for those of other partitions."""
-        return self._take(name, self._waiting.release(name, timers), now_ms, timers)
+        if name in self._resting or not self._waiting.standing(name).size:
+            return []
+        going = self._waiting.release(name, timers.current_watermark())
+        return [*self._take(name, going, now_ms, timers), *self._conclude(name, now_ms, timers)]
 
-    def on_timeout(self, name: str, now_ms: int, timers: Timers) -> list[Message]:
+    def on_timeout(self, name: str, now_ms: int, timers: Timers) -> list[Answer]:
         """Flush or end a stream that has been silent for long enough."""
+        if live := self._store.cache.get(name):
+            live.timer_ms = 0 if live.timer_ms <= now_ms else live.timer_ms
+        if name in self._resting:
+            return []
+        if not live and now_ms < self._started_ms + _GRACE_MS:
+            # Restored timers fire all at once, and rebuilding their streams would stall the job.
+            timers.register_processing_time_timer(self._started_ms + _GRACE_MS)
+            return []
         live, messages = self._find(name)
         if live is None:
-            return messages
-        live.timer_ms = 0 if live.timer_ms <= now_ms else live.timer_ms
-        if self._waiting.holds(name):
+            return [*messages, *self._conclude(name, now_ms, timers)]
+        if self._waiting.standing(name).size:
             live.seen_ms = now_ms
         flush_at, expire_at = self._deadlines(live)
-        if min(flush_at, expire_at) > now_ms:
-            self._set_timer(live, now_ms, timers)
-            return messages
-        return messages + self._step(
-            name, live, Parcel([], end=expire_at <= now_ms), now_ms, timers
-        )
+        if min(flush_at, expire_at) <= now_ms:
+            messages += self._step(name, live, Parcel([], end=expire_at <= now_ms), now_ms, timers)
+        return [*messages, *self._conclude(name, now_ms, timers)]
 
-    def on_end(self, name: str, now_ms: int, timers: Timers) -> list[Message]:
+    def on_end(self, name: str, now_ms: int, timers: Timers) -> list[Answer]:
         """End a stream because the input has ended."""
-        live, messages = self._find(name)
-        if live is None:
-            return messages
-        return messages + self._step(name, live, Parcel([], end=True), now_ms, timers)
+        self._resting.discard(name)
+        messages = self._take(name, self._waiting.release(name, END_OF_INPUT), now_ms, timers)
+        live, found = self._find(name)
+        if live:
+            found += self._step(name, live, Parcel([], end=True), now_ms, timers)
+        return [*messages, *found]
 
     def _take(self, name: str, parcels: list[Parcel], now_ms: int, timers: Timers) -> list[Message]:
         messages: list[Message] = []
         while self._waiting.damaged:
             detail = f"stream {name!r} lost readings, because {self._waiting.damaged.pop()}"
             messages.append(_damage(name, detail))
-        for parcel in parcels:
+        for parcel in joined(parcels):
             live, found = self._find(name)
             if live is None:
                 live = self._store.create(name, now_ms)
                 timers.register_event_time_timer(END_OF_INPUT)
             messages += found + self._step(name, live, parcel, now_ms, timers)
         return messages
+
+    def _conclude(
+        self, name: str, now_ms: int, timers: Timers, visit: Visit | None = None
+    ) -> list[Answer]:
+        """Leave the stream's next call to the gate, under a lease, or else to its timers."""
+        live, messages = self._find(name)
+        standing, lease = self._waiting.standing(name), Lease()
+        if live and visit and visit.kind != FINAL and self._deadlines(live)[1] > now_ms:
+            lease = lease_for(live.stream, standing, guest=self._store.cache.is_guest(name))
+            lease = lease if visit.kind == DUE or not lease.patience_ms else Lease()
+        if lease.patience_ms:
+            self._resting.add(name)
+        else:
+            self._waiting.schedule(name, timers)
+            if live:
+                self._set_timer(live, now_ms, timers)
+        if not live and not standing.size:
+            self._waiting.forget(name)
+            return [*messages, Reply(name, 0, -1)]
+        return [*messages, self._reply(name, live, visit.serial if visit else 0, lease)]
+
+    def _reply(self, name: str, live: Live | None, serial: int, lease: Lease | None = None) -> Reply:
+        waiting = self._waiting.standing(name).readings + (len(live.stream.sorter.held) if live else 0)
+        return Reply(name, serial, waiting, lease or Lease())
 
     def _find(self, name: str) -> tuple[Live | None, list[Message]]:
         try:
@@ -136,8 +190,8 @@ class Processor:
         if parcel.end:
             self._delete(name, timers)
         else:
-            self._store.record(name, live, Entry(live.seen_ms, parcel.readings, flush))
-            self._set_timer(live, now_ms, timers)
+            entry = Entry(live.seen_ms, parcel.readings, flush)
+            self._store.record(name, live, entry, outcome.samples)
             warming = tracker.segmenter.warming_up
             (self.warming_up.add if warming else self.warming_up.discard)(name)
         self.counts["samples"] += outcome.samples

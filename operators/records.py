@@ -101,6 +101,44 @@ class Parcel(Struct, array_like=True, gc=False):
         array_header = b"\xdd" + count.to_bytes(4, "big")
         return msgpack.decode(array_header + self.records, type=list[Record])
 
+    def extent(self, unknown: int) -> tuple[int, int, int, int]:
+        """Its readings' earliest and latest time, or ``unknown``; their number; their samples."""
+        times: list[int] = []
+        readings = samples = 0
+        for item in self.readings:
+            if isinstance(item, Singles):
+                times += item.times
+                readings, samples = readings + len(item.times), samples + len(item.times)
+                continue
+            readings, samples = readings + 1, samples + item.n_samples
+            if item.time is not None:
+                times += item.timing if isinstance(item.timing, list) else (item.time,)
+        return min(times, default=unknown), max(times, default=unknown), readings, samples
+
+
+def joined(parcels: list[Parcel]) -> list[Parcel]:
+    """The same readings in as few parcels as their ends allow. It uses up the ones given."""
+    groups: list[list[Parcel]] = []
+    for parcel in parcels:
+        if not groups or groups[-1][-1].end:
+            groups.append([])
+        groups[-1].append(parcel)
+    return [group[0] if len(group) == 1 else _join(group) for group in groups]
+
+
+def _join(parcels: list[Parcel]) -> Parcel:
+    readings: list[Reading | Singles] = []
+    singles = None
+    for parcel in parcels:
+        for item in parcel.readings:
+            if singles and isinstance(item, Singles):
+                singles.times += item.times
+                singles.values += item.values
+            else:
+                readings.append(item)
+                singles = item if isinstance(item, Singles) else None
+    return Parcel(readings, b"".join([parcel.records for parcel in parcels]), parcels[-1].end)
+
 
 def route_of(record: Record) -> int:
     """A number for the topic, the partition and the key. It is 0 with no key.

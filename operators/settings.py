@@ -13,6 +13,7 @@ from ..core import DetectorSettings, SettingsError
 
 BATCH_DELAY_MS = 200
 CACHE_MB = 4096
+MAX_STREAMS = 250_000
 _YEAR_MS = 366 * 24 * 3600 * 1000
 
 TimestampUnit = Literal["auto", "s", "ms", "us", "ns"]

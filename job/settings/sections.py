@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from ...core import SettingsError
-from ...operators.settings import BATCH_DELAY_MS, CACHE_MB, Format, KeyFormat
+from ...operators.settings import BATCH_DELAY_MS, CACHE_MB, MAX_STREAMS, Format, KeyFormat
 
 MAX_PARALLELISM = 720
 
@@ -91,6 +91,10 @@ class JobSettings(Struct, frozen=True, kw_only=True):
     cache_mb: Annotated[
         int, Meta(ge=1, description="The most memory that a subtask gives to live streams.")
     ] = CACHE_MB
+    max_streams: Annotated[
+        int,
+        Meta(ge=1, le=2**31 - 1, description="The most streams of a subtask. More are refused."),
+    ] = MAX_STREAMS
     wait_ms: Annotated[
         int, Meta(ge=0, description="How long a submission waits for Kafka or the registry.")
     ] = 0

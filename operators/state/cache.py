@@ -6,11 +6,10 @@ from collections import OrderedDict
 from dataclasses import dataclass, field
 
 from ..messages import Event
-from ..records import count_channels
 from ..streams.stream import Stream
 
-_MEMORY_PER_STREAM = 150_000
-_MEMORY_PER_SAMPLE = 165
+# What a stream takes beside its tracker.
+_MEMORY_PER_STREAM = 2000
 
 
 @dataclass(slots=True)
@@ -21,6 +20,8 @@ class Live:
         stream: The stream.
         seen_ms: When it last took a reading.
         journal_room: The bytes that its journal may still grow by.
+        journal_samples: The samples that it holds.
+        kept_ms: Its ``seen_ms`` when it was last stored, or 0 if it is new.
         memory: An estimate of its size in memory.
         timer_ms: The timer last set for it.
         profiled_ms: When its last periodic profile went out.
@@ -30,6 +31,8 @@ class Live:
     stream: Stream
     seen_ms: int
     journal_room: int = 0
+    journal_samples: int = 0
+    kept_ms: int = 0
     memory: int = 0
     timer_ms: int = 0
     profiled_ms: int = 0
@@ -37,34 +40,44 @@ class Live:
 
 
 class Cache:
-    """Streams by name. Managed state can rebuild any of them, so none is lost when it goes."""
+    """Streams by name. Managed state can rebuild any of them, so none is lost when it goes.
+
+    A stream for which there is no room is a *guest*, and stays only until the next one comes.
+    """
 
     def __init__(self, megabytes: int) -> None:
         self._room = megabytes << 20
         self._streams: OrderedDict[str, Live] = OrderedDict()
+        self._guest: dict[str, Live] = {}
 
     def get(self, name: str) -> Live | None:
         """The stream, if it is in memory."""
-        if live := self._streams.get(name):
-            self._streams.move_to_end(name)
-        return live
+        return self._streams.get(name) or self._guest.get(name)
+
+    def is_guest(self, name: str) -> bool:
+        """Whether the stream is in memory only for now."""
+        return name in self._guest
 
     def keep(self, name: str, live: Live) -> None:
-        """Hold the stream, and let others go to make room."""
+        """Hold the stream at its present size, and let silent ones go to make room."""
         self.evict(name)
-        window = live.stream.tracker.segmenter.settings.window
-        samples = window * (count_channels(live.stream.channels) or 1)
-        live.memory = _MEMORY_PER_STREAM + _MEMORY_PER_SAMPLE * samples
+        live.memory = _MEMORY_PER_STREAM + live.stream.tracker.nbytes
         while self._streams and self._room < live.memory:
             # When streams take turns, the one silent for longest is the next to be needed. So it
             # goes only if it has missed a turn of this stream, or else every use would be a load.
             oldest = next(iter(self._streams))
-            stale = self._streams[oldest].seen_ms < live.seen_ms
-            self.evict(oldest if stale else next(reversed(self._streams)))
-        self._streams[name] = live
-        self._room -= live.memory
+            if self._streams[oldest].seen_ms >= live.kept_ms:
+                break
+            self.evict(oldest)
+        live.kept_ms = live.seen_ms
+        if self._room < live.memory:
+            self._guest = {name: live}
+        else:
+            self._streams[name] = live
+            self._room -= live.memory
 
     def evict(self, name: str) -> None:
         """Drop the stream, so that its next use starts from what is stored."""
+        self._guest.pop(name, None)
         if live := self._streams.pop(name, None):
             self._room += live.memory

@@ -61,3 +61,14 @@ def unpack(data: bytes, kind: type[_Stored]) -> _Stored:
             "run the release that wrote it, or a later one"
         )
     return msgpack.decode(body, type=kind)
+
+
+def unpack_parcels(items: list[bytes], damaged: list[DamagedStateError]) -> list[Parcel]:
+    """The parcels that are whole. The faults of the others are added to ``damaged``."""
+    parcels = []
+    for data in items:
+        try:
+            parcels.append(unpack(data, Parcel))
+        except DamagedStateError as error:
+            damaged.append(error)
+    return parcels

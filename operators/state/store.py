@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import zlib
 from collections.abc import Iterable
 from typing import Protocol
 
@@ -15,8 +16,13 @@ from .upgrade import is_old, unsent
 # A journal grows to this size or this share of its snapshot, whichever is more.
 _JOURNAL_BYTES = 96_000
 _JOURNAL_SHARE = 0.4
-# After replaying more than this, a new snapshot is cheaper than a second replay.
-_REPLAY_BYTES = 8000
+# A restore replays every journal, and a fleet has many slow streams. So the journal of one with
+# small steps ends after a number of samples in this range, which its id picks, so that a fleet's
+# snapshots do not all come at once.
+SLOW_JOURNAL_SAMPLES = range(1024, 2048)
+_SMALL_STEP = 128
+# That of a guest is replayed at every visit.
+_GUEST_JOURNAL_SAMPLES = 384
 
 _log = logging.getLogger(__name__)
 
@@ -30,6 +36,7 @@ class ListState(Protocol):
 
     def get(self) -> Iterable[bytes] | None: ...
     def add(self, value: bytes) -> None: ...
+    def add_all(self, values: list[bytes]) -> None: ...
     def update(self, values: list[bytes]) -> None: ...
 
 
@@ -44,7 +51,7 @@ class Store:
     ) -> None:
         self._snapshot = snapshot
         self._journal = journal
-        self._rules = rules
+        self.rules = rules
         self.cache = Cache(cache_mb)
         self._warned: set[tuple[str, ...]] = set()
         self.loads = 0
@@ -58,13 +65,19 @@ class Store:
 
     def create(self, name: str, now_ms: int) -> Live:
         """A new stream. It is stored with its first step."""
-        return Live(Stream.start(name, self._rules.for_stream(name)), now_ms)
+        return Live(Stream.start(name, self.rules.for_stream(name)), now_ms)
 
-    def record(self, name: str, live: Live, entry: Entry) -> None:
-        """Store a step that the stream has just taken."""
+    def record(self, name: str, live: Live, entry: Entry, samples: int) -> None:
+        """Store a step in which the stream has just given its detector so many samples."""
         data = pack(entry)
-        if len(data) > live.journal_room:
-            self._write_snapshot(name, live)
+        live.journal_samples += samples
+        self.cache.keep(name, live)
+        if self.cache.is_guest(name):
+            long = live.journal_samples >= _GUEST_JOURNAL_SAMPLES
+        else:
+            long = samples <= _SMALL_STEP and live.journal_samples >= slow_journal_samples(name)
+        if long or len(data) > live.journal_room:
+            self._write_snapshot(live)
         else:
             self._journal.add(data)
             live.journal_room -= len(data)
@@ -83,31 +96,31 @@ class Store:
         # The journal is replayed under the settings that it was written with.
         for item in self._journal.get() or ():
             entry = unpack(item, Entry)
-            events += live.stream.step(entry.readings, flush=entry.flush).events
+            outcome = live.stream.step(entry.readings, flush=entry.flush)
+            events += outcome.events
+            live.journal_samples += outcome.samples
             live.seen_ms = entry.seen_ms
             replayed += len(item)
         if old := is_old(snapshot.stream.tracker):
             live.unsent = unsent(live.stream.tracker, events)
-        rule = self._rules.for_stream(name)
+        rule = self.rules.for_stream(name)
         changed = (live.stream.settings, live.stream.tracker.detector) != (
             rule.stream,
             rule.detector,
         )
         if changed:
             self._warn(name, live.stream.reconfigure(rule))
-        if changed or old or replayed > _REPLAY_BYTES:
-            self._write_snapshot(name, live)
-        else:
-            live.journal_room = _journal_limit(data) - replayed
-            self.cache.keep(name, live)
+        live.journal_room, live.kept_ms = _journal_limit(data) - replayed, live.seen_ms
+        if changed or old:
+            self._write_snapshot(live)
+        self.cache.keep(name, live)
         return live
 
-    def _write_snapshot(self, name: str, live: Live) -> None:
+    def _write_snapshot(self, live: Live) -> None:
         data = pack(Snapshot(live.seen_ms, live.stream.stored()))
         self._snapshot.update([data])
         self._journal.update([])
-        live.journal_room = _journal_limit(data)
-        self.cache.keep(name, live)
+        live.journal_room, live.journal_samples = _journal_limit(data), 0
 
     def _warn(self, name: str, kept: tuple[str, ...]) -> None:
         if kept and kept not in self._warned:
@@ -117,6 +130,11 @@ class Store:
                 name,
                 ", ".join(kept),
             )
+
+
+def slow_journal_samples(name: str) -> int:
+    """The samples after which this stream gets a new snapshot, if it is slow."""
+    return SLOW_JOURNAL_SAMPLES[zlib.crc32(name.encode()) % len(SLOW_JOURNAL_SAMPLES)]
 
 
 def _journal_limit(snapshot: bytes) -> int:

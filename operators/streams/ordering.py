@@ -56,6 +56,11 @@ class Sorter(Struct):
     leap_votes: int = 0
     strays: int = 0
 
+    @property
+    def coarse(self) -> bool:
+        """Whether different readings have lately shared a timestamp."""
+        return self.doubt > _DOUBT
+
     def add(self, reading: Reading, settings: StreamSettings, ready: list[Reading]) -> None:
         """Append to ``ready`` the readings that can go on, or raise ``Rejection``."""
         if reading.own_time and not self.own_clock:
@@ -182,7 +187,7 @@ class Sorter(Struct):
         if twin is None or twin.time != time:
             return
         # Packed, so that NaN equals NaN.
-        if self.doubt > _DOUBT or _packed(_brief(twin)) != _packed(_brief(reading)):
+        if self.coarse or _packed(_brief(twin)) != _packed(_brief(reading)):
             self.doubt = _COARSE
             return
         if self.doubt and not (reading.timing and reading.n_samples > 1):

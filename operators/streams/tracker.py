@@ -67,6 +67,16 @@ class Tracker:
         """How many the stream has had, over all its segmenters."""
         return self._timeline.end
 
+    @property
+    def newest_time(self) -> int | None:
+        """That of the newest sample, in epoch microseconds."""
+        return self._timeline.at(self._timeline.end - 1)
+
+    @property
+    def nbytes(self) -> int:
+        """About the memory that it takes."""
+        return self.segmenter.nbytes + self._timeline.nbytes
+
     def extend(self, samples: ArrayLike, times: ArrayLike | None = None) -> list[Event]:
         """Take samples of shape (n,) or (n, channels), and their epoch microseconds."""
         block = np.asarray(samples)
@@ -131,7 +141,7 @@ class Tracker:
     def _gaps(self, times: NDArray[np.int64]) -> list[int]:
         if not self.max_gap_ms:
             return []
-        newest = self._timeline.at(self._timeline.end - 1)
+        newest = self.newest_time
         before = np.concatenate(([UNKNOWN if newest is None else newest], times))[:-1]
         known = (before != UNKNOWN) & (times != UNKNOWN)
         return [int(i) for i in np.flatnonzero(known & (times - before > self.max_gap_ms * 1000))]

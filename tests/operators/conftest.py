@@ -8,9 +8,11 @@ import pytest
 
 from segstream.core import DetectorSettings
 from segstream.operators.formats.decoder import Decoder
+from segstream.operators.gate.wire import FINAL, Reply, Visit
 from segstream.operators.processor import END_OF_INPUT, Processor
 from segstream.operators.records import Record
 from segstream.operators.settings import Fields, Rule, Rules, StreamSettings
+from segstream.operators.state.encoding import pack
 from segstream.operators.state.store import Store
 from segstream.operators.state.waiting import WaitingRoom
 
@@ -30,6 +32,9 @@ class KeyedList:
     def add(self, value):
         self.lists[self.subtask.key].append(value)
 
+    def add_all(self, values):
+        self.lists[self.subtask.key] += values
+
     def update(self, values):
         self.lists[self.subtask.key] = values
         if not values:
@@ -43,6 +48,7 @@ class Subtask:
         self.key, self.now, self.timers, self.output = None, START_MS, set(), []
         self.snapshots, self.journals = KeyedList(self), KeyedList(self)
         self.waiting, self.watermark, self.event_timers = KeyedList(self), -(2**63), set()
+        self.replies = {}
         self.restart(**options)
 
     def restart(self, detector=None, rules=None, cache_mb=100, profiles=False, **stream):
@@ -59,15 +65,25 @@ class Subtask:
         parcels, undecodable = Decoder(Fields()).decode(records)
         self.output += undecodable.letters
         for self.key, parcel in parcels:
-            self.output += self.processor.on_parcel(self.key, parcel, self.now, self)
+            self.visit(self.key, [parcel])
         return self
+
+    def visit(self, name, parcels, kind=FINAL, silent_ms=0):
+        """As the gate does. The usual kind gets no lease."""
+        self.key, visit = name, Visit(kind, 1, self.watermark, silent_ms, [*map(pack, parcels)])
+        self.note(self.processor.on_visit(name, visit, self.now, self))
+        return self.replies.get(name)
+
+    def note(self, answers):
+        self.replies |= {each.stream: each for each in answers if isinstance(each, Reply)}
+        self.output += [each for each in answers if not isinstance(each, Reply)]
 
     def wait(self, milliseconds):
         end = self.now + milliseconds
         while due := [timer for timer in self.timers if timer[0] <= end]:
             self.timers.remove(min(due))
             self.now, self.key = max(self.now, min(due)[0]), min(due)[1]
-            self.output += self.processor.on_timeout(self.key, self.now, self)
+            self.note(self.processor.on_timeout(self.key, self.now, self))
         self.now = end
 
     def deliver(self, records, turn, behind=False):
@@ -76,7 +92,7 @@ class Subtask:
         self.output += undecodable.letters
         for self.key, parcel in parcels:
             parcel.turn, parcel.behind = turn, behind
-            self.output += self.processor.on_parcel(self.key, parcel, self.now, self)
+            self.visit(self.key, [parcel])
         return self
 
     def advance(self, watermark):
@@ -85,7 +101,7 @@ class Subtask:
             self.event_timers.remove(min(due))
             time, self.key = min(due)
             visit = self.processor.on_end if time == END_OF_INPUT else self.processor.on_due
-            self.output += visit(self.key, self.now, self)
+            self.note(visit(self.key, self.now, self))
         return self
 
     def end(self):

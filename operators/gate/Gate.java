@@ -1,0 +1,349 @@
+import java.nio.ByteBuffer;
+import java.util.*;
+import java.util.function.Supplier;
+import org.apache.flink.api.common.operators.ProcessingTimeService.ProcessingTimeCallback;
+import org.apache.flink.api.common.state.*;
+import org.apache.flink.api.common.typeutils.base.BooleanSerializer;
+import org.apache.flink.api.common.typeutils.base.array.BytePrimitiveArraySerializer;
+import org.apache.flink.metrics.MetricGroup;
+import org.apache.flink.runtime.state.*;
+import org.apache.flink.streaming.api.graph.StreamConfig;
+import org.apache.flink.streaming.api.operators.AbstractStreamOperator;
+import org.apache.flink.streaming.api.operators.OneInputStreamOperator;
+import org.apache.flink.streaming.api.operators.Output;
+import org.apache.flink.streaming.api.watermark.Watermark;
+import org.apache.flink.streaming.runtime.streamrecord.StreamRecord;
+import org.apache.flink.streaming.runtime.tasks.ProcessingTimeService;
+import org.apache.flink.streaming.runtime.tasks.StreamTask;
+import org.apache.flink.types.Row;
+
+/**
+ * Holds each stream's items in managed state until it is due, and then sends them as one visit.
+ *
+ * A checkpoint waits for all visits that Python has been given. So each tick allows only a few, and
+ * the other streams queue here, where a barrier passes them. Watermarks queue with the due ones.
+ * Leases are not stored: after a restore, every stream that was known gets a visit, in a roll call.
+ */
+public class Gate extends AbstractStreamOperator
+        implements OneInputStreamOperator, ProcessingTimeCallback, Supplier {
+
+    // The kinds of wire.Visit.
+    private static final int DUE = 0;
+    private static final int QUIET = 1;
+    private static final int FINAL = 2;
+    private static final int REFUSED = 3;
+    private static final int REPLY_FIELDS = 11;
+
+    private static final long TICK_MS = 100;
+    private static final long SCAN_MS = 500;
+    private static final int VISITS_A_TICK = 200;
+    // Past this, each byte that comes sends one on, and so Python holds up the source.
+    private static final long QUEUED_BYTES = 64 << 20;
+
+    private final long maxStreams;
+    private final Map slots = new HashMap();
+    private final ArrayDeque replies = new ArrayDeque();
+    private final ArrayDeque urgent = new ArrayDeque();
+    private final ArrayDeque others = new ArrayDeque();
+    private final ArrayDeque ripening = new ArrayDeque();
+    private final Level liveStreams = new Level();
+    private final Level waitingReadings = new Level();
+    private final Level silence = new Level();
+    private ListState held;
+    private ValueState known;
+    private boolean connected;
+    private int budget;
+    private long serial;
+    private long queuedBytes;
+    private long watermark = Long.MIN_VALUE;
+    private long sentWatermark = Long.MIN_VALUE;
+    // A clock that all but stands while the task is held up, so that streams do not seem quiet.
+    private long clock;
+    private long scannedAt;
+    private long tickedAt = System.currentTimeMillis();
+    private long heardAt = tickedAt;
+    private boolean heard;
+
+    public Gate(
+            Object[] references,
+            StreamTask task,
+            StreamConfig config,
+            Output output,
+            ProcessingTimeService timeService) {
+        maxStreams = ((Number) references[0]).longValue();
+        setup(task, config, output);
+        setProcessingTimeService(timeService);
+    }
+
+    /** The listener calls this before the gate opens, if they are in one chain. */
+    public Object get() {
+        connected = true;
+        return replies;
+    }
+
+    public void initializeState(StateInitializationContext context) throws Exception {
+        // Savepoints hold these names and types.
+        held = context.getKeyedStateStore().getListState(
+                new ListStateDescriptor("held", BytePrimitiveArraySerializer.INSTANCE));
+        known = context.getKeyedStateStore().getState(
+                new ValueStateDescriptor("known", BooleanSerializer.INSTANCE));
+        if (!context.isRestored()) {
+            return;
+        }
+        java.util.stream.Stream keys = getKeyedStateBackend().getKeys("known", VoidNamespace.INSTANCE);
+        Object[] rows = keys.toArray();
+        keys.close();
+        for (Object row : rows) {
+            Slot slot = new Slot((String) ((Row) row).getField(0), clock);
+            slots.put(slot.name, slot);
+            for (Object item : itemsOf(slot)) {
+                slot.take((byte[]) item, clock);
+            }
+            enqueue(slot, slot.bytes > 0);
+        }
+    }
+
+    public void open() throws Exception {
+        MetricGroup group = getMetricGroup().addGroup("segstream");
+        group.gauge("live_streams", liveStreams);
+        group.gauge("waiting_readings", waitingReadings);
+        group.gauge("ms_since_newest_reading", silence);
+        budget = VISITS_A_TICK;
+        if (!connected) {
+            LOG.warn("The gate is not chained to its listener, so every parcel costs a visit.");
+        }
+        getProcessingTimeService().registerTimer(tickedAt, this);
+    }
+
+    public void processElement(StreamRecord element) throws Exception {
+        String name = (String) ((Row) element.getValue()).getField(0);
+        byte[] item = (byte[]) ((Row) element.getValue()).getField(1);
+        ByteBuffer.wrap(item).putLong(Slot.TIMESTAMP, element.getTimestamp());
+        heard |= !name.isEmpty();
+        listen();
+        pump(!connected);
+        Slot slot = (Slot) slots.get(name);
+        if (!connected || name.isEmpty() || (slot == null && slots.size() >= maxStreams)) {
+            int kind = connected && !name.isEmpty() ? REFUSED : FINAL;
+            send(name, kind, 0, 0, Collections.singletonList(item), element.getTimestamp());
+            return;
+        }
+        slot = slot == null ? admit(name) : slot;
+        boolean empty = slot.bytes == 0;
+        boolean due = slot.take(item, clock);
+        queuedBytes += slot.queued ? item.length : 0;
+        if (due && slot.delayMs > 0 && !slot.full()) {
+            due = false;
+            if (slot.ripeAt == 0) {
+                slot.ripeAt = ByteBuffer.wrap(item).getLong(Slot.TURN) + slot.delayMs + 1;
+                ripening.add(slot);
+            }
+        }
+        if (due && empty && !slot.queued && budget > 0) {
+            visit(slot, DUE, Collections.singletonList(item));
+            return;
+        }
+        setCurrentKey(keyOf(name));
+        held.add(item);
+        if (due) {
+            // New streams come last, so that a flood of them does not delay the others.
+            enqueue(slot, slot.serial > 0);
+            pump(false);
+        }
+    }
+
+    public void processWatermark(Watermark mark) throws Exception {
+        if (mark.getTimestamp() == Long.MAX_VALUE) {
+            finish();
+        }
+        watermark = mark.getTimestamp();
+        while (!ripening.isEmpty() && ((Slot) ripening.peek()).ripeAt <= watermark) {
+            Slot slot = (Slot) ripening.poll();
+            if (slot.ripeAt != 0) {
+                enqueue(slot, true);
+            }
+        }
+        if (urgent.peekLast() instanceof Watermark) {
+            urgent.pollLast();
+        }
+        urgent.add(mark);
+        pump(!connected);
+    }
+
+    public void onProcessingTime(long time) throws Exception {
+        long now = System.currentTimeMillis();
+        clock += Math.max(0L, Math.min(now - tickedAt, 2 * TICK_MS));
+        tickedAt = now;
+        heardAt = heard ? now : heardAt;
+        heard = false;
+        silence.value = now - heardAt;
+        listen();
+        if (clock - scannedAt >= SCAN_MS) {
+            scan();
+        }
+        budget = VISITS_A_TICK;
+        pump(!connected);
+        getProcessingTimeService().registerTimer(System.currentTimeMillis() + TICK_MS, this);
+    }
+
+    public void snapshotState(StateSnapshotContext context) throws Exception {
+        listen();
+    }
+
+    public void finish() throws Exception {
+        for (Object each : slots.values()) {
+            if (((Slot) each).bytes > 0) {
+                enqueue((Slot) each, true);
+            }
+        }
+        pump(true);
+    }
+
+    private Slot admit(String name) throws Exception {
+        Slot slot = new Slot(name, clock);
+        slots.put(name, slot);
+        setCurrentKey(keyOf(name));
+        known.update(Boolean.TRUE);
+        return slot;
+    }
+
+    private void forget(Slot slot) {
+        slots.remove(slot.name);
+        setCurrentKey(keyOf(slot.name));
+        known.clear();
+    }
+
+    /** Replies come while a visit is being sent, and so are only queued then. */
+    private void listen() throws Exception {
+        while (!replies.isEmpty()) {
+            String[] fields = ((String) replies.poll()).split(" ", REPLY_FIELDS);
+            long number = Long.parseLong(fields[0]);
+            long waiting = Long.parseLong(fields[1]);
+            Slot slot = (Slot) slots.get(fields[REPLY_FIELDS - 1]);
+            if (waiting < 0) {
+                if (slot != null && slot.bytes == 0 && !slot.queued) {
+                    forget(slot);
+                }
+                continue;
+            }
+            // A stream that ended may have begun again in a visit that was already on its way.
+            slot = slot == null ? admit(fields[REPLY_FIELDS - 1]) : slot;
+            slot.waitingThere = waiting;
+            if (number > 0 && number >= slot.serial) {
+                slot.serial = number;
+                slot.lease(fields, 2);
+            }
+        }
+    }
+
+    private void scan() {
+        scannedAt = clock;
+        long waiting = 0;
+        for (Object each : slots.values()) {
+            Slot slot = (Slot) each;
+            waiting += slot.readings + slot.waitingThere;
+            if (slot.leased() && (slot.overdue(clock) || slot.quiet(clock))) {
+                enqueue(slot, slot.overdue(clock));
+            }
+        }
+        liveStreams.value = slots.size();
+        waitingReadings.value = waiting;
+    }
+
+    private void enqueue(Slot slot, boolean isUrgent) {
+        if (isUrgent ? !slot.urgent : !slot.queued) {
+            (isUrgent ? urgent : others).add(slot);
+            queuedBytes += slot.queued ? 0 : slot.bytes;
+            slot.urgent = isUrgent;
+            slot.queued = true;
+        }
+    }
+
+    /** Send what is queued, as far as the budget allows, or else all. */
+    private void pump(boolean all) throws Exception {
+        while (true) {
+            if (urgent.peek() instanceof Watermark) {
+                sentWatermark = ((Watermark) urgent.peek()).getTimestamp();
+                super.processWatermark((Watermark) urgent.poll());
+                continue;
+            }
+            ArrayDeque queue = urgent.isEmpty() ? others : urgent;
+            if (queue.isEmpty() || !(all || budget > 0 || queuedBytes > QUEUED_BYTES)) {
+                return;
+            }
+            Slot slot = (Slot) queue.poll();
+            if (!slot.queued) {
+                continue;
+            }
+            queuedBytes -= slot.bytes;
+            boolean quiet = slot.bytes == 0 || (slot.leased() && !slot.urgent);
+            if (quiet && !slot.urgent && slot.leased() && !slot.quiet(clock)) {
+                slot.queued = false; // It has spoken since.
+                continue;
+            }
+            List items = slot.bytes == 0 ? Collections.emptyList() : itemsOf(slot);
+            if (slot.bytes > 0) {
+                held.clear();
+            }
+            visit(slot, all ? FINAL : quiet ? QUIET : DUE, items);
+            if (!connected) {
+                forget(slot);
+            }
+        }
+    }
+
+    private List itemsOf(Slot slot) throws Exception {
+        setCurrentKey(keyOf(slot.name));
+        List items = new ArrayList();
+        for (Object item : (Iterable) held.get()) {
+            items.add(item);
+        }
+        return items;
+    }
+
+    private void visit(Slot slot, int kind, List items) {
+        long timestamp = Long.MIN_VALUE;
+        for (Object item : items) {
+            timestamp = Math.max(timestamp, ByteBuffer.wrap((byte[]) item).getLong(Slot.TIMESTAMP));
+        }
+        if (timestamp != Long.MIN_VALUE && sentWatermark != Long.MAX_VALUE) {
+            timestamp = Math.max(timestamp, sentWatermark + 1); // Having waited makes nothing late.
+        }
+        budget--;
+        slot.visited(++serial);
+        send(slot.name, kind, serial, clock - slot.heardAt, items, timestamp);
+    }
+
+    private void send(String name, int kind, long number, long silentMs, List items, long timestamp) {
+        int size = 34;
+        for (Object item : items) {
+            size += 5 + ((byte[]) item).length - Slot.PARCEL;
+        }
+        ByteBuffer visit = ByteBuffer.allocate(size).put((byte) 0x95).put((byte) kind);
+        for (long field : new long[] {number, watermark, silentMs}) {
+            visit.put((byte) 0xd3).putLong(field);
+        }
+        visit.put((byte) 0xdd).putInt(items.size());
+        for (Object item : items) {
+            int length = ((byte[]) item).length - Slot.PARCEL;
+            visit.put((byte) 0xc6).putInt(length).put((byte[]) item, Slot.PARCEL, length);
+        }
+        Row row = Row.of(new Object[] {name, visit.array()});
+        output.collect(
+                timestamp == Long.MIN_VALUE ? new StreamRecord(row) : new StreamRecord(row, timestamp));
+    }
+
+    /** PyFlink wraps each key in a row, and savepoints depend on that. */
+    private static Row keyOf(String name) {
+        return Row.of(new Object[] {name});
+    }
+
+    /** A gauge's value. Reporters read it on threads of their own. */
+    public static class Level implements org.apache.flink.metrics.Gauge {
+        volatile long value;
+
+        public Object getValue() {
+            return Long.valueOf(value);
+        }
+    }
+}
