@@ -23,6 +23,8 @@ _STRUCTURAL = ("window", "warmup", "width", "similarity", "k")
 _NUMBERS = (float, np.float32, np.integer)
 # Bounds the temporary arrays of one call.
 _MOST_AT_ONCE = 65_536
+# The bytes of Python's own objects, as measured: for any segmenter, and for a sample that waits.
+_OVERHEAD, _PER_WAITING = 1500, 32
 
 
 class Segmenter:
@@ -148,6 +150,12 @@ class Segmenter:
     def due(self) -> int:
         """At least how many more samples it takes before a change point can be reported."""
         return self._engine.due - len(self._waiting) if self._engine else 1
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory it takes now. Asking costs a few microseconds."""
+        held = _PER_WAITING * len(self._waiting) + (self._engine.nbytes if self._engine else 0)
+        return _OVERHEAD + held
 
     @property
     def oldest_index(self) -> int:

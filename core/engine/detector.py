@@ -62,6 +62,11 @@ class Detector(Protocol):
 
     # These only concern a detector that has arrays beside the window, or more to tell.
 
+    @property
+    def nbytes(self) -> int:
+        """The memory of its arrays. It is asked often, so it must be quick."""
+        return 0
+
     def follow(self, shift: int) -> None:
         """The window's samples have moved ``shift`` places towards the start of its buffer."""
         return

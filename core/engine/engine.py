@@ -17,6 +17,9 @@ from .progress import Progress, after_cut
 from .stored import Stored, require
 from .window import STRIDE, Window
 
+# The bytes of Python's own objects, as measured: for a detector, and for a gap that was skipped.
+_PER_DETECTOR, _PER_SHIFT = 4000, 80
+
 
 class Engine:
     """Segments one *run*: a stream's samples up to ``finish``, or to a gap as long as the window.
@@ -55,6 +58,14 @@ class Engine:
         count, warming_up = self._window.count, self.progress.width is None
         due = self.progress.warm_at - count if warming_up else STRIDE - count % STRIDE
         return min(due, self._window.size - self.gaps.missing)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory of the window, and of the detectors."""
+        total = self._window.samples.nbytes + _PER_SHIFT * len(self.gaps.shifts)
+        for detector in self._detectors:
+            total += _PER_DETECTOR + detector.nbytes
+        return total
 
     @property
     def oldest_index(self) -> int:

@@ -27,6 +27,11 @@ class Archive:
         self._stop = start  # The position after the last page.
         self._tiers = [np.empty((window.channels, 2, 0))] * _TIERS  # By channel, feature and block.
 
+    @property
+    def nbytes(self) -> int:
+        """The memory of its tiers."""
+        return sum([tier.nbytes for tier in self._tiers])
+
     def trace(self, samples: Floats, feature: int) -> Floats:
         """A value for each sample, whose mean follows the feature."""
         clean = despiked(samples)

@@ -46,6 +46,11 @@ class StepDetector(Detector):
         self._end = 0  # Where the screen stopped,
         self._alarms: list[Alarm] = []  # and its alarms there.
 
+    @property
+    def nbytes(self) -> int:
+        """The archive is all that it keeps."""
+        return self._archive.nbytes
+
     def scan(self, until: int, threads: int) -> tuple[int, bool]:
         """Skip to the first stride in which the screen raises an alarm."""
         seen = self._progress.seen

@@ -77,6 +77,27 @@ def test_piecemeal_calls_and_restores_change_nothing(options, seed):
         assert np.isfinite([change.mean_before, change.spread_after]).all()
 
 
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@given(SETTINGS, st.integers(0, 2**32))
+def test_nothing_is_reported_before_it_is_due(options, seed):
+    rng = np.random.default_rng(seed)
+    samples, segmenter = rough_stream(rng), Segmenter(**options)
+    for first in rng.integers(len(samples), size=3):  # The longer two end a run.
+        samples[first : first + options["window"] + rng.integers(-1, 2)] = np.nan
+    while len(rest := samples[segmenter.n_samples :]):
+        due = segmenter.due
+        assert due >= 1
+        early = rest[: rng.choice([due - 1, rng.integers(due)])]
+        if rng.random() < 0.2:
+            early = np.where(rng.random(early.shape) < rng.choice([0.3, 1]), np.nan, early)
+        if samples.shape[1] == 1 and rng.random() < 0.5:
+            assert not any(segmenter.update(sample) for sample in early[:, 0].tolist())
+        else:
+            assert segmenter.extend(early) == []
+        if len(early) == due - 1:
+            segmenter.extend(rest[due - 1 : due])
+
+
 def test_the_rough_streams_do_have_change_points_of_every_kind():
     streams = (rough_stream(np.random.default_rng(seed)) for seed in range(30))
     kinds = {change.kind for samples in streams for change in segment(samples, window=1000)}
