@@ -21,6 +21,35 @@ from pyflink.util.java_utils import (
 )
 
 
+class Escorted(DataStream):  # type: ignore[misc]
+    """A stream whose operator must stay in one chain with others, which follow its placing."""
+
+    def __init__(self, stream: DataStream, escorts: Sequence[DataStream]) -> None:
+        super().__init__(stream._j_data_stream)
+        self._escorts = [each._j_data_stream.getTransformation() for each in escorts]
+
+    def set_parallelism(self, parallelism: int) -> DataStream:
+        for escort in self._escorts:
+            escort.setParallelism(parallelism)
+        return super().set_parallelism(parallelism)
+
+    def set_max_parallelism(self, max_parallelism: int) -> DataStream:
+        for escort in self._escorts:
+            escort.setMaxParallelism(max_parallelism)
+        return super().set_max_parallelism(max_parallelism)
+
+    def force_non_parallel(self) -> DataStream:
+        self.set_parallelism(1).set_max_parallelism(1)
+        return super().force_non_parallel()
+
+    def slot_sharing_group(self, slot_sharing_group: Any) -> DataStream:
+        super().slot_sharing_group(slot_sharing_group)
+        group = self._j_data_stream.getTransformation().getSlotSharingGroup().get()
+        for escort in self._escorts:
+            escort.setSlotSharingGroup(group)
+        return self
+
+
 def parallelism_of(stream: DataStream) -> int:
     """That of the operator which gives the stream."""
     return int(stream._j_data_stream.getParallelism())
@@ -32,6 +61,7 @@ def add_java_operator(
     java_classes: Sequence[str],
     arguments: Sequence[object],
     output: TypeInformation,
+    uid: str | None = None,
 ) -> DataStream:
     """Follow the stream with the operator in the first of these .java files below this folder.
 
@@ -50,18 +80,21 @@ def add_java_operator(
         to_jarray(jvm.Object, arguments),
         flink.configuration.Configuration(),
     )
-    factory = flink.table.runtime.operators.CodeGenOperatorFactory(code)
-    upstream = stream._j_data_stream
-    if isinstance(stream, KeyedStream):
-        return DataStream(upstream.transform(name, output.get_java_type_info(), factory))
+    upstream, keyed = stream._j_data_stream, isinstance(stream, KeyedStream)
+    environment = upstream.getExecutionEnvironment()
     transformation = flink.streaming.api.transformations.OneInputTransformation(
         upstream.getTransformation(),
         name,
-        factory,
+        flink.table.runtime.operators.CodeGenOperatorFactory(code),
         output.get_java_type_info(),
-        upstream.getParallelism(),
+        (environment if keyed else upstream).getParallelism(),
+        not keyed,  # Whether the parallelism counts as chosen, and so as a bound for schedulers.
     )
-    environment = upstream.getExecutionEnvironment()
+    if uid:
+        transformation.setUid(uid)
+    if keyed:
+        transformation.setStateKeySelector(upstream.getKeySelector())
+        transformation.setStateKeyType(upstream.getKeyType())
     environment.addOperator(transformation)
     return DataStream(flink.streaming.api.datastream.DataStream(environment, transformation))
 

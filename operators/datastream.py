@@ -8,7 +8,7 @@ from msgspec import json
 from pyflink.common import Instant, Row, Types
 from pyflink.datastream import DataStream
 
-from .bridge import add_java_operator, keyed_by_first, parallelism_of, side_stream
+from .bridge import Escorted, add_java_operator, keyed_by_first, parallelism_of, side_stream
 from .functions import DecodeFunction, SegmentFunction, side_tag
 from .settings import BATCH_DELAY_MS, CACHE_MB, MAX_STREAMS, Encoding, Fields, Rule, Rules
 
@@ -78,7 +78,9 @@ def decode_batches(
     # Another parallelism would deal a stream's batches to several subtasks, out of order.
     frames = batches.process(DecodeFunction(fields, encoding, in_turns), packed).name("decode")
     frames.set_parallelism(parallelism_of(batches))
-    return add_java_operator(frames, "deal", ["gate/Dealer"], [], Types.ROW([Types.STRING(), packed]))
+    return add_java_operator(
+        frames, "deal", ["gate/Dealer"], [], Types.ROW([Types.STRING(), packed])
+    )
 
 
 def segment_parcels(
@@ -90,10 +92,15 @@ def segment_parcels(
     profiles: bool,
     uid: str = "segstream",
 ) -> Segmented:
-    """Key the parcels by stream, hold them until it is due, and run its detector in managed state."""
+    """Key the parcels by stream, hold them until it is due, and run its detector."""
     visits = add_java_operator(
-        keyed_by_first(parcels), "gate", ["gate/Gate", "gate/Slot"], [max_streams], parcels.get_type()
-    ).uid(f"{uid}-gate")
+        keyed_by_first(parcels),
+        "gate",
+        ["gate/Gate", "gate/Slot"],
+        [max_streams],
+        parcels.get_type(),
+        f"{uid}-gate",
+    )
     events = (
         keyed_by_first(visits, in_place=True)
         .process(SegmentFunction(rules, cache_mb, profiles), Types.STRING())
@@ -103,8 +110,8 @@ def segment_parcels(
     letters, scores, replies = (
         side_stream(events, side_tag(name)) for name in ("dead-letters", "profiles", "replies")
     )
-    add_java_operator(replies, "listen", ["gate/Listener"], [], Types.STRING())
-    return Segmented(events, letters, scores)
+    listener = add_java_operator(replies, "listen", ["gate/Listener"], [], Types.STRING())
+    return Segmented(Escorted(events, [visits, listener]), letters, scores)
 
 
 def _to_json(reading: Any) -> str:

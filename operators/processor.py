@@ -142,8 +142,12 @@ class Processor:
             return [*messages, Reply(name, 0, -1)]
         return [*messages, self._reply(name, live, visit.serial if visit else 0, lease)]
 
-    def _reply(self, name: str, live: Live | None, serial: int, lease: Lease | None = None) -> Reply:
-        waiting = self._waiting.standing(name).readings + (len(live.stream.sorter.held) if live else 0)
+    def _reply(
+        self, name: str, live: Live | None, serial: int, lease: Lease | None = None
+    ) -> Reply:
+        waiting = self._waiting.standing(name).readings + (
+            len(live.stream.sorter.held) if live else 0
+        )
         return Reply(name, serial, waiting, lease or Lease())
 
     def _find(self, name: str) -> tuple[Live | None, list[Message]]:

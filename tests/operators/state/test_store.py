@@ -24,17 +24,21 @@ def test_state_stays_bounded(subtask):
     assert max(sizes[200:]) < 1.05 * max(sizes[:200])
 
 
-def test_a_cache_too_small_for_all_streams_still_serves_most(subtask, readings):
+def test_a_cache_too_small_for_all_streams_still_serves_most(subtask, signal, readings):
     def loads(task, names):
         before = task.store.loads
         for name in names:
-            task.send(readings([1], name, start=task.now % 10**6)).wait(1)
+            count = 1 if name in task.snapshots.lists else 1000
+            task.send(readings(signal[:count], name, start=task.now % 10**6)).wait(1000)
         return task.store.loads - before
 
-    old, new = [f"old-{n}" for n in range(30)], [f"new-{n}" for n in range(10)]
-    roomy, tight = subtask(cache_mb=100), subtask(cache_mb=7)
+    old, new = [f"old-{n}" for n in range(60)], [f"new-{n}" for n in range(10)]
+    roomy = subtask(cache_mb=100)
     assert [loads(roomy, old) for _ in range(3)] == [0, 0, 0]
-    assert 0 < [loads(tight, old) for _ in range(3)][-1] < 15
+    size = roomy.store.find("old-0").memory
+    tight = subtask(cache_mb=40 * size >> 20)
+    fitting = ((40 * size >> 20) << 20) // size
+    assert [loads(tight, old) for _ in range(3)][-1] == pytest.approx(60 - fitting, abs=2)
     assert [loads(tight, new) for _ in range(3)][-1] == 0
 
 

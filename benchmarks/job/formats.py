@@ -5,12 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from confluent_kafka.serialization import DoubleSerializer
-from msgspec import json
 
 from tests.registry import StandInRegistry, avro_serializer, json_serializer, protobuf_serializer
 
-from .job_rig import Encode, KeyAndValue, Rig, Sensor, keyed_json
-from .report import Check, count, percent, table
+from ..report import Check, count, percent, table
+from .rig import Encode, Rig, Sensor, keyed_json, unkeyed_json
 
 STREAMS = 20
 SAMPLES = 1_000_000
@@ -27,15 +26,11 @@ def _line(reading: dict[str, Any]) -> bytes:
     return "air,host={stream} temp={value} {timestamp}000000".format_map(reading).encode()
 
 
-def _unkeyed(reading: dict[str, Any]) -> KeyAndValue:
-    return None, json.encode(reading)
-
-
 def _cases(registry: StandInRegistry) -> Mapping[str, tuple[str, Encode]]:
     double = DoubleSerializer()
     return {
         "JSON": ("json", keyed_json),
-        "JSON, no key": ("json", _unkeyed),
+        "JSON, no key": ("json", unkeyed_json),
         "JSON behind the prefix": ("json", _keyed(json_serializer(registry, "json"))),
         "Avro, registry": ("avro", _keyed(avro_serializer(registry, "avro"))),
         "Protobuf, registry": ("protobuf", _keyed(protobuf_serializer(registry, "protobuf"))),

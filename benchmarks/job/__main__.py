@@ -1,0 +1,176 @@
+"""The job's speed from Kafka to Kafka, beside claspy and the library in the same run.
+
+It starts a broker and a cluster, needs an idle machine with 12 GB of free memory, and exits with 1
+below a floor.
+"""
+
+import argparse
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from segstream.job.local import Broker, Cluster, LocalError
+
+from .. import CHECKOUT
+from ..claspy_rate import claspy_steady_rate
+from ..report import Check, count, machine, percent, summary, table
+from ..speed import steady_rate
+from .fleet import SMALL, Bench, measure_fleets
+from .formats import measure_formats
+from .pacer import Pacer
+from .rig import Load, Rig, Sensor
+from .sizing import print_sizing
+
+FEW = 20
+SINGLES, IN_BLOCKS, MANY_SINGLES = 2_000_000, 5_000_000, 6_000_000
+"""The samples of one timed backlog."""
+LATENCY_SECONDS, LATENCY_HERTZ = 25, 1000
+# Release 0.1.0 took 11.7 µs for a sample of a backlog, where its library took 3.6.
+BACKLOG_RATIO = 3.3
+PARTS = ("backlogs", "fleets", "formats")
+
+NewRig = Callable[[Sequence[str]], Rig]
+
+
+def warmed(rig: Rig, streams: int = FEW) -> list[Sensor]:
+    """Streams with full windows, in a job whose JVM has compiled its hot code."""
+    sensors = rig.sensors(streams)
+    rig.backlog(sensors, SINGLES // 2)
+    return sensors
+
+
+def both_loads(rig: Rig, sensors: Sequence[Sensor], repeats: int = 1) -> tuple[Load, Load]:
+    """The median backlog of single samples, and that of blocks of 100."""
+    singles = sorted(rig.backlog(sensors, SINGLES) for _ in range(repeats))
+    blocks = sorted(rig.backlog(sensors, IN_BLOCKS, 100) for _ in range(repeats))
+    return singles[repeats // 2], blocks[repeats // 2]
+
+
+def latencies(rig: Rig, sensors: Sequence[Sensor]) -> list[float]:
+    """Until a consumer may read an event. Half of the sensors step, at irregular times."""
+    random = np.random.default_rng(0)
+    for sensor in sensors[::2]:
+        for samples in np.cumsum(random.integers(500, 3000, size=12)).tolist():
+            sensor.step_in(samples)
+    with Pacer(rig, sensors, LATENCY_HERTZ) as pacer:
+        time.sleep(LATENCY_SECONDS)
+    return pacer.latencies().visible
+
+
+def measure_backlogs(new_rig: NewRig, claspy: float, library: float) -> list[Check]:
+    with new_rig([]) as rig:
+        sensors = warmed(rig)
+        single, block = both_loads(rig, sensors, repeats=3)
+        times = {"exactly-once": latencies(rig, sensors)}
+        rig.settle()
+        many = rig.backlog(rig.sensors(SMALL), MANY_SINGLES)
+    loads = {f"{FEW} streams": (single, block), f"{SMALL:,} streams": (many, None)}
+    with new_rig(["output.delivery=at-least-once"]) as rig:
+        times["at-least-once"] = latencies(rig, warmed(rig))
+    with new_rig(["job.parallelism=2"]) as rig:
+        loads[f"{2 * FEW} streams, parallelism 2"] = both_loads(rig, warmed(rig, 2 * FEW))
+    # Last, because the interpreter then stays in the TaskManager.
+    try:
+        with new_rig(["flink.python.execution-mode=thread"]) as rig:
+            loads[f"{FEW} streams, thread mode"] = both_loads(rig, warmed(rig))
+    except (LocalError, RuntimeError, OSError) as error:
+        print(f"Thread mode, which needs a shared libpython, did not run: {error}")
+
+    rows = [
+        [f"{name}, {size} a message", *_cells(load, claspy, library)]
+        for name, pair in loads.items()
+        for size, load in zip((1, 100), pair, strict=True)
+        if load
+    ]
+    header = ["Load", "Samples a second", "x claspy", "% of library", "CPU µs a sample"]
+    table("Kafka to Kafka, checkpoints on", header, rows)
+    rows = [
+        [name, count(len(seconds)), *(f"{each:.2f}" for each in np.percentile(seconds, [50, 99]))]
+        for name, seconds in times.items()
+    ]
+    title = f"Seconds from the deciding sample to its event, {FEW} streams at {LATENCY_HERTZ} Hz"
+    table(title, ["Delivery", "Events", "Median", "p99"], rows)
+
+    lead, share, kept = single.rate / claspy, block.rate / library, many.rate / single.rate
+    ratio = single.cpu_seconds / single.samples * library
+    return [
+        Check("one sample a message", f"{lead:.0f} x claspy", "15 x", lead >= 15),
+        Check(
+            "its CPU",
+            f"{ratio:.1f} x library",
+            f"at most {BACKLOG_RATIO} x",
+            ratio <= BACKLOG_RATIO,
+        ),
+        Check(
+            "100 samples a message, against the library", f"{percent(share)}%", "60%", share >= 0.6
+        ),
+        Check(f"{SMALL:,} streams against {FEW}", f"{percent(kept)}%", "50%", kept >= 0.5),
+    ]
+
+
+def measure(part: str, new_rig: NewRig, claspy: float, library: float) -> list[Check]:
+    if part == "backlogs":
+        return measure_backlogs(new_rig, claspy, library)
+    if part == "formats":
+        return measure_formats(new_rig)
+    with new_rig([]) as rig:
+        warmed(rig)
+        bench = Bench(rig, library)
+        bench.grow(SMALL)
+        checks = measure_fleets(bench, rig)
+    print_sizing(bench.fleets[0], bench.fleets[2], bench.idle_cores)
+    return checks
+
+
+def _cells(load: Load, claspy: float, library: float) -> list[str]:
+    cost = 1e6 * load.cpu_seconds / load.samples
+    return [
+        count(load.rate),
+        count(load.rate / claspy),
+        percent(load.rate / library),
+        f"{cost:.1f}",
+    ]
+
+
+@contextmanager
+def _servers() -> Iterator[tuple[Broker, Cluster]]:
+    with (
+        tempfile.TemporaryDirectory(prefix="segstream-") as folder,
+        Broker(Path(folder, "kafka")) as broker,
+        Cluster(
+            Path(folder, "flink"),
+            conf=CHECKOUT / "flink-conf",
+            options={"taskmanager.memory.process.size": "4g"},
+        ) as cluster,
+    ):
+        yield broker, cluster
+
+
+def _rig(broker: Broker, cluster: Cluster, given: Sequence[str], own: Sequence[str]) -> Rig:
+    return Rig(broker, cluster, [*given, *own])
+
+
+def main() -> None:
+    arguments = argparse.ArgumentParser(description=__doc__)
+    arguments.add_argument(
+        "--set", action="append", default=[], metavar="SECTION.NAME=VALUE", help="a job setting"
+    )
+    arguments.add_argument("--only", choices=PARTS, action="append", help="run just this part")
+    options = arguments.parse_args()
+    claspy, library = claspy_steady_rate(), steady_rate()
+    print(f"{machine()}\nclaspy: {count(claspy)} a second; library: {count(library)}", flush=True)
+    checks = []
+    for part in options.only or PARTS:
+        with _servers() as (broker, cluster):
+            checks += measure(part, partial(_rig, broker, cluster, options.set), claspy, library)
+    sys.exit(0 if summary("Summary", checks) else 1)
+
+
+if __name__ == "__main__":
+    main()

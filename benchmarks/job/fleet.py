@@ -1,0 +1,186 @@
+"""Thousands of sensors at 1 Hz: their cost, their latency, a lost TaskManager and a small cache."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from segstream.core.engine.window import STRIDE
+from segstream.job.local import wait_until
+
+from ..report import Check, count, table
+from .pacer import Latencies, Pacer
+from .rig import Rig, Sensor, unkeyed_json
+from .sizing import Fleet
+
+SMALL, LARGE = 2000, 10_000
+IDLE_SECONDS = 30
+# Whole strides, so that each sensor's detectors act equally often.
+SETTLING_SECONDS, TIMED_SECONDS = STRIDE, 3 * STRIDE
+# So many of the small fleet step in level, half of them sending each stride as one block.
+STEPPING = 200
+# The two halves' median latencies differ by about this much from chance alone.
+LATENCY_NOISE_SECONDS = 0.05
+
+
+class Recovery(NamedTuple):
+    """What followed the kill of the TaskManager."""
+
+    running_seconds: float
+    caught_up_seconds: float
+    longest_checkpoint_seconds: float
+    failed_checkpoints: int
+    restores: int
+
+
+class Bench:
+    """One job, which grows from no sensors to the large fleet."""
+
+    def __init__(self, rig: Rig, library: float) -> None:
+        self._rig, self._library = rig, library
+        rig.job.wait_for_checkpoint()
+        before = rig.cpu_seconds()
+        time.sleep(IDLE_SECONDS)
+        self.idle_cores = (rig.cpu_seconds() - before) / IDLE_SECONDS
+        self._bare = rig.worker_bytes(), rig.checkpoint_bytes()
+        self.sensors: list[Sensor] = []
+        self.fleets: list[Fleet] = []
+
+    def grow(self, size: int) -> None:
+        """Add sensors with full windows."""
+        self.sensors += self._rig.sensors(size - len(self.sensors))
+
+    def run(self, label: str, sensors: Sequence[Sensor], settling: int = 1) -> Pacer:
+        """Pace the sensors at 1 Hz, and note their cost."""
+        rig = self._rig
+        with Pacer(rig, sensors, 1) as pacer:
+            time.sleep(settling * SETTLING_SECONDS)
+            sent, cpu, start = pacer.sent, rig.cpu_seconds(), time.perf_counter()
+            stored = []
+            while time.perf_counter() - start < TIMED_SECONDS:
+                time.sleep(STRIDE / 4)
+                stored.append(rig.job.rest("/checkpoints")["latest"]["completed"]["state_size"])
+            seconds = time.perf_counter() - start
+            busy = rig.cpu_seconds() - cpu - self.idle_cores * seconds
+            sample_seconds = busy / (pacer.sent - sent)
+            if not self._keeps_up(len(sensors), 2 * STRIDE):
+                raise RuntimeError(f"the job fell behind {len(sensors)} sensors")
+        fleet = Fleet(
+            label,
+            len(sensors),
+            sample_seconds,
+            (rig.worker_bytes() - self._bare[0]) / len(self.sensors),
+            (float(np.mean(stored)) - self._bare[1]) / len(self.sensors),
+        )
+        print(fleet, file=sys.stderr, flush=True)
+        self.fleets.append(fleet)
+        return pacer
+
+    def recover(self) -> Recovery:
+        """Kill the TaskManager while all sensors send."""
+        rig, job = self._rig, self._rig.job
+        with Pacer(rig, self.sensors, 1):
+            time.sleep(10)
+            before, start = job.rest("/checkpoints")["counts"], time.perf_counter()
+            rig.cluster.taskmanager().kill()
+            wait_until(lambda: rig.restores() > before["restored"], "the restore", 600)
+            job.wait_for_checkpoint(600)
+            running, longest = time.perf_counter() - start, 0
+            failed = job.rest("/checkpoints")["counts"]["failed"]
+            while True:
+                history = job.rest("/checkpoints")["history"]
+                longest = max(longest, *(each["end_to_end_duration"] for each in history))
+                rebuilt = rig.metric("state_loads") >= len(self.sensors)
+                if rebuilt and self._keeps_up(len(self.sensors), 0.6 * STRIDE):
+                    break
+                if time.perf_counter() - start > 1200:
+                    raise RuntimeError("the job did not catch up in 20 minutes")
+                time.sleep(1)
+            caught_up, after = time.perf_counter() - start, job.rest("/checkpoints")["counts"]
+        restores = after["restored"] - before["restored"]
+        return Recovery(running, caught_up, longest / 1000, after["failed"] - failed, restores)
+
+    def ratio(self, fleet: Fleet) -> float:
+        """Its CPU time for a sample, as a multiple of the library's."""
+        return fleet.sample_seconds * self._library
+
+    def _keeps_up(self, sensors: int, most_waiting: float) -> bool:
+        # Offsets are committed at checkpoints, and a stream has half a stride waiting on average.
+        waiting = self._rig.metric("waiting_readings")
+        return self._rig.lag() <= 12 * sensors and waiting <= most_waiting * sensors
+
+
+def measure_fleets(bench: Bench, rig: Rig) -> list[Check]:
+    """Print the tables, and check the floors. The bench has the small fleet."""
+    sensors = list(bench.sensors)
+    for number, sensor in enumerate(sensors[:STEPPING]):
+        sensor.step_in(SETTLING_SECONDS // 2 + number % STRIDE)
+        sensor.in_strides = bool(number % 2)
+    pacer = bench.run("Default settings", sensors)
+    for sensor in sensors:
+        sensor.in_strides = False
+    held, passed = (
+        pacer.latencies([each.name for each in sensors[half:STEPPING:2]]) for half in (0, 1)
+    )
+    small = bench.fleets[-1]
+
+    rig.restart([f"job.cache_mb={int(small.memory_bytes * SMALL / 2) >> 20}"])
+    bench.run("A cache for half of them", sensors, settling=3)
+    rig.restart([])
+    bench.grow(LARGE)
+    bench.run("Default settings", bench.sensors)
+    recovery = bench.recover()
+    for sensor in sensors:
+        sensor.encode = unkeyed_json
+    bench.run("No keys", sensors, settling=2)
+
+    _, cramped, large, _ = bench.fleets
+    _print(bench, held, passed, recovery)
+    lag = float(np.median(held.written) - np.median(passed.written))
+    growth = cramped.sample_seconds / small.sample_seconds
+    longest, clean = recovery.longest_checkpoint_seconds, recovery[-2:] == (0, 1)
+    return [
+        *(check for fleet in (small, large) for check in _floors(bench, fleet)),
+        Check("latency that holding adds", f"{lag:.2f} s", "none", lag <= LATENCY_NOISE_SECONDS),
+        Check("CPU with a cache for half", f"{growth:.2f} x", "at most 2 x", growth <= 2),
+        Check("longest checkpoint in a restore", f"{longest:.0f} s", "at most 30 s", longest <= 30),
+        Check("failed checkpoints, restores", str(recovery[-2:]), "(0, 1)", clean),
+    ]
+
+
+def _floors(bench: Bench, fleet: Fleet) -> list[Check]:
+    name, ratio = f"{count(fleet.sensors)} at 1 Hz", bench.ratio(fleet)
+    memory, stored = fleet.memory_bytes / 1000, fleet.checkpoint_bytes / 1000
+    return [
+        Check(f"{name}, CPU a sample", f"{ratio:.1f} x library", "at most 15 x", ratio <= 15),
+        Check(f"{name}, memory a stream", f"{memory:.0f} KB", "at most 800 KB", memory <= 800),
+        Check(f"{name}, checkpoint a stream", f"{stored:.0f} KB", "at most 400 KB", stored <= 400),
+    ]
+
+
+def _print(bench: Bench, held: Latencies, passed: Latencies, recovery: Recovery) -> None:
+    rows = [
+        [
+            f"{fleet.label}, {count(fleet.sensors)}",
+            f"{1e6 * fleet.sample_seconds:.1f}",
+            f"{bench.ratio(fleet):.1f}",
+            count(fleet.memory_bytes / 1000),
+            count(fleet.checkpoint_bytes / 1000),
+        ]
+        for fleet in bench.fleets
+    ]
+    header = ["Fleet", "CPU µs a sample", "x library", "Memory, KB", "Checkpoint, KB"]
+    table(f"Sensors at 1 Hz, less the idle job's {bench.idle_cores:.3f} cores", header, rows)
+    rows = [
+        [name, count(len(times.written))]
+        + [f"{each:.2f}" for seconds in times for each in np.percentile(seconds, [50, 99])]
+        for name, times in (("Single samples, held", held), ("Whole strides, not held", passed))
+    ]
+    header = ["Sensors send", "Events", "Written, median", "p99", "Committed, median", "p99"]
+    table(f"Seconds from the deciding sample to its event, among {count(SMALL)}", header, rows)
+    rows = [[name.replace("_", " "), f"{value:.0f}"] for name, value in recovery._asdict().items()]
+    table(f"After a kill of the TaskManager, with {count(LARGE)} sensors", ["Measure", ""], rows)
