@@ -35,6 +35,11 @@ class Window:
         return len(self.samples)
 
     @property
+    def nbytes(self) -> int:
+        """The bytes of its buffer."""
+        return self.samples.nbytes
+
+    @property
     def room(self) -> int:
         """How many samples fit before the buffer must be compacted."""
         return self._limit - (self.count - self.offset)

@@ -48,6 +48,11 @@ class ShapeDetector(Detector):
         start = progress.seen
         self._ledgers = np.array([(start, start, start, width, -1, 0.0, progress.usual)], LEDGER)
 
+    @property
+    def nbytes(self) -> int:
+        """The bytes of the k-NN's arrays."""
+        return self._near.nbytes
+
     def scan(self, until: int, threads: int) -> tuple[int, bool]:
         """Add the new rows, and stop after a stride that confirms a peak, or for a revision."""
         revision = self._revisions.next()

@@ -30,6 +30,12 @@ class Neighbourhood:
         channels, capacity = self._window.samples.shape
         return Placement(channels, capacity, self._window.offset)
 
+    @property
+    def nbytes(self) -> int:
+        """The bytes of its arrays, without the window's."""
+        rows, votes, *others = self.knn
+        return sum(array.nbytes for array in (*rows[1:], *votes, *others))
+
     def tally(self, start: int, stop: int, count: int) -> None:
         """Add the votes on some rows (count 1), or take them back (count -1)."""
         channels, capacity, offset = self.placement
