@@ -33,6 +33,12 @@ _DEFAULTS = {
     # On the heap, a thousand streams fill a TaskManager, and each checkpoint rewrites them all.
     "state.backend.type": "rocksdb",
     "execution.checkpointing.incremental": "true",
+    # Each checkpoint flushes a few snapshots from all over the keys, and RocksDB then rewrites its
+    # whole first level. So that level is small, and the bytes, which hardly shrink, stay as they are.
+    "state.backend.rocksdb.compaction.level.use-dynamic-size": "true",
+    "state.backend.rocksdb.compaction.level.max-size-level-base": "16mb",
+    "state.backend.rocksdb.compaction.level.target-file-size-base": "8mb",
+    "state.backend.rocksdb.compression.per.level": "NO_COMPRESSION",
     "pipeline.object-reuse": "true",
     # A savepoint fits only this number of key groups.
     "pipeline.max-parallelism": str(MAX_PARALLELISM),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import time
 from collections.abc import Iterator
 from typing import Any, get_args
@@ -28,6 +29,7 @@ from .state.store import Store
 from .state.waiting import END_OF_INPUT, WaitingRoom
 
 _COUNTERS = ("samples", "late_samples", "events", "tombstones", "state_loads")
+_OBJECTS_BEFORE_COLLECTING = 50_000
 _ABSENT = "absent_fields"
 _WARMING_UP = "streams_warming_up"
 
@@ -37,7 +39,9 @@ _decode_visit = msgpack.Decoder(Visit).decode
 
 def side_tag(name: str) -> OutputTag:
     """The tag of the ``dead-letters``, the ``profiles`` or the ``replies`` output."""
-    return OutputTag(name, Types.STRING())
+    return OutputTag(
+        name, Types.PRIMITIVE_ARRAY(Types.BYTE()) if name == "replies" else Types.STRING()
+    )
 
 
 class DecodeFunction(ProcessFunction):  # type: ignore[misc]
@@ -49,6 +53,7 @@ class DecodeFunction(ProcessFunction):  # type: ignore[misc]
         self._in_turns = in_turns
 
     def open(self, runtime_context: RuntimeContext) -> None:
+        _collect_seldom()
         self._decoder = decoder = Decoder(self._fields, self._encoding)
         group = runtime_context.get_metrics_group().add_group("segstream")
         self._counter, self._reported = None, 0
@@ -80,6 +85,7 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
         self._profiles = profiles
 
     def open(self, runtime_context: RuntimeContext) -> None:
+        _collect_seldom()
         warm_kernels()
         # Savepoints hold these names and their type. Thread mode cannot store a byte array.
         self._threaded = threaded = _is_threaded(runtime_context)
@@ -123,7 +129,7 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
         counts = self._processor.counts
         for message in messages:
             if isinstance(message, Reply):
-                yield self._reply_tag, message.text()
+                yield self._reply_tag, message.packed()
                 continue
             text = json.encode(message).decode()
             if isinstance(message, Event):
@@ -157,6 +163,13 @@ def _is_threaded(runtime_context: RuntimeContext) -> bool:
     """In thread mode, counters stand in for gauges: those are called from another thread, which can
     crash the JVM."""
     return ".embedded." in type(runtime_context).__module__
+
+
+def _collect_seldom() -> None:
+    """A round's parcels would set off Python's collector, which then walks through every stream."""
+    young, *older = gc.get_threshold()
+    if 0 < young < _OBJECTS_BEFORE_COLLECTING:
+        gc.set_threshold(_OBJECTS_BEFORE_COLLECTING, *older)
 
 
 def _now_ms() -> int:

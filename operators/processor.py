@@ -8,12 +8,12 @@ from typing import Protocol
 
 from ..core import StateError
 from .gate.leases import lease_for, patience_ms
-from .gate.wire import DUE, FINAL, REFUSED, Lease, Reply, Visit
+from .gate.wire import DEAF, DUE, REFUSED, Lease, Reply, Visit
 from .messages import DeadLetter, Message, Rejection, ScoreProfile
 from .records import Parcel, Record, joined
 from .state.cache import Live
 from .state.encoding import DamagedStateError, Entry, unpack_parcels
-from .state.store import Store
+from .state.store import Store, TailAwaitedError
 from .state.waiting import END_OF_INPUT, Clock, WaitingRoom
 
 # Time that the job spent down is not silence: a stream gets this long to show up again.
@@ -63,11 +63,14 @@ class Processor:
         if visit.kind == REFUSED:
             records = (record for parcel in parcels for record in parcel.originals())
             return [DeadLetter.of(record, _NO_ROOM, name) for record in records]
+        self._store.gated = visit.kind != DEAF
+        self._store.meet(name, visit.tail)
         rested = name in self._resting
         self._resting.discard(name)
         going = self._waiting.admit(name, parcels, visit.watermark, release=rested)
         messages = self._take(name, going, now_ms - visit.silent_ms, timers)
-        if not parcels and not patience_ms(self._store.rules.for_stream(name).stream):
+        idle = self._store.gated and not parcels
+        if idle and not patience_ms(self._store.rules.for_stream(name).stream):
             # A roll call need not rebuild a stream that has no deadline.
             self._waiting.schedule(name, timers)
             return [*messages, self._reply(name, self._store.cache.get(name), visit.serial)]
@@ -77,8 +80,13 @@ class Processor:
         """Take the readings that have waited for those of other partitions."""
         if name in self._resting or not self._waiting.standing(name).size:
             return []
+        try:
+            _, messages = self._find(name)
+        except TailAwaitedError:
+            return []  # The roll call sets the timer again.
         going = self._waiting.release(name, timers.current_watermark())
-        return [*self._take(name, going, now_ms, timers), *self._conclude(name, now_ms, timers)]
+        messages += self._take(name, going, now_ms, timers)
+        return [*messages, *self._conclude(name, now_ms, timers)]
 
     def on_timeout(self, name: str, now_ms: int, timers: Timers) -> list[Answer]:
         """Flush or end a stream that has been silent for long enough."""
@@ -90,7 +98,10 @@ class Processor:
             # Restored timers fire all at once, and rebuilding their streams would stall the job.
             timers.register_processing_time_timer(self._started_ms + _GRACE_MS)
             return []
-        live, messages = self._find(name)
+        try:
+            live, messages = self._find(name)
+        except TailAwaitedError:
+            return []
         if live is None:
             return [*messages, *self._conclude(name, now_ms, timers)]
         if self._waiting.standing(name).size:
@@ -103,11 +114,12 @@ class Processor:
     def on_end(self, name: str, now_ms: int, timers: Timers) -> list[Answer]:
         """End a stream because the input has ended."""
         self._resting.discard(name)
+        self._store.meet(name, b"")  # The roll call is over.
         messages = self._take(name, self._waiting.release(name, END_OF_INPUT), now_ms, timers)
         live, found = self._find(name)
         if live:
             found += self._step(name, live, Parcel([], end=True), now_ms, timers)
-        return [*messages, *found]
+        return [*messages, *found, Reply(name, 0, -1)]
 
     def _take(self, name: str, parcels: list[Parcel], now_ms: int, timers: Timers) -> list[Message]:
         messages: list[Message] = []
@@ -128,7 +140,7 @@ class Processor:
         """Leave the stream's next call to the gate, under a lease, or else to its timers."""
         live, messages = self._find(name)
         standing, lease = self._waiting.standing(name), Lease()
-        if live and visit and visit.kind != FINAL and self._deadlines(live)[1] > now_ms:
+        if live and visit and visit.kind != DEAF and self._deadlines(live)[1] > now_ms:
             lease = lease_for(live.stream, standing, guest=self._store.cache.is_guest(name))
             lease = lease if visit.kind == DUE or not lease.patience_ms else Lease()
         if lease.patience_ms:
@@ -139,6 +151,7 @@ class Processor:
                 self._set_timer(live, now_ms, timers)
         if not live and not standing.size:
             self._waiting.forget(name)
+            self._store.forget(name)
             return [*messages, Reply(name, 0, -1)]
         return [*messages, self._reply(name, live, visit.serial if visit else 0, lease)]
 
@@ -148,7 +161,7 @@ class Processor:
         waiting = self._waiting.standing(name).readings + (
             len(live.stream.sorter.held) if live else 0
         )
-        return Reply(name, serial, waiting, lease or Lease())
+        return Reply(name, serial, waiting, lease or Lease(), self._store.tail(name))
 
     def _find(self, name: str) -> tuple[Live | None, list[Message]]:
         try:

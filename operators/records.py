@@ -6,6 +6,7 @@ All but ``Batch`` are also stored, so only append to their fields.
 from __future__ import annotations
 
 import zlib
+from functools import lru_cache
 
 from msgspec import Struct, msgpack
 
@@ -140,14 +141,17 @@ def _join(parcels: list[Parcel]) -> Parcel:
     return Parcel(readings, b"".join([parcel.records for parcel in parcels]), parcels[-1].end)
 
 
-def route_of(record: Record) -> int:
-    """A number for the topic, the partition and the key. It is 0 with no key.
+def route_of(topic: str | None, partition: int | None, key: bytes | None) -> int:
+    """A number for the three. It is 0 with no key.
 
     Kafka keeps the order of the records of one route, and no other order.
     """
-    if not record.key:
-        return 0
-    return 1 + zlib.crc32(f"{record.topic} {record.partition} ".encode() + record.key)
+    return 1 + zlib.crc32(key, _checksum_of(topic, partition)) if key else 0
+
+
+@lru_cache(4096)
+def _checksum_of(topic: str | None, partition: int | None) -> int:
+    return zlib.crc32(f"{topic} {partition} ".encode())
 
 
 def count_channels(channels: int | tuple[str, ...]) -> int:

@@ -41,9 +41,7 @@ class _OpenParcel(Struct, gc=False):
     weight: int = 0
 
     def closed(self) -> Parcel:
-        route = (
-            route_of(Record(None, self.key, None, self.topic, self.partition)) if self.key else 0
-        )
+        route = route_of(self.topic, self.partition, self.key)
         return Parcel(self.readings, bytes(self.records), False, None, route)
 
 

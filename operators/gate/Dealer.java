@@ -27,12 +27,12 @@ public class Dealer extends AbstractStreamOperator implements OneInputStreamOper
         byte[] frames = (byte[]) element.getValue();
         ByteBuffer sizes = ByteBuffer.wrap(frames);
         for (int start = 0; start < frames.length; ) {
-            int item = start + 8 + sizes.getInt(start);
-            int end = item + sizes.getInt(start + 4);
-            String name = new String(frames, start + 8, item - start - 8, StandardCharsets.UTF_8);
-            output.collect(
-                    element.replace(Row.of(new Object[] {name, Arrays.copyOfRange(frames, item, end)})));
-            start = end;
+            int name = start + 8 + sizes.getInt(start);
+            int length = sizes.getInt(start + 4);
+            output.collect(element.replace(Row.of(new Object[] {
+                new String(frames, name, length, StandardCharsets.UTF_8),
+                Arrays.copyOfRange(frames, start + 8, name)})));
+            start = name + length;
         }
     }
 }

@@ -1,9 +1,9 @@
 import java.nio.ByteBuffer;
+import java.nio.charset.StandardCharsets;
 import java.util.*;
 import java.util.function.Supplier;
 import org.apache.flink.api.common.operators.ProcessingTimeService.ProcessingTimeCallback;
 import org.apache.flink.api.common.state.*;
-import org.apache.flink.api.common.typeutils.base.BooleanSerializer;
 import org.apache.flink.api.common.typeutils.base.array.BytePrimitiveArraySerializer;
 import org.apache.flink.metrics.MetricGroup;
 import org.apache.flink.runtime.state.*;
@@ -22,7 +22,9 @@ import org.apache.flink.types.Row;
  *
  * A checkpoint waits for all visits that Python has been given. So each tick allows only a few, and
  * the other streams queue here, where a barrier passes them. Watermarks queue with the due ones.
- * Leases are not stored: after a restore, every stream that was known gets a visit, in a roll call.
+ * It also stores the tail of each stream's journal, since a write from Python costs as much as the
+ * rest of a visit. Leases are not stored: after a restore, each known stream gets a visit, in a
+ * roll call.
  */
 public class Gate extends AbstractStreamOperator
         implements OneInputStreamOperator, ProcessingTimeCallback, Supplier {
@@ -30,9 +32,11 @@ public class Gate extends AbstractStreamOperator
     // The kinds of wire.Visit.
     private static final int DUE = 0;
     private static final int QUIET = 1;
-    private static final int FINAL = 2;
+    private static final int DEAF = 2;
     private static final int REFUSED = 3;
-    private static final int REPLY_FIELDS = 11;
+    // Where the name lies in a wire.Reply.
+    private static final int NAME = 80;
+    private static final byte[] NO_TAIL = new byte[0];
 
     private static final long TICK_MS = 100;
     private static final long SCAN_MS = 500;
@@ -50,7 +54,7 @@ public class Gate extends AbstractStreamOperator
     private final Level waitingReadings = new Level();
     private final Level silence = new Level();
     private ListState held;
-    private ValueState known;
+    private ValueState tail;
     private boolean connected;
     private int budget;
     private long serial;
@@ -82,15 +86,15 @@ public class Gate extends AbstractStreamOperator
     }
 
     public void initializeState(StateInitializationContext context) throws Exception {
-        // Savepoints hold these names and types.
+        // Savepoints hold these names and types. Every known stream has a tail, if only an empty one.
         held = context.getKeyedStateStore().getListState(
                 new ListStateDescriptor("held", BytePrimitiveArraySerializer.INSTANCE));
-        known = context.getKeyedStateStore().getState(
-                new ValueStateDescriptor("known", BooleanSerializer.INSTANCE));
+        tail = context.getKeyedStateStore().getState(
+                new ValueStateDescriptor("tail", BytePrimitiveArraySerializer.INSTANCE));
         if (!context.isRestored()) {
             return;
         }
-        java.util.stream.Stream keys = getKeyedStateBackend().getKeys("known", VoidNamespace.INSTANCE);
+        java.util.stream.Stream keys = getKeyedStateBackend().getKeys("tail", VoidNamespace.INSTANCE);
         Object[] rows = keys.toArray();
         keys.close();
         for (Object row : rows) {
@@ -99,6 +103,7 @@ public class Gate extends AbstractStreamOperator
             for (Object item : itemsOf(slot)) {
                 slot.take((byte[]) item, clock);
             }
+            slot.hasTail = ((byte[]) tail.value()).length > 0;
             enqueue(slot, slot.bytes > 0);
         }
     }
@@ -124,8 +129,8 @@ public class Gate extends AbstractStreamOperator
         pump(!connected);
         Slot slot = (Slot) slots.get(name);
         if (!connected || name.isEmpty() || (slot == null && slots.size() >= maxStreams)) {
-            int kind = connected && !name.isEmpty() ? REFUSED : FINAL;
-            send(name, kind, 0, 0, Collections.singletonList(item), element.getTimestamp());
+            int kind = connected && !name.isEmpty() ? REFUSED : DEAF;
+            send(name, kind, 0, 0, Collections.singletonList(item), NO_TAIL, element.getTimestamp());
             return;
         }
         slot = slot == null ? admit(name) : slot;
@@ -203,35 +208,41 @@ public class Gate extends AbstractStreamOperator
         Slot slot = new Slot(name, clock);
         slots.put(name, slot);
         setCurrentKey(keyOf(name));
-        known.update(Boolean.TRUE);
+        tail.update(NO_TAIL);
         return slot;
     }
 
-    private void forget(Slot slot) {
-        slots.remove(slot.name);
-        setCurrentKey(keyOf(slot.name));
-        known.clear();
+    private void forget(String name) {
+        slots.remove(name);
+        setCurrentKey(keyOf(name));
+        tail.clear();
     }
 
     /** Replies come while a visit is being sent, and so are only queued then. */
     private void listen() throws Exception {
         while (!replies.isEmpty()) {
-            String[] fields = ((String) replies.poll()).split(" ", REPLY_FIELDS);
-            long number = Long.parseLong(fields[0]);
-            long waiting = Long.parseLong(fields[1]);
-            Slot slot = (Slot) slots.get(fields[REPLY_FIELDS - 1]);
-            if (waiting < 0) {
-                if (slot != null && slot.bytes == 0 && !slot.queued) {
-                    forget(slot);
-                }
+            byte[] bytes = (byte[]) replies.poll();
+            ByteBuffer reply = ByteBuffer.wrap(bytes);
+            long number = reply.getLong();
+            int waiting = reply.getInt();
+            int end = NAME + reply.getInt();
+            String name = new String(bytes, NAME, end - NAME, StandardCharsets.UTF_8);
+            Slot slot = (Slot) slots.get(name);
+            if (waiting < 0 && (slot == null || (slot.bytes == 0 && !slot.queued))) {
+                forget(name);
                 continue;
             }
             // A stream that ended may have begun again in a visit that was already on its way.
-            slot = slot == null ? admit(fields[REPLY_FIELDS - 1]) : slot;
-            slot.waitingThere = waiting;
+            slot = slot == null ? admit(name) : slot;
+            slot.waitingThere = Math.max(waiting, 0);
+            if (slot.hasTail || end < bytes.length) {
+                slot.hasTail = end < bytes.length;
+                setCurrentKey(keyOf(name));
+                tail.update(Arrays.copyOfRange(bytes, end, bytes.length));
+            }
             if (number > 0 && number >= slot.serial) {
                 slot.serial = number;
-                slot.lease(fields, 2);
+                slot.lease(reply);
             }
         }
     }
@@ -285,9 +296,9 @@ public class Gate extends AbstractStreamOperator
             if (slot.bytes > 0) {
                 held.clear();
             }
-            visit(slot, all ? FINAL : quiet ? QUIET : DUE, items);
+            visit(slot, !connected ? DEAF : quiet ? QUIET : DUE, items);
             if (!connected) {
-                forget(slot);
+                forget(slot.name);
             }
         }
     }
@@ -301,7 +312,7 @@ public class Gate extends AbstractStreamOperator
         return items;
     }
 
-    private void visit(Slot slot, int kind, List items) {
+    private void visit(Slot slot, int kind, List items) throws Exception {
         long timestamp = Long.MIN_VALUE;
         for (Object item : items) {
             timestamp = Math.max(timestamp, ByteBuffer.wrap((byte[]) item).getLong(Slot.TIMESTAMP));
@@ -309,17 +320,23 @@ public class Gate extends AbstractStreamOperator
         if (timestamp != Long.MIN_VALUE && sentWatermark != Long.MAX_VALUE) {
             timestamp = Math.max(timestamp, sentWatermark + 1); // Having waited makes nothing late.
         }
+        byte[] restored = NO_TAIL;
+        if (slot.serial == 0 && slot.hasTail) {
+            setCurrentKey(keyOf(slot.name));
+            restored = (byte[]) tail.value();
+        }
         budget--;
         slot.visited(++serial);
-        send(slot.name, kind, serial, clock - slot.heardAt, items, timestamp);
+        send(slot.name, kind, serial, clock - slot.heardAt, items, restored, timestamp);
     }
 
-    private void send(String name, int kind, long number, long silentMs, List items, long timestamp) {
-        int size = 34;
+    private void send(
+            String name, int kind, long number, long silentMs, List items, byte[] end, long timestamp) {
+        int size = 39 + end.length;
         for (Object item : items) {
             size += 5 + ((byte[]) item).length - Slot.PARCEL;
         }
-        ByteBuffer visit = ByteBuffer.allocate(size).put((byte) 0x95).put((byte) kind);
+        ByteBuffer visit = ByteBuffer.allocate(size).put((byte) 0x96).put((byte) kind);
         for (long field : new long[] {number, watermark, silentMs}) {
             visit.put((byte) 0xd3).putLong(field);
         }
@@ -328,6 +345,7 @@ public class Gate extends AbstractStreamOperator
             int length = ((byte[]) item).length - Slot.PARCEL;
             visit.put((byte) 0xc6).putInt(length).put((byte[]) item, Slot.PARCEL, length);
         }
+        visit.put((byte) 0xc6).putInt(end.length).put(end);
         Row row = Row.of(new Object[] {name, visit.array()});
         output.collect(
                 timestamp == Long.MIN_VALUE ? new StreamRecord(row) : new StreamRecord(row, timestamp));

@@ -24,6 +24,7 @@ final class Slot {
     private long samples;
     /** The readings that wait in the keyed function, as of its last reply. */
     long waitingThere;
+    boolean hasTail;
     /** That of the newest visit, or 0 if there has been none since the job's start. */
     long serial;
     /** Whether it is in the gate's queue of due streams, or in that of the others. */
@@ -88,16 +89,16 @@ final class Slot {
         return due > 0;
     }
 
-    /** Take the terms, which begin at this field of a reply. */
-    void lease(String[] fields, int first) {
-        due = Long.parseLong(fields[first]);
-        most = Long.parseLong(fields[first + 1]);
-        delayMs = Long.parseLong(fields[first + 2]);
-        patienceMs = Long.parseLong(fields[first + 3]);
-        newest = Long.parseLong(fields[first + 4]);
-        leastStep = Long.parseLong(fields[first + 5]);
-        mostStep = Long.parseLong(fields[first + 6]);
-        horizon = Long.parseLong(fields[first + 7]);
+    /** Take the terms, which come next in this reply. */
+    void lease(ByteBuffer reply) {
+        due = reply.getLong();
+        most = reply.getLong();
+        delayMs = reply.getLong();
+        patienceMs = reply.getLong();
+        newest = reply.getLong();
+        leastStep = reply.getLong();
+        mostStep = reply.getLong();
+        horizon = reply.getLong();
     }
 
     /** A visit takes all that is held, and ends the lease. */

@@ -16,15 +16,16 @@ from ..streams.timeline import UNKNOWN
 NO_STREAM = ""
 NEVER = 2**63 - 1
 
-# The kinds of visit: those that may be answered with any lease, with one that is not binding, and
-# with none; and that of a new stream for which there is no room.
-DUE, QUIET, FINAL, REFUSED = range(4)
+# The kinds of visit: one that may be answered with any lease; with one that is not binding; one
+# from a gate that hears no replies; and that of a new stream for which there is no room.
+DUE, QUIET, DEAF, REFUSED = range(4)
 
-# The sizes of the name and the item. Then the item's head, which the gate stores with its parcel:
-# Flink's timestamp, which the gate fills in, the turn, the earliest and the latest time, the
-# readings, the samples, and whether the stream ends.
+# The sizes of the item and of the name after it. Then the item's head, which the gate stores with
+# its parcel: Flink's timestamp, left for the gate, the turn, the earliest and the latest time,
+# the readings, the samples, and whether the stream ends.
 _HEAD = struct.Struct(">ii8xqqqii?")
 _ITEM_HEAD = _HEAD.size - 8
+_REPLY = struct.Struct(">qii8q")
 _PIECE_BYTES = 1 << 20
 
 
@@ -37,6 +38,7 @@ class Visit(Struct, array_like=True, gc=False):
         watermark: The stream has no other parcel from before this.
         silent_ms: How long ago the newest parcel came.
         parcels: Each in the form for managed state.
+        tail: In a stream's first visit after a restore, that of its last reply.
     """
 
     kind: int
@@ -44,6 +46,7 @@ class Visit(Struct, array_like=True, gc=False):
     watermark: int
     silent_ms: int
     parcels: list[bytes]
+    tail: bytes = b""
 
 
 class Lease(NamedTuple):
@@ -73,33 +76,38 @@ class Lease(NamedTuple):
 class Reply(NamedTuple):
     """How a stream stands after a visit, or after a timer, whose serial is 0.
 
-    ``waiting`` counts its readings that the keyed function has yet to give to the detector. It is
-    -1 if the stream has no state any more.
+    Attributes:
+        waiting: Its readings that have yet to reach the detector, or -1 if it has no state.
+        tail: The end of its journal, for the gate to store.
     """
 
     stream: str
     serial: int
     waiting: int
     lease: Lease = Lease()
+    tail: bytes = b""
 
-    def text(self) -> str:
+    def packed(self) -> bytes:
         """What the gate reads."""
-        return " ".join(map(str, (self.serial, self.waiting, *self.lease, self.stream)))
+        name = self.stream.encode()
+        return _REPLY.pack(self.serial, self.waiting, len(name), *self.lease) + name + self.tail
 
 
 def frames(parcels: Iterable[tuple[str, Parcel]]) -> Iterator[bytes]:
-    """The parcels end to end, each behind its stream's id and what the gate must know of it."""
+    """The parcels end to end, each with what the gate must know of it, and its stream's id."""
     piece = bytearray()
     for stream, parcel in parcels:
         name, data = stream.encode(), pack(parcel)
-        first = parcel.readings[0] if len(parcel.readings) == 1 else None
-        if type(first) is Singles:  # The usual case, without the cost of a call.
-            count = len(first.times)
-            extent = (min(first.times), max(first.times), count, count)
+        readings = parcel.readings
+        if len(readings) == 1 and type(first := readings[0]) is Singles and len(first.times) == 1:
+            earliest = latest = first.times[0]  # A slow stream's usual case, without a call.
+            count = samples = 1
         else:
-            extent = parcel.extent(UNKNOWN)
-        head = _HEAD.pack(len(name), _ITEM_HEAD + len(data), parcel.turn or 0, *extent, parcel.end)
-        piece += head[:8] + name + head[8:] + data
+            earliest, latest, count, samples = parcel.extent(UNKNOWN)
+        size, turn = _ITEM_HEAD + len(data), parcel.turn or 0
+        piece += _HEAD.pack(size, len(name), turn, earliest, latest, count, samples, parcel.end)
+        piece += data
+        piece += name
         if len(piece) >= _PIECE_BYTES:
             yield bytes(piece)
             piece.clear()
@@ -109,4 +117,4 @@ def frames(parcels: Iterable[tuple[str, Parcel]]) -> Iterator[bytes]:
 
 def loose_frame(data: bytes) -> bytes:
     """Bytes of no stream, which pass the gate as a visit's only parcel."""
-    return _HEAD.pack(0, _ITEM_HEAD + len(data), 0, UNKNOWN, UNKNOWN, 0, 0, False) + data
+    return _HEAD.pack(_ITEM_HEAD + len(data), 0, 0, UNKNOWN, UNKNOWN, 0, 0, False) + data

@@ -14,11 +14,12 @@ _MEMORY_PER_STREAM = 2000
 
 @dataclass(slots=True)
 class Live:
-    """A stream in memory. Its first two fields are stored; the rest only save work.
+    """A stream in memory. Its first three fields are stored; the rest only save work.
 
     Attributes:
         stream: The stream.
         seen_ms: When it last took a reading.
+        gated: As in its snapshot.
         journal_room: The bytes that its journal may still grow by.
         journal_samples: The samples that it holds.
         kept_ms: Its ``seen_ms`` when it was last stored, or 0 if it is new.
@@ -30,6 +31,7 @@ class Live:
 
     stream: Stream
     seen_ms: int
+    gated: bool = False
     journal_room: int = 0
     journal_samples: int = 0
     kept_ms: int = 0

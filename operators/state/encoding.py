@@ -27,10 +27,14 @@ class DamagedStateError(StateError):
 
 
 class Snapshot(Struct):
-    """A stream, and when it last took a reading, in epoch milliseconds."""
+    """A stream, and when it last took a reading, in epoch milliseconds.
+
+    If it is ``gated``, the gate knows the stream, and may have the tail of its journal.
+    """
 
     seen_ms: int
     stream: StoredStream
+    gated: bool = False
 
 
 class Entry(Struct, array_like=True, omit_defaults=True, gc=False):

@@ -7,6 +7,8 @@ import zlib
 from collections.abc import Iterable
 from typing import Protocol
 
+from msgspec import DecodeError, msgpack
+
 from ..settings import Rules
 from ..streams.stream import Stream
 from .cache import Cache, Live
@@ -23,8 +25,14 @@ SLOW_JOURNAL_SAMPLES = range(1024, 2048)
 _SMALL_STEP = 128
 # That of a guest is replayed at every visit.
 _GUEST_JOURNAL_SAMPLES = 384
+# The newest entries are the journal's *tail*, which the gate stores until it has this many bytes.
+_TAIL_BYTES = 4000
 
 _log = logging.getLogger(__name__)
+
+
+class TailAwaitedError(Exception):
+    """A restored stream cannot be rebuilt before its first visit, which brings its tail."""
 
 
 class ListState(Protocol):
@@ -35,7 +43,6 @@ class ListState(Protocol):
     """
 
     def get(self) -> Iterable[bytes] | None: ...
-    def add(self, value: bytes) -> None: ...
     def add_all(self, values: list[bytes]) -> None: ...
     def update(self, values: list[bytes]) -> None: ...
 
@@ -44,6 +51,10 @@ class Store:
     """Every call is about the stream that is Flink's current key.
 
     A new ``Store`` is made whenever Flink restores state, so its cache is never stale.
+
+    Attributes:
+        gated: Whether the gate stores tails.
+        loads: How many streams it has rebuilt.
     """
 
     def __init__(
@@ -54,7 +65,21 @@ class Store:
         self.rules = rules
         self.cache = Cache(cache_mb)
         self._warned: set[tuple[str, ...]] = set()
+        self._tails: dict[str, list[bytes]] = {}
+        self.gated = False
         self.loads = 0
+
+    def meet(self, name: str, tail: bytes) -> None:
+        """Take what a visit has of the stream's tail. Only the first can know better than this."""
+        if name not in self._tails:
+            try:
+                self._tails[name] = msgpack.decode(tail, type=list[bytes]) if tail else []
+            except DecodeError:
+                self._tails[name] = [tail]  # It fails its checksum when the stream is rebuilt.
+
+    def tail(self, name: str) -> bytes:
+        """What the gate must store for the stream."""
+        return msgpack.encode(entries) if (entries := self._tails.get(name)) else b""
 
     def find(self, name: str) -> Live | None:
         """The stream, from memory or else from its snapshot and journal."""
@@ -76,25 +101,36 @@ class Store:
             long = live.journal_samples >= _GUEST_JOURNAL_SAMPLES
         else:
             long = samples <= _SMALL_STEP and live.journal_samples >= slow_journal_samples(name)
-        if long or len(data) > live.journal_room:
-            self._write_snapshot(live)
-        else:
-            self._journal.add(data)
-            live.journal_room -= len(data)
+        if long or len(data) > live.journal_room or live.gated != self.gated:
+            self._write_snapshot(name, live)
+            return
+        live.journal_room -= len(data)
+        tail = self._tails.setdefault(name, [])
+        tail.append(data)
+        if not self.gated or sum(map(len, tail)) > _TAIL_BYTES:
+            self._journal.add_all(tail)
+            self._tails[name] = []
 
     def delete(self, name: str) -> None:
         """Forget the stream."""
         self.cache.evict(name)
+        self.forget(name)
         self._snapshot.update([])
         self._journal.update([])
 
+    def forget(self, name: str) -> None:
+        """Free the memory of a stream that has no state."""
+        self._tails.pop(name, None)
+
     def _load(self, name: str, data: bytes) -> Live:
-        self.loads += 1
         snapshot = unpack(data, Snapshot)
-        live = Live(Stream.restore(name, snapshot.stream), snapshot.seen_ms)
+        if snapshot.gated and name not in self._tails:
+            raise TailAwaitedError(name)
+        self.loads += 1
+        live = Live(Stream.restore(name, snapshot.stream), snapshot.seen_ms, snapshot.gated)
         replayed, events = 0, []
         # The journal is replayed under the settings that it was written with.
-        for item in self._journal.get() or ():
+        for item in (*(self._journal.get() or ()), *self._tails.get(name, ())):
             entry = unpack(item, Entry)
             outcome = live.stream.step(entry.readings, flush=entry.flush)
             events += outcome.events
@@ -111,16 +147,17 @@ class Store:
         if changed:
             self._warn(name, live.stream.reconfigure(rule))
         live.journal_room, live.kept_ms = _journal_limit(data) - replayed, live.seen_ms
-        if changed or old:
-            self._write_snapshot(live)
+        if changed or old or live.gated > self.gated:
+            self._write_snapshot(name, live)
         self.cache.keep(name, live)
         return live
 
-    def _write_snapshot(self, live: Live) -> None:
-        data = pack(Snapshot(live.seen_ms, live.stream.stored()))
+    def _write_snapshot(self, name: str, live: Live) -> None:
+        data = pack(Snapshot(live.seen_ms, live.stream.stored(), self.gated))
         self._snapshot.update([data])
         self._journal.update([])
         live.journal_room, live.journal_samples = _journal_limit(data), 0
+        live.gated, self._tails[name] = self.gated, []
 
     def _warn(self, name: str, kept: tuple[str, ...]) -> None:
         if kept and kept not in self._warned:

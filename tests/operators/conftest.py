@@ -8,7 +8,7 @@ import pytest
 
 from segstream.core import DetectorSettings
 from segstream.operators.formats.decoder import Decoder
-from segstream.operators.gate.wire import FINAL, Reply, Visit
+from segstream.operators.gate.wire import DEAF, Reply, Visit
 from segstream.operators.processor import END_OF_INPUT, Processor
 from segstream.operators.records import Record
 from segstream.operators.settings import Fields, Rule, Rules, StreamSettings
@@ -28,9 +28,6 @@ class KeyedList:
 
     def get(self):
         return self.lists.get(self.subtask.key)
-
-    def add(self, value):
-        self.lists[self.subtask.key].append(value)
 
     def add_all(self, values):
         self.lists[self.subtask.key] += values
@@ -68,7 +65,7 @@ class Subtask:
             self.visit(self.key, [parcel])
         return self
 
-    def visit(self, name, parcels, kind=FINAL, silent_ms=0):
+    def visit(self, name, parcels, kind=DEAF, silent_ms=0):
         """As the gate does. The usual kind gets no lease."""
         self.key, visit = name, Visit(kind, 1, self.watermark, silent_ms, [*map(pack, parcels)])
         self.note(self.processor.on_visit(name, visit, self.now, self))
