@@ -8,12 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.jit import Floats, inline, kernel
-from ..kernels.lanes import LANES, fill, greatest, head, load, total
+from ..kernels.lanes import (
+    LANES,
+    above,
+    fill,
+    greatest,
+    head,
+    least,
+    load,
+    lowest_bit,
+    store,
+    total,
+)
 
 # A block's value is one of these *features*: its mean, or the log of its mean absolute deviation.
 MEAN, SPREAD = range(2)
 # One value in this many may be a spike.
 _SPIKE_EVERY = 8
+# A count of spikes may stop after every so many values.
+_COUNTED_AT_ONCE = 256
 # A flat block has no log spread. It counts as this share of the blocks' mean spread.
 _STUCK = 0.05
 
@@ -30,45 +43,74 @@ def despike(values: Floats, out: Floats) -> None:
         for slot in range(count):
             out[slot] = values[slot]
         return
-    medians = out[2:]
-    for slot in range(count - 4):
-        a, b, c = values[slot], values[slot + 1], values[slot + 2]
-        d, e = values[slot + 3], values[slot + 4]
-        low, high = max(min(a, b), min(d, e)), min(max(a, b), max(d, e))
-        medians[slot] = max(min(low, high), min(max(low, high), c))
-    out[0] = out[1] = out[2]
-    out[count - 1] = out[count - 2] = out[count - 3]
-    fence = _fence(values, out)
-    for slot in range(count):
-        value, median = values[slot], out[slot]
-        out[slot] = median if abs(value - median) > fence else value
+    _distances(values, out)
+    fence, whole = _fence(out), count - count % LANES
+    for first in range(0, whole, LANES):
+        spikes = above(load(out, first), fill(fence))
+        store(out, first, load(values, first))
+        while spikes:
+            slot = first + lowest_bit(spikes)
+            out[slot] = _median_at(values, slot)
+            spikes &= spikes - 1
+    for slot in range(whole, count):
+        out[slot] = _median_at(values, slot) if out[slot] > fence else values[slot]
 
 
 @inline
-def _fence(values: Floats, medians: Floats) -> float:
+def _distances(values: Floats, out: Floats) -> None:
+    """How far each value lies from its median."""
+    count = len(values)
+    last = count - 4 - LANES
+    for start in range(0, count - 4 if last >= 0 else 0, LANES):
+        slot = min(start, last)  # The last tile may overlap the one before.
+        a, b, c = load(values, slot), load(values, slot + 1), load(values, slot + 2)
+        d, e = load(values, slot + 3), load(values, slot + 4)
+        low, high = greatest(least(a, b), least(d, e)), least(greatest(a, b), greatest(d, e))
+        median = greatest(least(low, high), least(greatest(low, high), c))
+        store(out, slot + 2, greatest(c - median, median - c))
+    for slot in range(2 if last >= 0 else count):
+        out[slot] = abs(values[slot] - _median_at(values, slot))
+    for slot in range(count - 2, count):
+        out[slot] = abs(values[slot] - _median_at(values, slot))
+
+
+@inline
+def _median_at(values: Floats, slot: int) -> float:
+    """Of the five values around a slot, or the five at the nearer end."""
+    slot = min(max(slot, 2), len(values) - 3)
+    a, b, c, d, e = values[slot - 2 : slot + 3]
+    low, high = max(min(a, b), min(d, e)), min(max(a, b), max(d, e))
+    return float(max(min(low, high), min(max(low, high), c)))
+
+
+@inline
+def _fence(distances: Floats) -> float:
     """Counting and halving finds the quantile well enough, and is quicker than sorting."""
-    count, few = len(values), len(values) // _SPIKE_EVERY
-    if _count_beyond(values, medians, 0.0) <= few:
+    if _few_beyond(distances, 0.0):
         return 0.0
+    count = len(distances)
     whole, sums = count - count % LANES, fill(0.0)
     for slot in range(0, whole, LANES):
-        distance = load(values, slot) - load(medians, slot)
-        sums = sums + greatest(distance, fill(0.0) - distance)
+        sums = sums + load(distances, slot)
     summed: float = total(sums)
     for slot in range(whole, count):
-        summed += abs(values[slot] - medians[slot])
+        summed += distances[slot]
     bound = summed / count * _SPIKE_EVERY
-    while 0 < bound < math.inf and _count_beyond(values, medians, bound / 2) <= few:
+    while 0 < bound < math.inf and _few_beyond(distances, bound / 2):
         bound /= 2
     return 2 * bound
 
 
 @inline
-def _count_beyond(values: Floats, medians: Floats, bound: float) -> int:
-    count = 0
-    for slot in range(len(values)):
-        count += abs(values[slot] - medians[slot]) > bound
-    return count
+def _few_beyond(distances: Floats, bound: float) -> bool:
+    room = len(distances) // _SPIKE_EVERY
+    for first in range(0, len(distances), _COUNTED_AT_ONCE):
+        part = distances[first : first + _COUNTED_AT_ONCE]
+        for slot in range(len(part)):
+            room -= part[slot] > bound
+        if room < 0:
+            return False
+    return True
 
 
 @kernel
@@ -78,26 +120,41 @@ def measure(samples: Floats, size: int, feature: int, scratch: Floats, out: Floa
     Means are counted from the newest sample, so that an offset costs no precision.
     """
     count = len(out)
-    origin = samples[count * size - 1]
+    origin, raw = samples[count * size - 1], scratch[:count]
     if size == 1:
         for block in range(count):
             out[block] = samples[block] - origin
         return
-    for block in range(count):
-        first, sums = block * size, fill(0.0)
-        for step in range(0, size, LANES):
-            sums = sums + head(load(samples, first + step) - fill(origin), size - step)
-        if feature == SPREAD:
-            centre, sums = fill(total(sums) / size), fill(0.0)
-            for step in range(0, size, LANES):
-                deviation = load(samples, first + step) - fill(origin) - centre
-                sums = sums + head(greatest(deviation, fill(0.0) - deviation), size - step)
-        scratch[block] = total(sums) / size
-    despike(scratch[:count], out)  # A burst of samples is a spike among blocks.
+    # With a constant size, the compiler drops the lanes that a small block leaves empty.
+    if size == 4:
+        _summarise(samples, origin, 4, feature, raw)
+    elif size == 16:
+        _summarise(samples, origin, 16, feature, raw)
+    else:
+        _summarise(samples, origin, size, feature, raw)
+    despike(raw, out)  # A burst of samples is a spike among blocks.
     if feature == SPREAD:
-        least = _STUCK * out.sum() / count + 1e-300
+        stuck = _STUCK * out.sum() / count + 1e-300
         for block in range(count):
-            out[block] = math.log(1 + out[block] / least)
+            out[block] = 1 + out[block] / stuck
+        for block in range(count):
+            out[block] = math.log(out[block])
+
+
+@inline
+def _summarise(samples: Floats, origin: float, size: int, feature: int, out: Floats) -> None:
+    """Each block's mean, or its mean absolute deviation."""
+    for block in range(len(out)):
+        sums = head(load(samples, block * size) - fill(origin), size)
+        for step in range(LANES, size, LANES):
+            sums = sums + head(load(samples, block * size + step) - fill(origin), size - step)
+        out[block] = total(sums) / size
+    for block in range(len(out) if feature == SPREAD else 0):
+        centre, sums = fill(out[block]), fill(0.0)
+        for step in range(0, size, LANES):
+            deviation = load(samples, block * size + step) - fill(origin) - centre
+            sums = sums + head(greatest(deviation, fill(0.0) - deviation), size - step)
+        out[block] = total(sums) / size
 
 
 @kernel

@@ -32,6 +32,8 @@ _FEWEST_SAMPLES = 16
 _BEND_DURATIONS = 6
 # At the end of a recording shorter than this, thresholds fall with its length to this power.
 _SHORT_RECORDING, _LENIENCE = 1000, 0.3
+# The screen runs at most this far ahead, since another detector's finding voids that work.
+_LEAD = 32 * STRIDE
 
 
 class StepDetector(Detector):
@@ -54,10 +56,17 @@ class StepDetector(Detector):
     def scan(self, until: int, threads: int) -> tuple[int, bool]:
         """Skip to the first stride in which the screen raises an alarm."""
         seen = self._progress.seen
-        self._screen(self._progress.cuts, seen, until)
+        # What the screen saw ahead of the other detectors holds, until a new segment begins.
+        if self._end <= seen or not self._alarms:
+            stop = min(until, seen - seen % STRIDE + _LEAD)
+            self._screen(self._progress.cuts, max(seen, self._end), stop)
         reached = min(self._end + -self._end % STRIDE, until)
         self._archive.extend(seen, reached)
-        return reached, bool(self._alarms)
+        return reached, bool(self._alarms) and self._end <= reached
+
+    def restart(self) -> None:
+        """Forget what the screen saw ahead."""
+        self._end, self._alarms = 0, []
 
     def findings(self) -> list[Finding]:
         """The alarms of this stride that prove to be changes. Level goes first, and scale last."""
@@ -121,7 +130,7 @@ class StepDetector(Detector):
         self._end, raised = screen(
             window.samples, self._search, within, new_scratch(window.size), alarms, end, until
         )
-        self._alarms = [Alarm(*alarm) for alarm in alarms[:raised].tolist()]
+        self._alarms = [Alarm(*alarm) for alarm in alarms[:raised].tolist()] if raised else []
 
     def _oldest(self, end: int) -> int:
         """The window's start, which lies further on while a warm-up's samples are being taken."""
@@ -134,10 +143,6 @@ class StepDetector(Detector):
     def _test(self, alarm: Alarm, cuts: list[int]) -> Finding | None:
         """The finding, if an alarm at which the screen has stopped passes every check."""
         end = self._end
-        reach = min(end - alarm.position, alarm.position - alarm.start)
-        edge = Edge(alarm.channel, alarm.feature, alarm.model == BEND, alarm.position, reach)
-        if self._is_due(edge, end):
-            return None
         samples = self._window.between(max(cuts[0], self._oldest(end)), end)[alarm.channel]
         clean, quantum = despiked(samples), quantum_of(samples, len(cuts) - 1)
         before, after = np.split(clean[alarm.start - end :], [alarm.position - alarm.start])
@@ -154,6 +159,10 @@ class StepDetector(Detector):
         plain = kind == "level" and len(cuts) > 1 and is_plain(before, after)
         rare = rarity(alarm, clean, end, np.array(cuts, np.int64))
         if rare < self._strictness and not plain:
+            return None
+        side = min(end - alarm.position, alarm.position - alarm.start)
+        edge = Edge(alarm.channel, alarm.feature, alarm.model == BEND, alarm.position, side)
+        if self._is_due(edge, end):  # The dearest check comes last.
             return None
         position, reach = alarm.position, _PLACING_BLOCKS * alarm.size
         if alarm.model == STEP and alarm.size > 1:

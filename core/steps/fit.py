@@ -10,9 +10,18 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..kernels.jit import Floats, inline
+from ..kernels.lanes import LANES, above, fill, greatest, head, load, store
 
 STEP, BEND, CURVE = range(3)
+MOST_VALUES = 256
+_ROW = MOST_VALUES + LANES
+# The working space of :func:`best_fits`.
+WORK = 5 * _ROW
+# Loading these is quicker than converting integers, which AVX2 cannot do in vectors.
+_SLOTS = np.arange(float(MOST_VALUES))
 
 
 class Fit(NamedTuple):
@@ -21,45 +30,78 @@ class Fit(NamedTuple):
     model: int
     place: int  # The first value after the change.
     gain: float  # The sum of squares that it explains.
+    sign: float  # Positive if it leads up.
 
 
 @inline
-def remove_line(values: Floats, sloped: bool) -> float:
-    """Take out the mean, and the slope too if ``sloped``. Returns the sum of squares left."""
+def remove_line(values: Floats, sloped: bool, out: Floats) -> None:
+    """Write the values less their mean, and less their slope too if ``sloped``."""
     count = len(values)
     middle = (count - 1) / 2
-    mean = slope = squares = 0.0
+    mean = slope = 0.0
     for slot in range(count):
         mean += values[slot]
-        slope += values[slot] * (slot - middle)
+        slope += values[slot] * (_SLOTS[slot] - middle)
     mean, slope = mean / count, sloped * slope / _moment(count)
     for slot in range(count):
-        values[slot] -= mean + slope * (slot - middle)
-        squares += values[slot] ** 2
-    return squares
+        out[slot] = values[slot] - (mean + slope * (_SLOTS[slot] - middle))
 
 
 @inline
-def best_fits(residuals: Floats, sloped: bool) -> tuple[Fit, Fit]:
-    """The best step and bend of values that have no line left, the better of them first."""
+def best_fits(residuals: Floats, sloped: bool, work: Floats) -> tuple[Fit, Fit, float]:
+    """The best step and bend of values that have no line left, and the values' sum of squares.
+
+    The better fit comes first. A model's gain at a place is the square of its *product* with the
+    values, over its *norm*: its own sum of squares, once the line is taken out of it too.
+    """
     count = len(residuals)
-    share, tilt = 1 / count, sloped / _moment(count)
-    step, bend = Fit(STEP, 0, 0.0), Fit(BEND, 0, 0.0)
-    stepped = bent = 0.0
-    for place in range(count - 1, 1, -1):
+    steps, bends, step_norms, bend_norms = work, work[_ROW:], work[2 * _ROW :], work[3 * _ROW :]
+    squares = stepped = bent = 0.0
+    for slot in range(count):
+        place = np.uint64(count - 1 - slot)  # Unsigned, it needs no check for a negative index.
+        squares += residuals[slot] ** 2
         bent += stepped
         stepped += residuals[place]
-        # Each norm is the model's own sum of squares, once the line is taken out of it too.
-        after = float(count - place)
-        norm = after * place * share - (after * place / 2) ** 2 * tilt
-        if stepped**2 > step.gain * norm:
-            step = Fit(STEP, place, stepped**2 / norm)
+        steps[place], bends[place] = stepped, bent
+    steps[0] = steps[1] = bends[0] = bends[1] = 0.0  # Too few values lie before these places.
+    _fill_norms(count, sloped, step_norms, bend_norms)
+    step, bend = _best(STEP, steps[:count], step_norms, work[4 * _ROW :]), Fit(BEND, 0, 0.0, 0.0)
+    if sloped:
+        bend = _best(BEND, bends[:count], bend_norms, work[4 * _ROW :])
+    return (step, bend, squares) if step.gain >= bend.gain else (bend, step, squares)
+
+
+@inline
+def _fill_norms(count: int, sloped: bool, steps: Floats, bends: Floats) -> None:
+    share, tilt, middle = 1 / count, sloped / _moment(count), (count - 1) / 2
+    for slot in range(count + -count % LANES):
+        place, after = _SLOTS[slot], count - _SLOTS[slot]
+        steps[slot] = after * place * share - (after * place / 2) ** 2 * tilt
         rise = after * (after - 1) / 2
         squares = rise * (2 * after - 1) * (1 / 3)
-        norm = squares - rise**2 * share - (squares + (place - (count - 1) / 2) * rise) ** 2 * tilt
-        if sloped and bent**2 > bend.gain * norm:
-            bend = Fit(BEND, place, bent**2 / norm)
-    return (step, bend) if step.gain >= bend.gain else (bend, step)
+        bends[slot] = squares - rise**2 * share - (squares + (place - middle) * rise) ** 2 * tilt
+
+
+@inline
+def _best(model: int, products: Floats, norms: Floats, gains: Floats) -> Fit:
+    """The place of the highest gain. Only those that are close to it are compared one by one."""
+    count, tops = len(products), fill(0.0)
+    for first in range(0, count, LANES):
+        product = load(products, first)
+        gain = head(product * product / load(norms, first), count - first)
+        store(gains, first, gain)
+        tops = greatest(gain, tops)
+    store(gains, MOST_VALUES, tops)
+    top = 0.0
+    for lane in range(MOST_VALUES, MOST_VALUES + LANES):
+        top = max(top, gains[lane])
+    best, close = Fit(model, 0, 0.0, 0.0), min(top, 1e300) * (1 - 1e-9)
+    for first in range((count - 1) // LANES * LANES, -1, -LANES):
+        if above(load(gains, first), fill(close)):
+            for place in range(min(first + LANES, count) - 1, first - 1, -1):
+                if gains[place] > close and products[place] ** 2 > best.gain * norms[place]:
+                    best = Fit(model, place, gains[place], products[place])
+    return best
 
 
 @inline
@@ -67,10 +109,12 @@ def subtract(residuals: Floats, model: int, place: int, sloped: bool, out: Float
     """Write what a model leaves over. Returns its height for a step, or its slope for a bend."""
     count = len(residuals)
     for slot in range(count):
-        past = float(slot - place)
+        past = _SLOTS[slot] - place
         out[slot] = past**2 if model == CURVE else max(past, 0.0) if model == BEND else past >= 0
-    norm, product = remove_line(out, sloped), 0.0
+    remove_line(out, sloped, out)
+    norm = product = 0.0
     for slot in range(count):
+        norm += out[slot] ** 2
         product += out[slot] * residuals[slot]
     factor = product / norm if norm > 0 else 0.0
     for slot in range(count):

@@ -15,16 +15,18 @@ from ..engine.window import FLAT, STRIDE
 from ..kernels.jit import Floats, inline, kernel
 from ..kernels.lanes import LANES
 from .blocks import MEAN, SPREAD, despike, measure, remove_levels
-from .fit import BEND, CURVE, STEP, best_fits, cost, remove_line, subtract
+from .fit import BEND, CURVE, MOST_VALUES, STEP, WORK, best_fits, cost, remove_line, subtract
 
 # The blocks in a look. Sizes are the powers of 4, up to the first whose look spans the window.
-_BLOCKS = 256
+_BLOCKS = MOST_VALUES
 # The fewest blocks on each side of a step, but for single samples. A bend needs three times that.
 _SIDE = 12
 _SMALLEST_FOR_SPREAD = 16
 # A change must cost less than wandering by the least evidence. It must also beat a smooth curve,
 # and a step a bend or a bend a step, by these shares of that.
 _OVER_CURVE, _OVER_OTHER = 0.7, 0.3
+# The working space of a look: three rows of blocks, and that of the fit.
+_LOOK_WORK = 3 * _BLOCKS + WORK
 
 
 class Alarm(NamedTuple):
@@ -69,8 +71,8 @@ def new_alarms(channels: int) -> NDArray[np.void]:
 
 
 def new_scratch(window: int) -> Floats:
-    """Working space for :func:`screen`: three rows of blocks, and then despiked samples."""
-    return np.empty(3 * _BLOCKS + window + LANES)
+    """Working space for :func:`screen`: that of a look, and then despiked samples."""
+    return np.empty(_LOOK_WORK + window + 2 * LANES)
 
 
 @kernel
@@ -84,6 +86,7 @@ def screen(
     until: int,
 ) -> tuple[int, int]:
     """Look on from ``end``, up to the first position with alarms. Returns it, and their number."""
+    scratch = scratch[-np.int64(scratch.ctypes.data) % 64 // 8 :]  # Aligned vectors are quicker.
     # A look must end after a step has lasted, and before the next one can have.
     interval, raised = STRIDE // 2, 0
     while interval > max(search.duration // 3, 1):
@@ -95,9 +98,8 @@ def screen(
         while length > 0 and (size == 1 or last or end % max(4 * size, STRIDE) == 0):
             stop, blocks = end - within.offset, min(_BLOCKS, length // size)
             if end % (2 * interval) and not last and end - within.cuts[-1] > _BLOCKS:
-                blocks = min(
-                    blocks, _short_look(search, 1)
-                )  # It will do every other time in a long segment.
+                # The short look will do every other time in a long segment.
+                blocks = min(blocks, _short_look(search, 1))
             for channel in range(len(samples)):
                 recent = samples[channel, stop - blocks * size : stop]
                 found = _looks(recent, end, size, within.cuts, search, scratch, alarms[raised:])
@@ -121,7 +123,7 @@ def _looks(
     alarms: NDArray[np.void],
 ) -> int:
     """Take the looks of one size at the samples before ``end``, and count their alarms."""
-    clean, raised = scratch[3 * _BLOCKS : 3 * _BLOCKS + len(samples)], 0
+    clean, raised = scratch[_LOOK_WORK : _LOOK_WORK + len(samples)], 0
     despike(samples, clean)
     short = _short_look(search, size)
     smallest = size == 1 or _short_look(search, size // 4) >= _BLOCKS
@@ -159,11 +161,9 @@ def _look(
     start = remove_levels(values, cuts, first, size)
     length, sloped = count - start, feature == MEAN
     fitted, segment, residuals = values[start:], spare[:length], spare[_BLOCKS : _BLOCKS + length]
-    for block in range(length):
-        segment[block] = residuals[block] = fitted[block]
-    squares = remove_line(residuals, sloped)
+    remove_line(fitted, sloped, residuals)
     rounding = count * (FLAT * (clean[count * size - 1] if sloped else 1e6)) ** 2 + 1e-290
-    best, other = best_fits(residuals, sloped)
+    best, other, squares = best_fits(residuals, sloped, work[3 * _BLOCKS :])
     # A quick way out, for values that are little but noise.
     if squares < 100 * rounding or best.gain * count < search.evidence / 2 * (squares - best.gain):
         return False
@@ -175,9 +175,10 @@ def _look(
     slack = search.duration // 3 // size if first <= cuts[-1] else 0
     if not wanted or length - best.place < side or best.place < side - slack:
         return False
-    effect = subtract(residuals, best.model, best.place, sloped, fitted)
-    if best.model == STEP and not _lasts(segment, best.place, effect):
+    if best.model == STEP and not _lasts(fitted, best.place, best.sign):
         return False
+    remove_line(fitted, best.model == BEND, segment)
+    effect = subtract(residuals, best.model, best.place, sloped, fitted)
     own = cost(values, rounding)
     if sloped:
         for model, place, share in (
@@ -189,7 +190,6 @@ def _look(
                 return False
     for block in range(length):
         fitted[block] = segment[block]
-    remove_line(fitted, best.model == BEND)
     evidence = cost(values, rounding) - own
     alarm["model"], alarm["effect"], alarm["evidence"] = best.model, effect, evidence
     alarm["start"], alarm["position"] = first + start * size, first + (start + best.place) * size

@@ -13,8 +13,8 @@ SLOTS = np.arange(COUNT)
 
 @numba.njit
 def fitted(values, sloped, out):
-    fit.remove_line(values, sloped)
-    best, _ = fit.best_fits(values, sloped)
+    fit.remove_line(values, sloped, values)
+    best, _, _ = fit.best_fits(values, sloped, np.full(fit.WORK, 1e9))
     return best, fit.subtract(values, best.model, best.place, sloped, out)
 
 
@@ -42,6 +42,7 @@ def test_the_best_model_is_that_of_least_squares(seed, sloped):
     best, effect = fitted(values.copy(), sloped, out)
     assert (best.model, best.place) == expected
     assert effect == pytest.approx(fits[expected][0])
+    assert best.sign * effect > 0
     assert out == pytest.approx(fits[expected][1])
 
 
