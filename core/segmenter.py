@@ -20,6 +20,7 @@ from .snapshot import dump, restore
 
 # Stored rows and neighbours only make sense under the values that these had.
 _STRUCTURAL = ("window", "warmup", "width", "similarity", "k")
+_DEFAULTS = DetectorSettings()
 _NUMBERS = (float, np.float32, np.integer)
 # Bounds the temporary arrays of one call.
 _MOST_AT_ONCE = 65_536
@@ -50,7 +51,7 @@ class Segmenter:
         self, settings: DetectorSettings | None = None, /, *, threads: int = 1, **overrides: object
     ) -> None:
         if settings is None:
-            settings = DetectorSettings.of(**overrides)
+            settings = DetectorSettings.of(**overrides) if overrides else _DEFAULTS
         elif not isinstance(settings, DetectorSettings):
             raise SettingsError(f"give settings by name, as in preset='paper', not as {settings!r}")
         elif overrides:
@@ -196,7 +197,8 @@ class Segmenter:
     def _settle(self) -> None:
         """Take the waiting samples. They are too few to cause a report."""
         waiting, self._waiting, self._due = self._waiting, [], 0
-        self._take(np.array(waiting)[:, None])
+        if waiting:
+            self._take(np.array(waiting)[:, None])
 
     def _next_engine(self, channels: int) -> Engine:
         previous_index = self._engine.previous_index if self._engine else 0

@@ -13,7 +13,7 @@ import json
 import math
 import struct
 import zlib
-from dataclasses import asdict
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,18 +23,21 @@ from .engine.engine import Engine
 from .engine.gaps import Gaps
 from .engine.stored import Arrays, Stored, are_counts, require
 from .errors import StateError
-from .settings import DetectorSettings
+from .settings import OPTIONS, DetectorSettings
 
 VERSION = 2
 _MAGIC = b"SGST"
 _PREFIX = struct.Struct("<4sHI")
 _CHECKSUM = struct.Struct("<I")
 _TYPES = ("<f8", "<f4", "<i8", "<u4", "<u2", "|u1")
+# Streams mostly have the same settings, which are then checked once and held once.
+_shared_settings = lru_cache(maxsize=64, typed=True)(DetectorSettings)
 
 
 def dump(settings: DetectorSettings, engine: Engine | None) -> bytes:
     """Write a segmenter's state. It has no engine before its first sample."""
-    header, arrays = stored = Stored({"settings": asdict(settings), "stream": [0, 0, False]}, {})
+    values = {name: getattr(settings, name) for name in OPTIONS}
+    header, arrays = stored = Stored({"settings": values, "stream": [0, 0, False]}, {})
     if engine:
         header["stream"] = [engine.gaps.next_index, engine.previous_index, engine.ended]
         engine.save(stored)
@@ -61,7 +64,7 @@ def restore(data: bytes) -> tuple[DetectorSettings, Engine | None]:
     try:
         header = json.loads(bytes(body[_PREFIX.size : _PREFIX.size + length]))
         arrays = _arrays(header["arrays"], body[_PREFIX.size + length :])
-        settings = DetectorSettings(**header["settings"])
+        settings = _shared_settings(**header["settings"])
         if version == 1:
             _upgrade(header, settings)
         return settings, _engine(settings, Stored(header, arrays))

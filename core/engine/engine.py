@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..settings import DetectorSettings
 from .detector import Detector, Lineup
 from .finding import Finding
 from .gaps import LARGEST, Gaps
+from .packing import load_samples, save_samples
 from .progress import Progress, after_cut
 from .stored import Stored, require
 from .window import STRIDE, Window
@@ -62,7 +63,7 @@ class Engine:
     @property
     def nbytes(self) -> int:
         """The memory of the window, and of the detectors."""
-        total = self._window.samples.nbytes + _PER_SHIFT * len(self.gaps.shifts)
+        total = self._window.nbytes + _PER_SHIFT * len(self.gaps.shifts)
         for detector in self._detectors:
             total += _PER_DETECTOR + detector.nbytes
         return total
@@ -130,9 +131,9 @@ class Engine:
         self.gaps.save(stored)
         if self.gaps.kept:
             window = self._window
-            stored.header["progress"] = asdict(self.progress)
+            stored.header["progress"] = dict(vars(self.progress))
             first = max(window.offset, window.count - window.retained)
-            stored.arrays["samples"] = window.between(first, window.count)
+            save_samples(stored, window.between(first, window.count))
         for detector in self._detectors:
             detector.save(stored)
 
@@ -142,9 +143,8 @@ class Engine:
         require(("progress" in stored.header) == (count > 0), "the samples are missing")
         if not count:
             return
-        samples = stored.arrays["samples"]
-        shape = (channels, min(count + 1, self._window.retained))
-        require(samples.shape == shape and not (abs(samples) > LARGEST).any(), "bad samples")
+        samples = load_samples(stored, channels, min(count + 1, self._window.retained))
+        require(not (abs(samples) > LARGEST).any(), "bad samples")
         self._window.offset = self._window.count = count - samples.shape[1]
         self._window.append(samples.T)
         self.progress = Progress(**stored.header["progress"])

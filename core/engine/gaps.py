@@ -72,7 +72,7 @@ class Gaps:
         It stops early, with ``missing`` at ``longest``, at a gap of that length.
         """
         real = np.abs(samples) <= LARGEST
-        if real.all():
+        if np.count_nonzero(real) == real.size:  # On few samples, this is quicker than `all`.
             self.held, self.missing = samples[-1].copy(), 0
             self.kept += len(samples)
             return samples, len(samples)
