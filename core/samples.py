@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,20 +11,13 @@ from .errors import SampleError
 from .kernels.jit import Floats
 from .settings import MAX_CHANNELS
 
+_FLOAT64 = np.dtype(np.float64)
+
 
 def as_samples(samples: ArrayLike, channels: int | None) -> Floats:
     """Float64 of shape (n, channels), with NaN for ``None``, masked and pandas' missing values."""
-    try:
-        if isinstance(samples, np.ma.MaskedArray):
-            samples = np.where(samples.mask, np.nan, samples.data)
-        array = np.asarray(samples)
-        if array.dtype == object and hasattr(samples, "isna"):
-            array = np.where(np.asarray(samples.isna()), np.nan, array)
-        if array.dtype.kind in "cmMV":
-            raise TypeError(f"their type is {array.dtype}")
-        values = array.astype(np.float64, copy=False)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise SampleError(f"samples must be real numbers, one row per sample: {error}") from None
+    ready = type(samples) is np.ndarray and samples.dtype == _FLOAT64
+    values = cast(Floats, samples) if ready else _converted(samples)
     if values.ndim not in (1, 2):
         raise SampleError(
             f"samples must have shape (n,) or (n, channels), but have {values.shape}; "
@@ -39,3 +34,17 @@ def as_samples(samples: ArrayLike, channels: int | None) -> Floats:
     if len(values) and channels not in (None, count):
         raise SampleError(f"the stream has {channels} channels, but these samples have {count}")
     return values
+
+
+def _converted(samples: ArrayLike) -> Floats:
+    try:
+        if isinstance(samples, np.ma.MaskedArray):
+            samples = np.where(samples.mask, np.nan, samples.data)
+        array = np.asarray(samples)
+        if array.dtype == object and hasattr(samples, "isna"):
+            array = np.where(np.asarray(samples.isna()), np.nan, array)
+        if array.dtype.kind in "cmMV":
+            raise TypeError(f"their type is {array.dtype}")
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise SampleError(f"samples must be real numbers, one row per sample: {error}") from None

@@ -9,7 +9,7 @@ import numpy as np
 from ..engine.stored import Stored, are_counts, require
 from ..engine.window import Window
 from ..kernels.jit import Floats
-from .blocks import MEAN, SPREAD, despiked
+from .blocks import MEAN, despiked
 
 # Each *tier* keeps this many block means. Its blocks are four times as long as the tier's before.
 _TIERS, _KEPT = 4, 512
@@ -35,17 +35,13 @@ class Archive:
     def trace(self, samples: Floats, feature: int) -> Floats:
         """A value for each sample, whose mean follows the feature."""
         clean = despiked(samples)
-        if feature == MEAN:
-            return clean
-        # Over half a block, the amplitude of a slow wave shows as well as that of noise.
-        earlier = np.concatenate([np.repeat(clean[:1], self._sizes[0] // 2 | 1), clean])
-        return np.asarray(np.abs(clean - earlier[: len(clean)]))
+        return clean if feature == MEAN else self._swings(clean)
 
     def extend(self, seen: int, until: int) -> None:
         """Add the pages that end by ``until``. No question will be about less than ``seen``."""
         while self._stop + self._page <= until:
             page = self._window.between(self._stop, self._stop + self._page)
-            traces = np.array([[self.trace(one, MEAN), self.trace(one, SPREAD)] for one in page])
+            traces = np.array([[clean, self._swings(clean)] for clean in map(despiked, page)])
             self._tiers = [
                 np.concatenate(
                     [tier[..., self._kept(tier, size, seen).start :], _means(traces, size)], 2
@@ -77,6 +73,11 @@ class Archive:
         self._tiers = [stored.arrays[f"tier {number}"].astype(float) for number in range(_TIERS)]
         valid = all(t.ndim == 3 and t.shape[:2] == (self._window.channels, 2) for t in self._tiers)
         require(valid and are_counts(stop, seen - stop) and seen - stop < self._page, "bad archive")
+
+    def _swings(self, clean: Floats) -> Floats:
+        """Over half a block, the amplitude of a slow wave shows as well as that of noise."""
+        earlier = np.concatenate([np.repeat(clean[:1], self._sizes[0] // 2 | 1), clean])
+        return np.asarray(np.abs(clean - earlier[: len(clean)]))
 
     def _kept(self, tier: Floats, size: int, end: int) -> slice:
         """The blocks that a tier held when the stream was at ``end``, however far it has run on."""

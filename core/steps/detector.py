@@ -20,7 +20,7 @@ from .checks import bend_size, growth_size, is_plain, quantum_of, rarity, step_s
 from .cycles import Edge, is_due
 from .fit import BEND, STEP
 from .place import place_step
-from .screen import Alarm, Range, Search, new_alarms, new_scratch, screen
+from .screen import Alarm, Search, new_alarms, new_scratch, screen
 
 # The least evidence of an alarm. It is twice a log likelihood ratio, and so like the square of a z.
 _EVIDENCE = 36.0
@@ -126,9 +126,10 @@ class StepDetector(Detector):
 
     def _screen(self, cuts: list[int], end: int, until: int) -> None:
         window = self._window
-        within, alarms = Range(window.offset, np.array(cuts, np.int64)), new_alarms(window.channels)
+        starts, scratch = np.array(cuts, np.int64), new_scratch(window.size)
+        alarms = new_alarms(window.channels)
         self._end, raised = screen(
-            window.samples, self._search, within, new_scratch(window.size), alarms, end, until
+            window.samples, window.offset, starts, self._search, scratch, alarms, end, until
         )
         self._alarms = [Alarm(*alarm) for alarm in alarms[:raised].tolist()] if raised else []
 

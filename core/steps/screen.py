@@ -58,13 +58,6 @@ class Search(NamedTuple):
     evidence: float  # The least of an alarm.
 
 
-class Range(NamedTuple):
-    """The samples that the screen may use."""
-
-    offset: int  # The position of the buffer's first sample.
-    cuts: NDArray[np.int64]  # As in ``Progress``. The last is the current segment's start.
-
-
 def new_alarms(channels: int) -> NDArray[np.void]:
     """Room for every look at one position, under the largest window."""
     return np.empty(16 * channels, _ALARM)
@@ -78,14 +71,18 @@ def new_scratch(window: int) -> Floats:
 @kernel
 def screen(
     samples: Floats,
+    offset: int,
+    cuts: NDArray[np.int64],
     search: Search,
-    within: Range,
     scratch: Floats,
     alarms: NDArray[np.void],
     end: int,
     until: int,
 ) -> tuple[int, int]:
-    """Look on from ``end``, up to the first position with alarms. Returns it, and their number."""
+    """Look on from ``end``, up to the first position with alarms. Returns it, and their number.
+
+    The samples begin at position ``offset``. The last of the cuts is the current segment's start.
+    """
     scratch = scratch[-np.int64(scratch.ctypes.data) % 64 // 8 :]  # Aligned vectors are quicker.
     # A look must end after a step has lasted, and before the next one can have.
     interval, raised = STRIDE // 2, 0
@@ -94,15 +91,15 @@ def screen(
     while end < until and not raised:
         end = min((end // interval + 1) * interval, until)
         last = end == until and end % STRIDE > 0  # Only a stream's end falls inside a stride.
-        length, size = min(end - within.cuts[0], search.window), 1
+        length, size = min(end - cuts[0], search.window), 1
         while length > 0 and (size == 1 or last or end % max(4 * size, STRIDE) == 0):
-            stop, blocks = end - within.offset, min(_BLOCKS, length // size)
-            if end % (2 * interval) and not last and end - within.cuts[-1] > _BLOCKS:
+            stop, blocks = end - offset, min(_BLOCKS, length // size)
+            if end % (2 * interval) and not last and end - cuts[-1] > _BLOCKS:
                 # The short look will do every other time in a long segment.
                 blocks = min(blocks, _short_look(search, 1))
             for channel in range(len(samples)):
                 recent = samples[channel, stop - blocks * size : stop]
-                found = _looks(recent, end, size, within.cuts, search, scratch, alarms[raised:])
+                found = _looks(recent, end, size, cuts, search, scratch, alarms[raised:])
                 for slot in range(raised, raised + found):
                     alarms[slot]["channel"] = channel
                 raised += found
