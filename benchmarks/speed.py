@@ -4,6 +4,7 @@ Run it on an idle machine. segstream's times are the median of three runs.
 """
 
 import os
+import platform
 import subprocess
 import sys
 import tempfile
@@ -16,17 +17,20 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 
 from segstream.core import OPTIONS, DetectorSettings, Segmenter, segment, warm_kernels
 
-from . import assembly, sweep
+from . import CHECKOUT, assembly, memory, sweep
 from .claspy_rate import claspy_steady_rate, claspy_timer
 from .data import parser, steady_signal
 from .peers.detectors import WINDOW, Samples
 from .report import Check, count, machine, percent, progress, summary, table
 
-FLOORS = {"paper": (75, 75), "default": (100, 50)}
+FLOORS = {"paper": (150, 75), "default": (150, 50)}
 """For each preset, times claspy's rate: on the steady signal, and on the 107 series."""
+AVX2_FLOOR = 100
+"""The default's on the steady signal, with kernels that use nothing newer than AVX2."""
 MAX_STATE_BYTES = 600_000
 TIMED_SAMPLES = 200_000
 
@@ -68,6 +72,38 @@ def steady_rate(
     return n_samples / median(times)
 
 
+def rate_in_turns(streams: int, batch: int, n_samples: int = 3200) -> float:
+    """Samples a second of many segmenters with full windows, which take a batch each in turn."""
+    signal, first = steady_signal(WINDOW + 3 * n_samples), Segmenter()
+    first.extend(signal[:WINDOW])
+    segmenters = [Segmenter.from_bytes(first.to_bytes()) for _ in range(streams)]
+
+    def take_turns() -> None:
+        taken = segmenters[0].n_samples
+        for start in range(taken, taken + n_samples, batch):
+            for segmenter in segmenters:
+                segmenter.extend(signal[start : start + batch])
+
+    return streams * n_samples / seconds(take_turns)
+
+
+def with_avx2(claspy: float) -> Check:
+    """The kernels are compiled anew, in a process and a cache of their own."""
+    measure = "default, steady signal, AVX2 only"
+    if platform.machine() not in ("x86_64", "AMD64") or not get_host_cpu_features().get("avx2"):
+        return Check(measure, "not run: needs an x86-64 processor with AVX2")
+    program = "from benchmarks.speed import steady_rate; print(steady_rate())"
+    with tempfile.TemporaryDirectory() as folder:
+        # This level of x86-64 ends at AVX2. An empty list keeps the host's features out.
+        limits = {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": ""}
+        environment = os.environ | limits | {"NUMBA_CACHE_DIR": folder}
+        rate = subprocess.check_output(
+            [sys.executable, "-c", program], cwd=CHECKOUT, env=environment
+        )
+    ratio = float(rate) / claspy
+    return Check(measure, f"{ratio:.0f} x claspy", f"{AVX2_FLOOR} x", ratio >= AVX2_FLOOR)
+
+
 def series_rates(series: Sequence[Samples]) -> dict[str, float]:
     """The detectors take turns on each series, so that a drift in the machine's speed hits all."""
     took = dict.fromkeys(["claspy", *FLOORS], 0.0)
@@ -81,17 +117,18 @@ def series_rates(series: Sequence[Samples]) -> dict[str, float]:
 
 def against_claspy(series: Sequence[Samples]) -> list[Check]:
     steady = {"claspy": claspy_steady_rate()} | {p: steady_rate(preset=p) for p in FLOORS}
-    loads = {"steady signal": steady}
+    loads, avx2 = {"steady signal": steady}, with_avx2(steady["claspy"])
     if series:
         loads[f"{len(series)} series"] = series_rates(series)
     rows = [[load, *map(count, rates.values())] for load, rates in loads.items()]
     table("Samples a second on one core", ["Load", *steady], rows)
-    return [
+    checks = [
         Check(f"{preset}, {load}", f"{ratio:.0f} x claspy", f"{floor} x", ratio >= floor)
         for preset, floors in FLOORS.items()
         for (load, rates), floor in zip(loads.items(), floors, strict=False)
         for ratio in [rates[preset] / rates["claspy"]]
     ]
+    return [*checks, avx2]
 
 
 def against_the_bare_sweep() -> list[Check]:
@@ -109,6 +146,13 @@ def one_at_a_time() -> list[Check]:
         Check(f"{preset}, update() against extend()", f"{percent(share)}%", "50%", share >= 0.5)
         for preset, share in shares.items()
     ]
+
+
+def in_turns() -> Check:
+    rate = rate_in_turns(streams=100, batch=32)
+    share = percent(rate / steady_rate(preset="default"))
+    measure = "100 segmenters in turn, 32 samples a call"
+    return Check(measure, f"{count(rate)} samples a second, {share}% of one's")
 
 
 def all_cores() -> list[Check]:
@@ -196,7 +240,8 @@ def main() -> None:
     checks = against_claspy([one.samples[:, 0] for one in series])
     if not series:
         checks.append(Check("The 107 series", "not run: give --data"))
-    checks += [*against_the_bare_sweep(), *one_at_a_time(), *all_cores(), cold_start()]
+    checks += [*against_the_bare_sweep(), *one_at_a_time(), in_turns(), *all_cores(), cold_start()]
+    memory.show()
     variants()
     by_window()
     checks += by_length() + assembly.checks()
