@@ -150,7 +150,7 @@ def _unpack(stretch: bytes) -> NDArray[np.int64]:
     if header.code_size:
         if header.code_size > _WIDEST_PLAIN:
             codes = zlib.decompress(codes)
-        steps[1:] += np.frombuffer(codes, f"<u{header.code_size}").astype(np.uint64) * header.unit
+        steps[1:] += np.frombuffer(codes, f"<u{header.code_size}") * np.uint64(header.unit)
     steps[0] = header.first
     return steps.cumsum().view(np.int64)
 
