@@ -18,10 +18,10 @@ from . import CHECKOUT
 from .report import Check, summary
 
 _LABEL = re.compile(r"^\.?LBB\w+:", re.MULTILINE)
-_ARITHMETIC = re.compile(r"\tv?(?:mul|add|sub|min|max|fn?m(?:add|sub)\d+)([ps])d\s.*%([xyz]mm)")
-_MULTIPLIES = re.compile(r"\tv?mulpd\s")
-_COMPARES = re.compile(r"\tv?cmp\w*pd\s")
-_READS_MASK = re.compile(r"\t(?:kmov[bwdq]\s+%k\d, %[er]|kortest|vtestpd|v?ptest|v?p?movmsk)")
+_ARITHMETIC = re.compile(r"\tv?(?:mul|add|sub|min|max|fn?m(?:add|sub)\d+)([ps])[sd]\s.*%([xyz]mm)")
+_MULTIPLIES = re.compile(r"\tv?mulp[sd]\s")
+_COMPARES = re.compile(r"\tv?cmp\w*p[sd]\s")
+_READS_MASK = re.compile(r"\t(?:kmov[bwdq]\s+%k\d, %[er]|kortest|vtestp[sd]|v?ptest|v?p?movmsk)")
 
 
 class Compiled(NamedTuple):

@@ -12,21 +12,25 @@ from ..kernels.lanes import LANES
 STRIDE = 32
 # Samples are *flat* if their spread is within this rounding error of their magnitude.
 FLAT = 2.0**-48
+# Kernels load whole vectors, and so read past the newest sample.
+_PADDING = 2 * LANES
 
 
 class Window:
     """Holds the samples from position ``offset`` to ``count``, and ``size`` of them at least.
 
     A run's window starts at position -1, with a copy of its first sample, since a recurrence
-    needs a sample before the first.
+    needs a sample before the first. The buffer grows with the samples, so ``samples`` may be a new
+    array after any ``append``.
     """
 
     def __init__(self, channels: int, size: int, offset: int = -1) -> None:
         self.size = size
         # A stride that is not yet taken, and the sample before the oldest, stay too.
         self.retained = size + STRIDE + 1
-        self._limit = self.retained + max(size // 4, 1024)
-        self.samples = np.zeros((channels, self._limit + 2 * LANES))
+        self._limit = self.retained + max(size // 16, 512)
+        self.most_slots = self._limit + _PADDING  # Per channel, once the buffer has grown.
+        self.samples = np.zeros((channels, _PADDING))
         self.offset = self.count = offset
 
     @property
@@ -47,6 +51,8 @@ class Window:
     def append(self, samples: Floats) -> None:
         """Add samples of shape (n, channels)."""
         slot = self.count - self.offset
+        if slot + len(samples) + _PADDING > self.samples.shape[1]:
+            self._grow(slot + len(samples) + _PADDING)
         self.samples[:, slot : slot + len(samples)] = samples.T
         self.count += len(samples)
 
@@ -70,3 +76,11 @@ class Window:
             missing = np.isnan(samples)
             first = int(missing.argmin())
             samples[missing] = samples[first] if 0 < first <= warm_at else 0
+
+    def _grow(self, needed: int) -> None:
+        """All streams pass through the same sizes, so that one can reuse what another has freed."""
+        slots = self.most_slots
+        while slots * 2 // 3 >= needed:
+            slots = slots * 2 // 3
+        held, self.samples = self.samples, np.zeros((self.channels, slots))
+        self.samples[:, : held.shape[1]] = held

@@ -15,7 +15,7 @@ from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Ints = NDArray[np.int32]
+Ints = NDArray[np.signedinteger[Any]]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -32,6 +32,7 @@ def _sources(folder: Any) -> Iterator[bytes]:
 # width of the machine. No runtime: a kernel that allocated would fail to compile, and none pays
 # for reference counts.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_PRIVATE: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # numba only notices a change to a kernel's own file, and not to the files that it calls. So the
 # cache's key holds a checksum of all of core; otherwise an upgrade could run stale machine code.
 _VERSION = zlib.crc32(b"".join(_sources(files(__package__.rpartition(".")[0]))))
@@ -71,5 +72,9 @@ def kernel(function: _Function) -> _Function:
 
 def inline(function: _Function) -> _Function:
     """Compile a function that only kernels call, into its callers."""
-    private: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(_Function, numba.njit(forceinline=True, **private, **_OPTIONS)(function))
+    return cast(_Function, numba.njit(forceinline=True, **_PRIVATE, **_OPTIONS)(function))
+
+
+def called(function: _Function) -> _Function:
+    """Compile a function that only kernels call, and that is too long to copy into each."""
+    return cast(_Function, numba.njit(**_PRIVATE, **_OPTIONS)(function))

@@ -14,12 +14,12 @@ from ..kernels.jit import Floats
 from ..presets import PRESETS
 from ..settings import DetectorSettings
 from .amplitude import is_change_of_scale
-from .knn import CONCORDANCE, PEARSON
+from .knn.similarity import CONCORDANCE, PEARSON
 from .neighbourhood import Neighbourhood
-from .profile import fill_profile, new_scratch
+from .profile import fill_profile
 from .revisions import Revisions
 from .rules import MARGIN, Criteria, criteria_of, geometry_of
-from .scan import LEDGER, Ledger, Placement, find_peak
+from .scan import LEDGER, Ledger, find_peak, scratch_for
 from .threads import scan_in_threads
 from .votes import Geometry
 from .waves import beat_tolerance, longest_period
@@ -44,7 +44,6 @@ class ShapeDetector(Detector):
         self._width = width = progress.width
         self._criteria = criteria_of(settings, preset, window.channels)
         self._near = Neighbourhood(window, geometry_of(settings, preset, width))
-        self._scratch = new_scratch(self._near.placement.capacity)
         start = progress.seen
         self._ledgers = np.array([(start, start, start, width, -1, 0.0, progress.usual)], LEDGER)
 
@@ -106,7 +105,7 @@ class ShapeDetector(Detector):
 
     def follow(self, shift: int) -> None:
         """Move the k-NN's arrays as the window has just moved."""
-        self._near.follow(shift, *self._rows)
+        self._near.follow(shift)
 
     def last_look(self, start: int, stop: int) -> list[Finding]:
         """Each significant peak among these samples, though it has not gathered its evidence."""
@@ -140,10 +139,9 @@ class ShapeDetector(Detector):
         _, start, stop, *_ = self._ledgers.item()
         return start, stop
 
-    def _judging(self) -> tuple[Geometry, Placement, Criteria, Ledger, Floats]:
+    def _judging(self) -> tuple[Geometry, int, Criteria, Ledger]:
         """The arguments that every kernel of the scan takes."""
-        near = self._near
-        return near.geometry, near.placement, self._criteria, self._ledgers, self._scratch
+        return self._near.geometry, self._window.offset, self._criteria, self._ledgers
 
     def _scan(self, seen: int, until: int, threads: int) -> tuple[int, bool]:
         return scan_in_threads(self._near.knn, *self._judging(), seen, until, threads)
@@ -200,7 +198,8 @@ class ShapeDetector(Detector):
             return None
         near.tally(oldest, start, -1)
         near.tally(stop, newest, -1)
-        split, score, z, _ = find_peak(near.knn.votes, *self._judging(), start, stop)
+        scratch = scratch_for(near.geometry)
+        split, score, z, _ = find_peak(near.knn.votes, *self._judging(), scratch, start, stop)
         finding = None
         if split >= 0:
             shares = near.separations(start, split + width, stop)

@@ -17,11 +17,11 @@ def drift(votes: Votes, geometry: Geometry, scope: Scope, split: int) -> float:
     It is about 0 if any row of the side is as likely as another, and 1 if the nearest always wins.
     """
     total = 0.0
-    for base in range(scope.base, scope.base + scope.channels * scope.capacity, scope.capacity):
+    for channel in range(scope.channel, scope.channel + scope.channels):
         ranks, count = 0.0, 0
         for row in range(scope.start, scope.stop, (scope.stop - scope.start) // _SAMPLE + 1):
             low, high = (scope.start, split) if row < split else (split, scope.stop)
-            neighbour = votes.neighbours[(base + row) * geometry.k] - base
+            neighbour = votes.neighbours[channel, 0, row]
             if low <= neighbour < high:
                 earlier = max(row - low - geometry.exclusion, 0)
                 later = max(high - row - geometry.exclusion, 0)

@@ -1,4 +1,4 @@
-"""The k-NN of every channel over the sliding window: its arrays, and how they move and are kept."""
+"""The k-NN of every channel over the sliding window: its arrays, and how they grow and move."""
 
 from __future__ import annotations
 
@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.stored import Arrays, require
-from ..engine.window import Window
+from ..engine.stored import Arrays
+from ..engine.window import STRIDE, Window
 from ..kernels.jit import Floats
-from .knn import CID, new_knn, rebuild
+from .knn.lists import Knn
+from .knn.packing import pack, unpack
 from .profile import F1, Scope, separation
-from .scan import Placement, add_rows, scope_of
-from .votes import Geometry, tally_rows
+from .scan import add_rows, scope_of, scratch_for
+from .votes import Geometry, Votes, tally_rows
 
 
 class Neighbourhood:
@@ -21,40 +22,44 @@ class Neighbourhood:
 
     def __init__(self, window: Window, geometry: Geometry) -> None:
         self.geometry = geometry
-        self.knn = new_knn(window.samples.reshape(-1), geometry.k)
         self._window = window
+        # These hold a slot, and a count of all the votes.
+        narrow = max(window.most_slots, geometry.k * (window.size + STRIDE)) < 2**15
+        self._integer = np.int16 if narrow else np.int32
+        self._knn = self._empty()
 
     @property
-    def placement(self) -> Placement:
-        """Where the rows lie in the arrays, until the window is next compacted."""
-        channels, capacity = self._window.samples.shape
-        return Placement(channels, capacity, self._window.offset)
+    def knn(self) -> Knn:
+        """The arrays, with as many slots as the window has now."""
+        if self._knn.samples is not self._window.samples:
+            smaller, self._knn = self._knn, self._empty()
+            for old, new in zip(_own_arrays(smaller), _own_arrays(self._knn), strict=True):
+                new[..., : old.shape[-1]] = old
+        return self._knn
 
     @property
     def nbytes(self) -> int:
         """The bytes of its arrays, without the window's."""
-        rows, votes, *others = self.knn
-        return sum(array.nbytes for array in (*rows[1:], *votes, *others))
+        return sum(array.nbytes for array in _own_arrays(self.knn))
 
     def tally(self, start: int, stop: int, count: int) -> None:
         """Add the votes on some rows (count 1), or take them back (count -1)."""
-        channels, capacity, offset = self.placement
-        for channel in range(channels if stop > start else 0):
-            origin = offset - channel * capacity
-            tally_rows(self.knn.votes, self.geometry, start - origin, stop - origin, count)
+        offset = self._window.offset
+        tally_rows(self.knn.votes, self.geometry, start - offset, stop - offset, count)
 
     def search(self, start: int, stop: int) -> None:
         """Forget all rows, and find the neighbours of these among themselves."""
-        self._clear_votes()
-        placement = self.placement
-        add_rows(self.knn, self.geometry, placement, 0, placement.channels, start, start, stop)
+        knn, first, end = self.knn, start - self._window.offset, stop - self._window.offset
+        knn.votes.agrees.fill(0)
+        knn.votes.strays.fill(0)
+        scratch = scratch_for(self.geometry)
+        add_rows(knn, self.geometry, 0, len(knn.samples), first, first, end, scratch)
 
     def scopes(self, start: int, stop: int, margin: int = 0, score: int = F1) -> list[Scope]:
         """Each channel's votes on a range of rows."""
-        placement = self.placement
         return [
-            scope_of(self.geometry, placement, channel, 1, start, stop, margin, score)
-            for channel in range(placement.channels)
+            scope_of(self.geometry, self._window.offset, channel, 1, start, stop, margin, score)
+            for channel in range(self._window.channels)
         ]
 
     def separations(self, start: int, position: int, stop: int) -> Floats:
@@ -65,67 +70,36 @@ class Neighbourhood:
         split = position - width - self._window.offset
         return np.array([max(separation(self.knn.votes, scope, split), 0) for scope in scopes])
 
-    def follow(self, shift: int, start: int, stop: int) -> None:
-        """Move every array as the window has just moved."""
-        knn, kept = self.knn, self._window.retained
-        statistics = knn.rows._asdict()
-        del statistics["samples"]
-        if self.geometry.similarity != CID:  # Pages that are never touched take no memory.
-            del statistics["complexity"], statistics["inverse_complexity"]
-        moved = (*statistics.values(), knn.covariances, knn.bars, knn.similarities)
-        for array in map(self._by_row, moved):
-            array[:, :kept] = array[:, shift : shift + kept]
-        neighbours = self._by_row(knn.votes.neighbours)
-        moved_back = neighbours[:, shift : shift + kept] - shift
-        neighbours[:, :kept] = np.maximum(moved_back, self._bases())
-        self._clear_votes()
-        self.tally(start, stop, 1)
+    def follow(self, shift: int) -> None:
+        """Move every array as the window has just moved. Slot 0 stands for all that drop out."""
+        knn = self.knn
+        neighbours, _, strays = knn.votes
+        strays[:, shift] += strays[:, :shift].sum(axis=1, dtype=self._integer)
+        for array in _own_arrays(knn):
+            for line in array.reshape(-1, array.shape[-1]):  # One axis moves with no copy between.
+                line[:-shift] = line[shift:]
+            array[..., -shift:] = 0
+        neighbours -= shift
+        neighbours *= neighbours > 0
 
     def save(self, start: int, stop: int) -> Arrays:
         """The arrays from which :meth:`load` continues exactly."""
-        arrays = self._stored(start, stop)
-        # Neighbours are counted from the row before the oldest, which stands for all expired ones.
-        first = self._bases() + (start - 1 - self._window.offset)
-        neighbours = np.maximum(arrays["neighbours"] - first, 0)
-        arrays["neighbours"] = neighbours.astype("<u2" if self.geometry.span < 2**16 else "<u4")
-        arrays["collapsed"] = arrays["collapsed"].astype("u1")
-        return arrays
+        offset = self._window.offset
+        return pack(self.knn, self.geometry, start - offset, stop - offset)
 
     def load(self, start: int, stop: int, arrays: Arrays) -> None:
         """Fill new arrays with what :meth:`save` gave. The caller has checked the rows."""
-        stored, offset = self._stored(start, stop), self._window.offset
-        for name, target in stored.items():
-            require(arrays[name].shape == target.shape, f"{name} has the wrong shape")
-        neighbours = arrays["neighbours"]
-        inside = neighbours.dtype.kind == "u" and neighbours.max(initial=0) <= stop - start
-        require(inside, "a neighbour lies outside the window")
-        for name, target in stored.items():
-            target[...] = arrays[name]
-        stored["neighbours"] += self._bases() + (start - 1 - offset)
-        for base in self._bases().ravel().tolist() if stop > start else ():
-            rebuild(self.knn, self.geometry, base + start - offset, base + stop - offset)
+        offset = self._window.offset
+        unpack(self.knn, self.geometry, start - offset, stop - offset, arrays)
         self.tally(start, stop, 1)
 
-    def _stored(self, start: int, stop: int) -> Arrays:
-        knn, start, stop = self.knn, start - self._window.offset, stop - self._window.offset
-        # Covariances inside the exclusion zone are never used.
-        compared = max(start, stop - self.geometry.exclusion)
-        return {
-            "neighbours": self._by_row(knn.votes.neighbours)[:, start:stop],
-            "similarities": self._by_row(knn.similarities)[:, start:stop],
-            "covariances": self._by_row(knn.covariances)[:, start:compared],
-            "collapsed": self._by_row(knn.rows.collapsed)[:, start:stop],
-            "peak": self._by_row(knn.rows.peak)[:, max(start, stop - 1) : stop],
-        }
+    def _empty(self) -> Knn:
+        samples, integer = self._window.samples, self._integer
+        channels, slots = by_slot = samples.shape
+        by_rank = channels, self.geometry.k, slots
+        votes = Votes(*(np.zeros(shape, integer) for shape in (by_rank, by_slot, by_slot)))
+        return Knn(samples, np.zeros(by_slot, np.bool_), np.zeros(by_rank, np.float32), votes)
 
-    def _clear_votes(self) -> None:
-        _, *histograms = self.knn.votes
-        for histogram in histograms:
-            histogram.fill(0)
 
-    def _by_row(self, array: NDArray[Any]) -> NDArray[Any]:
-        return array.reshape(*self._window.samples.shape, -1)
-
-    def _bases(self) -> NDArray[np.int32]:
-        channels, capacity, _ = self.placement
-        return np.arange(channels, dtype=np.int32)[:, None, None] * capacity
+def _own_arrays(knn: Knn) -> tuple[NDArray[Any], ...]:
+    return knn.flat, knn.similarities, *knn.votes

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.jit import Floats, Ints, inline, kernel
+from ..kernels.jit import Floats, inline, kernel
 from .significance import NONE, RANDOM, Confusion, Test, rank_sum
 from .votes import Votes
 
@@ -19,9 +19,8 @@ STRETCH = 64
 class Scope(NamedTuple):
     """The votes to score: those of some adjacent channels, pooled, on a range of rows."""
 
-    base: int  # Where the first channel's slots begin.
+    channel: int  # The first.
     channels: int
-    capacity: int  # Slots per channel.
     start: int
     stop: int
     width: int
@@ -41,13 +40,19 @@ def score_of(confusion: Confusion, score: int) -> float:
 
 
 @inline
-def _count(histogram: Ints, scope: Scope, low: int, high: int) -> int:
-    total = 0
-    for channel in range(scope.channels):
-        first = np.uint64(scope.base + channel * scope.capacity + low)
+def _count(votes: Votes, scope: Scope, low: int, high: int) -> tuple[int, int, int]:
+    """Over some slots, the sums of ``agrees``, of ``strays``, and of its negative counts alone."""
+    number = votes.agrees.dtype.type  # The narrower the sums, the more fit in a register.
+    agreeing = straying = falling = 0
+    for channel in range(scope.channel, scope.channel + scope.channels):
+        agrees, strays = votes.agrees[np.uint64(channel)], votes.strays[np.uint64(channel)]
+        agreed = strayed = fallen = number(0)
         for step in range(high - low):
-            total += histogram[first + np.uint64(step)]
-    return total
+            slot = np.uint64(low + step)
+            agreed, strayed = number(agreed + agrees[slot]), number(strayed + strays[slot])
+            fallen = number(fallen + min(strays[slot], number(0)))
+        agreeing, straying, falling = agreeing + agreed, straying + strayed, falling + fallen
+    return agreeing, straying, falling
 
 
 @inline
@@ -60,8 +65,8 @@ def _confusion(scope: Scope, split: int, agreeing: float, straying: float) -> Co
 @inline
 def confusion_at(votes: Votes, scope: Scope, split: int) -> Confusion:
     """The confusion matrix of one split."""
-    straying = _count(votes.strays, scope, 0, split) - _count(votes.returns, scope, 0, split)
-    return _confusion(scope, split, float(_count(votes.agrees, scope, 0, split)), float(straying))
+    agreeing, straying, _ = _count(votes, scope, 0, split)
+    return _confusion(scope, split, float(agreeing), float(straying))
 
 
 @inline
@@ -71,10 +76,9 @@ def _scan(
     """Score the splits from ``low`` to ``high``, given the counts at ``low``."""
     for split in range(low, high):
         out[split - low] = score_of(_confusion(scope, split, agreeing, straying), scope.score)
-        for channel in range(scope.channels):
-            slot = scope.base + channel * scope.capacity + split
-            agreeing += votes.agrees[slot]
-            straying += votes.strays[slot] - votes.returns[slot]
+        for channel in range(scope.channel, scope.channel + scope.channels):
+            agreeing += votes.agrees[channel, split]
+            straying += votes.strays[channel, split]
 
 
 @kernel
@@ -85,9 +89,9 @@ def fill_profile(votes: Votes, scope: Scope, out: Floats) -> None:
     _scan(votes, scope, low, low + len(out), confusion.left_correct, confusion.right_wrong, out)
 
 
-def new_scratch(capacity: int) -> Floats:
-    """Working space for :func:`best_split`."""
-    return np.zeros((5, max(capacity // STRETCH + 2, STRETCH)))
+def profile_scratch(span: int) -> int:
+    """How many floats :func:`best_split` works in, for so many rows."""
+    return 4 * (span // STRETCH + 2) + STRETCH
 
 
 @kernel
@@ -100,16 +104,16 @@ def best_split(
     only the stretches that could hold the peak are scored split by split.
     """
     low, high = scope.start + scope.margin, scope.stop - scope.width - scope.margin + 1
-    agrees, strays, returns, bounds, scores = (
-        scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
-    )  # fmt: skip
     stretches = (high - low + STRETCH - 1) // STRETCH
-    counted = agreeing = straying = returned = 0
-    for stretch in range(stretches + 1):
+    n = stretches + 1
+    agrees, strays, falls = scratch[:n], scratch[n : 2 * n], scratch[2 * n : 3 * n]
+    bounds, scores = scratch[3 * n : 4 * n], scratch[4 * n :]
+    counted = agreeing = straying = 0
+    for stretch in range(n):
         split = min(low + stretch * STRETCH, high)
-        agrees[stretch] = agreeing = agreeing + _count(votes.agrees, scope, counted, split)
-        strays[stretch] = straying = straying + _count(votes.strays, scope, counted, split)
-        returns[stretch] = returned = returned + _count(votes.returns, scope, counted, split)
+        agreed, strayed, falls[stretch] = _count(votes, scope, counted, split)
+        agrees[stretch] = agreeing = agreeing + agreed
+        strays[stretch] = straying = straying + strayed
         counted = split
 
     n_rows = (scope.stop - scope.start - scope.width) * scope.votes
@@ -117,9 +121,9 @@ def best_split(
     reachable, attained = test.resampling == RANDOM, 0.0
     for stretch in range(stretches):
         split = low + stretch * STRETCH
-        here = _confusion(scope, split, agrees[stretch], strays[stretch] - returns[stretch])
+        here = _confusion(scope, split, agrees[stretch], strays[stretch])
         n_left = here.left_correct + here.left_wrong
-        most, fewest = agrees[stretch + 1], max(strays[stretch] - returns[stretch + 1], 0.0)
+        most, fewest = agrees[stretch + 1], max(strays[stretch] + falls[stretch + 1], 0.0)
         hope = Confusion(most, max(n_left - most, 0.0), n_rows - n_left - fewest, fewest)
         bounds[stretch] = score_of(hope, scope.score)
         attained = max(attained, score_of(here, scope.score))
@@ -138,15 +142,7 @@ def best_split(
         if bounds[stretch] >= max(attained, top) - 1e-12:
             split = low + stretch * STRETCH
             end = min(split + STRETCH, high)
-            _scan(
-                votes,
-                scope,
-                split,
-                end,
-                agrees[stretch],
-                strays[stretch] - returns[stretch],
-                scores,
-            )
+            _scan(votes, scope, split, end, agrees[stretch], strays[stretch], scores)
             for step in range(end - split):
                 if scores[step] > top:
                     best, top = split + step, scores[step]

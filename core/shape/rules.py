@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..kernels.jit import inline
 from ..presets import Preset
 from ..settings import DetectorSettings
-from .knn import SIMILARITIES
+from .knn.similarity import SIMILARITIES
 from .profile import SCORES
 from .significance import RESAMPLINGS, Test, critical_z
 from .votes import Geometry

@@ -2,6 +2,8 @@
 
 A peak over the floor is the *candidate*. While it stays within a pattern of its place it gathers
 *evidence*, and with enough of that it is *confirmed*.
+
+A row lies in the arrays at an index that is called its *slot*. Slot 0 holds position ``offset``.
 """
 
 from __future__ import annotations
@@ -14,26 +16,17 @@ from numpy.typing import NDArray
 
 from ..engine.window import STRIDE
 from ..kernels.jit import Floats, kernel
+from ..kernels.scratch import scratch_of
 from .drift import drift
-from .knn import Knn, advance
-from .profile import Scope, best_split, confusion_at, score_of
+from .knn.lists import Knn, knn_in
+from .knn.sweep import advance, sweep_scratch
+from .profile import Scope, best_split, confusion_at, profile_scratch, score_of
 from .rules import MARGIN, Criteria, floor_of
 from .significance import statistic
 from .votes import Geometry, Votes
 
 # Samples between two measurements of the stream's usual statistic.
 _USUAL_INTERVAL = 8 * STRIDE
-
-
-class Placement(NamedTuple):
-    """Where rows lie in the flat arrays, at an index that is called a *slot*.
-
-    Channel c has the slots from c * capacity on, and the first of them holds position ``offset``.
-    """
-
-    channels: int
-    capacity: int
-    offset: int
 
 
 class Peak(NamedTuple):
@@ -61,11 +54,16 @@ LEDGER = np.dtype(
 )
 
 
+def scratch_for(geometry: Geometry) -> Floats:
+    """This thread's working space, large enough for any kernel here."""
+    return scratch_of(max(sweep_scratch(geometry.width), profile_scratch(geometry.span)))
+
+
 @kernel
 def scan(
     knn: Knn,
     geometry: Geometry,
-    placement: Placement,
+    offset: int,
     criteria: Criteria,
     ledgers: Ledger,
     scratch: Floats,
@@ -73,13 +71,14 @@ def scan(
     until: int,
 ) -> tuple[int, bool]:
     """Take samples a stride at a time. Returns how far it got, and whether it confirmed a peak."""
-    ledger = ledgers[0]
+    ledger, channels = ledgers[0], len(knn.samples)
     while seen < until:
         seen = min((seen // STRIDE + 1) * STRIDE, until)
-        first, stop = ledger["stop"], seen - geometry.width + 1
+        start, first = ledger["start"] - offset, ledger["stop"] - offset
+        stop = seen - geometry.width + 1 - offset
         if stop > first:
-            add_rows(knn, geometry, placement, 0, placement.channels, ledger["start"], first, stop)
-            if judge(knn.votes, geometry, placement, criteria, ledgers, scratch, seen):
+            add_rows(knn, geometry, 0, channels, start, first, stop, scratch)
+            if judge(knn.votes, geometry, offset, criteria, ledgers, scratch, seen):
                 return seen, True
     return seen, False
 
@@ -88,26 +87,24 @@ def scan(
 def add_rows(
     knn: Knn,
     geometry: Geometry,
-    placement: Placement,
     first_channel: int,
     stop_channel: int,
     start: int,
     first: int,
     stop: int,
+    scratch: Floats,
 ) -> None:
-    """Add the rows from ``first`` to ``stop`` in some channels. ``start`` is the oldest in use."""
+    """Add the rows in the slots from ``first`` to ``stop``. ``start`` is the oldest in use."""
     for channel in range(first_channel, stop_channel):
-        origin = placement.offset - channel * placement.capacity
         for row in range(first, stop, STRIDE):
-            end = min(row + STRIDE, stop)
-            advance(knn, geometry, start - origin, row - origin, end - origin, origin)
+            advance(knn_in(knn, channel), geometry, start, row, min(row + STRIDE, stop), scratch)
 
 
 @kernel
 def judge(
     votes: Votes,
     geometry: Geometry,
-    placement: Placement,
+    offset: int,
     criteria: Criteria,
     ledgers: Ledger,
     scratch: Floats,
@@ -120,10 +117,10 @@ def judge(
     margin = MARGIN * ledger["pattern"]
     if stop - start < 2 * margin + geometry.width:
         return False
-    peak = find_peak(votes, geometry, placement, criteria, ledgers, scratch, start, stop)
+    peak = find_peak(votes, geometry, offset, criteria, ledgers, scratch, start, stop)
     if criteria.usual and seen % _USUAL_INTERVAL == 0:
-        channels = placement.channels
-        scope = scope_of(geometry, placement, 0, channels, start, stop, margin, criteria.score)
+        channels = len(votes.agrees)
+        scope = scope_of(geometry, offset, 0, channels, start, stop, margin, criteria.score)
         split = best_split(votes, scope, criteria.test, -np.inf, 0, scratch)
         z = statistic(confusion_at(votes, scope, split), criteria.test, 0, stop)
         weight = min(_USUAL_INTERVAL / geometry.span, 1.0)
@@ -138,7 +135,7 @@ def judge(
 def find_peak(
     votes: Votes,
     geometry: Geometry,
-    placement: Placement,
+    offset: int,
     criteria: Criteria,
     ledgers: Ledger,
     scratch: Floats,
@@ -146,19 +143,19 @@ def find_peak(
     stop: int,
 ) -> Peak:
     """Test each channel's profile, and the pooled one. The votes must be those of these rows."""
-    ledger, peak = ledgers[0], Peak(-1, 0.0, 0.0, 0.0)
+    ledger, channels, peak = ledgers[0], len(votes.agrees), Peak(-1, 0.0, 0.0, 0.0)
     margin = MARGIN * ledger["pattern"]
     if stop - start < 2 * margin + geometry.width:
         return peak
     patterns = (stop - start) / ledger["pattern"]
     oldest = start == ledger["start"]  # Only then does the range border on the expired rows.
     expired = min((start - ledger["first"]) / geometry.span, 1.0) if oldest else 0.0
-    for view in range(placement.channels + (placement.channels > 1)):
-        pooled = view == placement.channels
-        channel, count = (0, placement.channels) if pooled else (view, 1)
+    for view in range(channels + (channels > 1)):
+        pooled = view == channels
+        channel, count = (0, channels) if pooled else (view, 1)
         weight = criteria.pool if pooled else 1
         factor = 1 / math.sqrt(weight) if pooled else criteria.single
-        scope = scope_of(geometry, placement, channel, count, start, stop, margin, criteria.score)
+        scope = scope_of(geometry, offset, channel, count, start, stop, margin, criteria.score)
         floor = floor_of(criteria, factor, patterns, expired, 0.0)
         least = max(floor, max(factor, 1.0) * min(criteria.usual * ledger["usual"], criteria.most))
         recent = criteria.recent * ledger["pattern"] * scope.votes
@@ -174,14 +171,14 @@ def find_peak(
             floor = floor_of(criteria, factor, patterns, expired, drifting)
         excess = (z - floor) * weight
         if excess >= peak.excess:
-            peak = Peak(split + placement.offset, score_of(confusion, criteria.score), z, excess)
+            peak = Peak(split + offset, score_of(confusion, criteria.score), z, excess)
     return peak
 
 
 @kernel
 def scope_of(
     geometry: Geometry,
-    placement: Placement,
+    offset: int,
     channel: int,
     count: int,
     start: int,
@@ -191,11 +188,10 @@ def scope_of(
 ) -> Scope:
     """The pooled votes of ``count`` channels, on a range of rows."""
     return Scope(
-        base=channel * placement.capacity,
+        channel=channel,
         channels=count,
-        capacity=placement.capacity,
-        start=start - placement.offset,
-        stop=stop - placement.offset,
+        start=start - offset,
+        stop=stop - offset,
         width=geometry.width,
         margin=margin,
         score=score,

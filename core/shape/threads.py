@@ -6,10 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 from ..engine.window import STRIDE
-from ..kernels.jit import Floats
-from .knn import Knn, with_own_scratch
+from .knn.lists import Knn
 from .rules import Criteria
-from .scan import Ledger, Placement, add_rows, judge, scan
+from .scan import Ledger, add_rows, judge, scan, scratch_for
 from .votes import Geometry
 
 # With fewer rows a thread than this, handing a stride over costs more than it saves.
@@ -19,29 +18,32 @@ _ROWS_PER_THREAD = 24_000
 def scan_in_threads(
     knn: Knn,
     geometry: Geometry,
-    placement: Placement,
+    offset: int,
     criteria: Criteria,
     ledgers: Ledger,
-    scratch: Floats,
     seen: int,
     until: int,
     threads: int,
 ) -> tuple[int, bool]:
     """The kernel ``scan``, on as many of the threads as pay."""
-    ledger, channels = ledgers[0], placement.channels
+    ledger, channels, scratch = ledgers[0], len(knn.samples), scratch_for(geometry)
     threads = min(threads, channels)
     if threads < 2 or (ledger["stop"] - ledger["start"]) * channels < threads * _ROWS_PER_THREAD:
-        return scan(knn, geometry, placement, criteria, ledgers, scratch, seen, until)
+        return scan(knn, geometry, offset, criteria, ledgers, scratch, seen, until)
     own, *others = pairwise(channels * share // threads for share in range(threads + 1))
-    shares = [(with_own_scratch(knn), geometry, placement, *share) for share in others]
+
+    def add(share: tuple[int, int], start: int, first: int, stop: int) -> None:
+        slots = start - offset, first - offset, stop - offset
+        add_rows(knn, geometry, *share, *slots, scratch_for(geometry))
+
     with ThreadPoolExecutor(len(others)) as pool:
         while seen < until:
             seen = min((seen // STRIDE + 1) * STRIDE, until)
             rows = int(ledger["start"]), int(ledger["stop"]), seen - geometry.width + 1
-            tasks = [pool.submit(add_rows, *share, *rows) for share in shares]
-            add_rows(knn, geometry, placement, *own, *rows)
+            tasks = [pool.submit(add, share, *rows) for share in others]
+            add(own, *rows)
             for task in tasks:
                 task.result()
-            if judge(knn.votes, geometry, placement, criteria, ledgers, scratch, seen):
+            if judge(knn.votes, geometry, offset, criteria, ledgers, scratch, seen):
                 return seen, True
     return seen, False

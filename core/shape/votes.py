@@ -33,57 +33,65 @@ class Geometry(NamedTuple):
 
 
 class Votes(NamedTuple):
-    """Arrays by slot. A count at p takes effect at the splits above p."""
+    """Arrays by channel and slot, or in one channel by slot alone.
 
-    # k per row, the best first. One before the rows in use counts as left of every split.
+    A count at p takes effect at the splits above p.
+    """
+
+    # Also by rank, before the slot: the best first. A neighbour before the rows in use has
+    # *expired*, and counts as left of every split.
     neighbours: Ints
     agrees: Ints  # Votes on left rows that start to say left.
-    strays: Ints  # Votes on right rows that start to say left.
-    returns: Ints  # Strays whose rows stop being right rows.
+    # Votes on right rows that start to say left, less those whose rows stop being right rows.
+    strays: Ints
 
 
-def new_votes(capacity: int, k: int) -> Votes:
-    """Histograms with no row in them."""
-    return Votes(np.zeros(capacity * k, np.int32), *np.zeros((3, capacity), np.int32))
+@inline
+def votes_in(votes: Votes, channel: int) -> Votes:
+    """The arrays of one channel."""
+    return Votes(votes.neighbours[channel], votes.agrees[channel], votes.strays[channel])
 
 
 @inline
 def tally(votes: Votes, width: int, row: int, vote: int, count: int) -> None:
-    """Add a vote on a row (count 1), or take it back (count -1)."""
+    """Add a vote on one channel's row (count 1), or take it back (count -1)."""
     votes.agrees[np.uint64(max(row, vote))] += count  # Unsigned: no wrap-around checks.
     if vote < row - width:
         votes.strays[np.uint64(vote)] += count
-        votes.returns[np.uint64(row - width)] += count
+        votes.strays[np.uint64(row - width)] -= count
 
 
 @inline
 def tally_row(votes: Votes, geometry: Geometry, row: int, count: int) -> None:
-    """Add or take back all the votes on a row."""
-    first, k = row * geometry.k, geometry.k
+    """Add or take back all the votes on one channel's row."""
+    neighbours = votes.neighbours[:, np.uint64(row)]
     if geometry.majority:
-        tally(votes, geometry.width, row, _median(votes.neighbours, first, k), count)
+        tally(votes, geometry.width, row, _median(neighbours), count)
     else:
-        for entry in range(first, first + k):
-            tally(votes, geometry.width, row, votes.neighbours[np.uint64(entry)], count)
+        for rank in range(geometry.k):
+            tally(votes, geometry.width, row, int(neighbours[rank]), count)
 
 
 @kernel
 def tally_rows(votes: Votes, geometry: Geometry, start: int, stop: int, count: int) -> None:
-    """Add or take back the votes on a range of rows."""
-    for row in range(start, stop):
-        tally_row(votes, geometry, row, count)
+    """Add or take back the votes on a range of rows, in every channel."""
+    for channel in range(len(votes.agrees)):
+        own = votes_in(votes, channel)
+        for row in range(start, stop):
+            tally_row(own, geometry, row, count)
 
 
 @inline
-def _median(neighbours: Ints, first: int, k: int) -> int:
+def _median(neighbours: Ints) -> int:
+    k = len(neighbours)
     if k == 3:
-        a, b, c = neighbours[first], neighbours[first + 1], neighbours[first + 2]
+        a, b, c = neighbours[0], neighbours[1], neighbours[2]
         return int(max(min(a, b), min(max(a, b), c)))
-    median = np.int32(2**31 - 1)
-    for entry in range(first, first + k):
+    median = 2**31
+    for entry in range(k):
         at_most = 0
-        for other in range(first, first + k):
+        for other in range(k):
             at_most += neighbours[other] <= neighbours[entry]
         if at_most > k // 2:
             median = min(median, neighbours[entry])
-    return int(median)
+    return median

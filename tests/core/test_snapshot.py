@@ -85,7 +85,7 @@ def test_state_is_small_and_stops_growing():
     for count in (2**21, 2**14, 2**16):
         segmenter.extend(rng.normal(size=count))
         sizes.append(len(segmenter.to_bytes()))
-    assert max(sizes) < min(min(sizes) + 100, 400_000)
+    assert max(sizes) < min(1.03 * min(sizes), 220_000)
 
 
 def test_a_newer_format_asks_for_an_upgrade():

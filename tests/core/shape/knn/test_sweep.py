@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from segstream.core.engine.window import Window
-from segstream.core.shape.knn import REFRESH, SIMILARITIES
+from segstream.core.shape.knn.similarity import SIMILARITIES
 from segstream.core.shape.neighbourhood import Neighbourhood
-from segstream.core.shape.profile import SCORES, Scope, best_split, fill_profile, new_scratch
-from segstream.core.shape.scan import add_rows
+from segstream.core.shape.profile import SCORES, Scope, best_split, fill_profile, profile_scratch
+from segstream.core.shape.scan import add_rows, scratch_for
 from segstream.core.shape.significance import EXPECTED
 from segstream.core.shape.significance import Test as RankSum
 from segstream.core.shape.votes import Geometry
@@ -18,16 +18,15 @@ from tests.core.shape import naive
 WIDTH, EXCLUSION, SPAN = 7, 9, 90
 
 
-def updates(samples, similarity="pearson", k=3, majority=True, step=1, span=SPAN, first_index=0):
-    """Yield the k-NN and its rows after each update. Row r lies at position r + 1."""
-    window = Window(1, len(samples), offset=first_index - 1)
+def updates(samples, similarity="pearson", k=3, majority=True, step=1, span=SPAN):
+    """Yield the k-NN and its rows after each update. Row r lies in slot r + 1."""
+    window = Window(1, len(samples))
     window.append(np.concatenate([samples[:1], samples])[:, None])
     geometry = Geometry(WIDTH, EXCLUSION, span, k, SIMILARITIES[similarity], majority, math.inf)
     near, start, count = Neighbourhood(window, geometry), 0, len(samples) - WIDTH + 1
     for first in range(0, count, step):
         stop = min(first + step, count)
-        rows = (first_index + row for row in (start, first, stop))
-        add_rows(near.knn, geometry, near.placement, 0, 1, *rows)
+        add_rows(near.knn, geometry, 0, 1, start + 1, first + 1, stop + 1, scratch_for(geometry))
         start = max(0, stop - span)
         yield near.knn, start, stop
 
@@ -37,7 +36,7 @@ def assert_exact(samples, similarity, k=3, tolerance=1e-6, **options):
     for knn, start, stop in updates(samples, similarity, k, **options):
         for row in range(start, stop):
             expected = naive.neighbours(matrix, row, stop, SPAN, EXCLUSION, k)
-            slots = slice((row + 1) * k, (row + 1) * k + len(expected))
+            slots = 0, slice(len(expected)), row + 1
             found = knn.votes.neighbours[slots] - 1
             assert len(set(found)) == len(expected)
             assert all(EXCLUSION <= abs(other - row) < SPAN for other in found)
@@ -81,19 +80,15 @@ def test_a_flat_row_is_like_no_other(similarity):
     assert_exact(samples, similarity, step=32)
 
 
-def test_recomputing_the_covariances_changes_nothing():
-    assert_exact(wave(300), "pearson", step=32, first_index=REFRESH - 150)
-
-
 @pytest.mark.parametrize("similarity", SIMILARITIES)
 def test_ties_go_to_the_older_row(similarity):
     samples = np.tile(wave(10), 9)
     *_, (knn, _, _) = updates(samples, similarity, step=32)
-    assert (knn.votes.neighbours[(74 + 1) * 3 :][:3] - 1).tolist() == [4, 14, 24]
+    assert (knn.votes.neighbours[0, :, 74 + 1] - 1).tolist() == [4, 14, 24]
 
 
 def scope_of(start, stop, score, votes):
-    return Scope(0, 1, 0, start + 1, stop + 1, WIDTH, 2 * WIDTH, SCORES[score], votes)
+    return Scope(0, 1, start + 1, stop + 1, WIDTH, 2 * WIDTH, SCORES[score], votes)
 
 
 @pytest.mark.parametrize(
@@ -119,7 +114,7 @@ def test_profile_is_the_cross_validation_of_every_split_after_every_sample(k, ma
 @pytest.mark.parametrize("score", SCORES)
 def test_the_bounded_search_finds_the_peak_unless_it_is_insignificant(score, recent):
     samples = np.concatenate([wave(900), np.random.default_rng(1).normal(size=900)])
-    scratch, test, skipped = new_scratch(4000), RankSum(EXPECTED, 1000), []
+    scratch, test, skipped = np.empty(profile_scratch(800)), RankSum(EXPECTED, 1000), []
     for knn, start, stop in updates(samples, step=32, span=800):
         if (count := stop - start - 5 * WIDTH + 1) <= 0:
             continue
@@ -128,7 +123,7 @@ def test_the_bounded_search_finds_the_peak_unless_it_is_insignificant(score, rec
         split = scope.start + scope.margin + int(scores.argmax())
         assert best_split(knn.votes, scope, test, -np.inf, recent, scratch) == split
 
-        lists = knn.votes.neighbours.reshape(-1, 3)[scope.start : scope.stop]
+        lists = knn.votes.neighbours[0].T[scope.start : scope.stop]
         voted = naive.votes(lists, split, majority=True)
         left, right = voted[: split - scope.start], voted[split + WIDTH - scope.start :]
         share = len(left) / (len(left) + len(right))
