@@ -145,16 +145,25 @@ def measure(samples: Floats, size: int, feature: int, scratch: Floats, out: Floa
 def _summarise(samples: Floats, origin: float, size: int, feature: int, out: Floats) -> None:
     """Each block's mean, or its mean absolute deviation."""
     for block in range(len(out)):
-        sums = head(load(samples, block * size) - fill(origin), size)
-        for step in range(LANES, size, LANES):
-            sums = sums + head(load(samples, block * size + step) - fill(origin), size - step)
-        out[block] = total(sums) / size
+        out[block] = _block_sum(samples, block * size, size, origin, 0.0, False) / size
     for block in range(len(out) if feature == SPREAD else 0):
-        centre, sums = fill(out[block]), fill(0.0)
-        for step in range(0, size, LANES):
-            deviation = load(samples, block * size + step) - fill(origin) - centre
-            sums = sums + head(greatest(deviation, fill(0.0) - deviation), size - step)
-        out[block] = total(sums) / size
+        out[block] = _block_sum(samples, block * size, size, origin, out[block], True) / size
+
+
+@inline
+def _block_sum(
+    samples: Floats, first: int, size: int, origin: float, centre: float, absolute: bool
+) -> float:
+    """Of a block's deviations from a centre, which like the samples is counted from the origin."""
+    sums = fill(0.0)
+    for step in range(0, size, LANES):
+        deviation = load(samples, first + step) - fill(origin) - fill(centre)
+        if absolute:
+            deviation = greatest(deviation, fill(0.0) - deviation)
+        if size % LANES:
+            deviation = head(deviation, size - step)
+        sums = sums + deviation
+    return float(total(sums))
 
 
 @kernel

@@ -1,3 +1,6 @@
+import gc
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -155,3 +158,20 @@ def test_shape_can_be_turned_on_in_a_running_stream():
 def test_impossible_settings_are_refused_by_name(options, message):
     with pytest.raises(SettingsError, match=message):
         Segmenter(**options)
+
+
+@pytest.mark.parametrize("options", [{}, {"shape": False}, {"preset": "paper"}], ids=str)
+@pytest.mark.parametrize("count", [500, 15_000])
+def test_nbytes_is_close_to_what_was_allocated(options, count):
+    samples = two_waves(count, 0)
+    segment(samples, **options)  # What is loaded once is no part of a segmenter.
+    tracemalloc.start()
+    try:
+        segmenters = [Segmenter(**options) for _ in range(5)]
+        for segmenter in segmenters:
+            segmenter.extend(samples)
+        gc.collect()
+        allocated, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert segmenter.nbytes == pytest.approx(allocated / 5, rel=0.2, abs=5000)

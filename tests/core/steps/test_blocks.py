@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 
 from segstream.core.steps.blocks import MEAN, SPREAD, despiked, measure, remove_levels
 
@@ -20,13 +21,26 @@ def test_spikes_go_and_the_noise_and_the_edge_stay(height):
     assert clean == pytest.approx(samples, abs=2)
 
 
+@pytest.mark.parametrize("count", [5, 6, 32, 35, 36, 37, 64, 68, 69, 257, 1000])
+@pytest.mark.parametrize("noise", [0, 1])
+def test_despiking_agrees_with_a_slow_reference(count, noise):
+    rng = np.random.default_rng(count)
+    samples = noise * rng.normal(size=count) + (rng.random(count) < 0.06) * rng.normal(0, 30, count)
+    medians = np.pad(np.median(sliding_window_view(samples, 5), axis=1), 2, "edge")
+    distances = abs(samples - medians)
+    quantile, bound = np.sort(distances)[-1 - count // 8], 8 * distances.mean()
+    while bound and bound / 2 >= quantile:
+        bound /= 2
+    assert despiked(samples).tolist() == np.where(distances > 2 * bound, medians, samples).tolist()
+
+
 @pytest.mark.parametrize("count", range(1, 5))
 def test_too_few_values_for_a_median_stay(count):
     assert despiked(np.arange(count) ** 9.0).tolist() == (np.arange(count) ** 9).tolist()
 
 
 @pytest.mark.parametrize("offset", [0, 1e9])
-@pytest.mark.parametrize("size", [1, 4, 33, 256])
+@pytest.mark.parametrize("size", [1, 4, 16, 33, 256])
 def test_a_block_is_measured_by_its_mean(size, offset):
     samples = np.arange(8 * size) ** 2 / size**2
     means = samples.reshape(-1, size).mean(axis=1) - samples[-1]
