@@ -229,13 +229,15 @@ def test_a_parcel_has_a_route_only_if_all_its_records_share_it(message, other):
         ((_, parcel),) = Decoder(Fields()).decode([usual] * 300 + [*records])[0]
         return parcel.route
 
-    assert route() == route(end) == route_of(usual) != 0
+    assert route() == route(end) == route_of(usual.topic, usual.partition, usual.key) != 0
     assert route(odd, usual) == route(odd_end) == 0
 
 
 def test_a_rejected_record_does_not_change_the_route():
     good, bad = record({"stream": "a", "value": 1}, b"k"), record({"stream": "a"}, b"other")
-    assert Decoder(Fields()).decode([bad, good])[0][0][1].route == route_of(good)
+    assert Decoder(Fields()).decode([bad, good])[0][0][1].route == route_of(
+        good.topic, good.partition, good.key
+    )
 
 
 def test_an_end_carries_the_time_of_its_record():
