@@ -105,6 +105,7 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
         for reason in get_args(Reason):
             self._counters[reason] = group.add_group("reason", reason).counter("rejects")
         self._reported = dict.fromkeys([*self._counters, _WARMING_UP], 0)
+        self._touched = False
         if threaded:
             self._counters[_WARMING_UP] = group.counter(_WARMING_UP)
         else:
@@ -153,9 +154,10 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
         totals[_WARMING_UP] = len(self._processor.warming_up)
         for name, counter in self._counters.items():
             # Flink's worker process reports a counter only once it has been touched.
-            if (change := totals[name] - self._reported[name]) or not self._threaded:
+            if (change := totals[name] - self._reported[name]) or not self._touched:
                 counter.inc(change)
                 self._reported[name] += change
+        self._touched = True
         return totals[_WARMING_UP]
 
 

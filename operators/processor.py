@@ -7,7 +7,7 @@ from collections import Counter
 from typing import Protocol
 
 from ..core import StateError
-from .gate.leases import lease_for, patience_ms
+from .gate.leases import lease_for
 from .gate.wire import DEAF, DUE, REFUSED, Lease, Reply, Visit
 from .messages import DeadLetter, Message, Rejection, ScoreProfile
 from .records import Parcel, Record, joined
@@ -67,13 +67,12 @@ class Processor:
         self._store.meet(name, visit.tail)
         rested = name in self._resting
         self._resting.discard(name)
-        going = self._waiting.admit(name, parcels, visit.watermark, release=rested)
-        messages = self._take(name, going, now_ms - visit.silent_ms, timers)
-        idle = self._store.gated and not parcels
-        if idle and not patience_ms(self._store.rules.for_stream(name).stream):
-            # A roll call need not rebuild a stream that has no deadline.
-            self._waiting.schedule(name, timers)
-            return [*messages, self._reply(name, self._store.cache.get(name), visit.serial)]
+        restored = visit.silent_ms < 0
+        going = self._waiting.admit(
+            name, parcels, visit.watermark, release=rested, restored=restored
+        )
+        heard_ms = self._started_ms - 1 if restored else now_ms - visit.silent_ms
+        messages = self._take(name, going, heard_ms, timers)
         return [*messages, *self._conclude(name, now_ms, timers, visit)]
 
     def on_due(self, name: str, now_ms: int, timers: Timers) -> list[Answer]:
@@ -149,19 +148,13 @@ class Processor:
             self._waiting.schedule(name, timers)
             if live:
                 self._set_timer(live, now_ms, timers)
+        serial, tail = visit.serial if visit else 0, self._store.tail(name)
+        waiting = standing.readings + (len(live.stream.sorter.held) if live else 0)
         if not live and not standing.size:
             self._waiting.forget(name)
             self._store.forget(name)
-            return [*messages, Reply(name, 0, -1)]
-        return [*messages, self._reply(name, live, visit.serial if visit else 0, lease)]
-
-    def _reply(
-        self, name: str, live: Live | None, serial: int, lease: Lease | None = None
-    ) -> Reply:
-        waiting = self._waiting.standing(name).readings + (
-            len(live.stream.sorter.held) if live else 0
-        )
-        return Reply(name, serial, waiting, lease or Lease(), self._store.tail(name))
+            waiting = -1
+        return [*messages, Reply(name, serial, waiting, lease, tail)]
 
     def _find(self, name: str) -> tuple[Live | None, list[Message]]:
         try:

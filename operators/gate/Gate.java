@@ -41,6 +41,7 @@ public class Gate extends AbstractStreamOperator
     private static final long TICK_MS = 100;
     private static final long SCAN_MS = 500;
     private static final int VISITS_A_TICK = 200;
+    private static final int OTHERS_EVERY = 10;
     // Past this, each byte that comes sends one on, and so Python holds up the source.
     private static final long QUEUED_BYTES = 64 << 20;
 
@@ -100,6 +101,7 @@ public class Gate extends AbstractStreamOperator
         for (Object row : rows) {
             Slot slot = new Slot((String) ((Row) row).getField(0), clock);
             slots.put(slot.name, slot);
+            slot.restored = true;
             for (Object item : itemsOf(slot)) {
                 slot.take((byte[]) item, clock);
             }
@@ -134,6 +136,7 @@ public class Gate extends AbstractStreamOperator
             return;
         }
         slot = slot == null ? admit(name) : slot;
+        slot.heard = true;
         boolean empty = slot.bytes == 0;
         boolean due = slot.take(item, clock);
         queuedBytes += slot.queued ? item.length : 0;
@@ -141,7 +144,7 @@ public class Gate extends AbstractStreamOperator
             due = false;
             if (slot.ripeAt == 0) {
                 slot.ripeAt = ByteBuffer.wrap(item).getLong(Slot.TURN) + slot.delayMs + 1;
-                ripening.add(slot);
+                ripening.add(new Object[] {slot, Long.valueOf(slot.ripeAt)});
             }
         }
         if (due && empty && !slot.queued && budget > 0) {
@@ -152,7 +155,7 @@ public class Gate extends AbstractStreamOperator
         held.add(item);
         if (due) {
             // New streams come last, so that a flood of them does not delay the others.
-            enqueue(slot, slot.serial > 0);
+            enqueue(slot, slot.restored || slot.serial > 0);
             pump(false);
         }
     }
@@ -162,10 +165,15 @@ public class Gate extends AbstractStreamOperator
             finish();
         }
         watermark = mark.getTimestamp();
-        while (!ripening.isEmpty() && ((Slot) ripening.peek()).ripeAt <= watermark) {
-            Slot slot = (Slot) ripening.poll();
-            if (slot.ripeAt != 0) {
-                enqueue(slot, true);
+        while (!ripening.isEmpty()) {
+            Object[] entry = (Object[]) ripening.peek();
+            long ripeAt = ((Long) entry[1]).longValue();
+            if (ripeAt > watermark) {
+                break;
+            }
+            ripening.poll();
+            if (((Slot) entry[0]).ripeAt == ripeAt) {
+                enqueue((Slot) entry[0], true);
             }
         }
         if (urgent.peekLast() instanceof Watermark) {
@@ -228,20 +236,25 @@ public class Gate extends AbstractStreamOperator
             int end = NAME + reply.getInt();
             String name = new String(bytes, NAME, end - NAME, StandardCharsets.UTF_8);
             Slot slot = (Slot) slots.get(name);
-            if (waiting < 0 && (slot == null || (slot.bytes == 0 && !slot.queued))) {
+            if (slot == null) {
+                if (waiting < 0) {
+                    continue;
+                }
+                slot = admit(name); // One of 0.1.0, which a timer has rebuilt.
+                slot.restored = true;
+            }
+            slot.answered = Math.max(slot.answered, number);
+            if (waiting < 0 && slot.answered == slot.serial && slot.bytes == 0 && !slot.queued) {
                 forget(name);
                 continue;
             }
-            // A stream that ended may have begun again in a visit that was already on its way.
-            slot = slot == null ? admit(name) : slot;
             slot.waitingThere = Math.max(waiting, 0);
             if (slot.hasTail || end < bytes.length) {
                 slot.hasTail = end < bytes.length;
                 setCurrentKey(keyOf(name));
                 tail.update(Arrays.copyOfRange(bytes, end, bytes.length));
             }
-            if (number > 0 && number >= slot.serial) {
-                slot.serial = number;
+            if (number > 0 && number == slot.serial) {
                 slot.lease(reply);
             }
         }
@@ -278,7 +291,8 @@ public class Gate extends AbstractStreamOperator
                 super.processWatermark((Watermark) urgent.poll());
                 continue;
             }
-            ArrayDeque queue = urgent.isEmpty() ? others : urgent;
+            boolean theirTurn = serial % OTHERS_EVERY == 0 && !others.isEmpty();
+            ArrayDeque queue = urgent.isEmpty() || theirTurn ? others : urgent;
             if (queue.isEmpty() || !(all || budget > 0 || queuedBytes > QUEUED_BYTES)) {
                 return;
             }
@@ -327,7 +341,8 @@ public class Gate extends AbstractStreamOperator
         }
         budget--;
         slot.visited(++serial);
-        send(slot.name, kind, serial, clock - slot.heardAt, items, restored, timestamp);
+        long silentMs = slot.heard ? clock - slot.heardAt : -1;
+        send(slot.name, kind, serial, silentMs, items, restored, timestamp);
     }
 
     private void send(

@@ -27,6 +27,11 @@ final class Slot {
     boolean hasTail;
     /** That of the newest visit, or 0 if there has been none since the job's start. */
     long serial;
+    /** That of the newest reply to a visit. */
+    long answered;
+    /** Whether it comes from the stored state, and whether it has sent anything since the start. */
+    boolean restored;
+    boolean heard;
     /** Whether it is in the gate's queue of due streams, or in that of the others. */
     boolean urgent;
     boolean queued;

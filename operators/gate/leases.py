@@ -16,7 +16,7 @@ MOST_HELD = 32
 GUEST_SLACK = 64
 
 
-def patience_ms(settings: StreamSettings) -> int:
+def _patience_ms(settings: StreamSettings) -> int:
     """The silence after which such a stream may need a flush or an end. 0 if it never does."""
     flush_ms = settings.lateness_ms and settings.lateness_ms + settings.flush_after_ms
     return min(filter(None, (flush_ms, settings.expire_after_ms)), default=0)
@@ -54,7 +54,7 @@ def lease_for(stream: Stream, room: Standing, *, guest: bool) -> Lease:
         due=due,
         most=due + GUEST_SLACK * guest,
         delay_ms=WAIT_MS * spread,
-        patience_ms=patience_ms(settings) or NEVER * spread,
+        patience_ms=_patience_ms(settings) or NEVER * spread,
         newest=max(times, default=UNKNOWN) if spread or sorter.front is None else sorter.front,
         least_step=least_step,
         most_step=gap,

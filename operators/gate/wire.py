@@ -36,7 +36,7 @@ class Visit(Struct, array_like=True, gc=False):
         kind: One of the four above.
         serial: Tells the reply to this visit from those to earlier ones.
         watermark: The stream has no other parcel from before this.
-        silent_ms: How long ago the newest parcel came.
+        silent_ms: How long ago the newest parcel came, or -1 if that was before the restore.
         parcels: Each in the form for managed state.
         tail: In a stream's first visit after a restore, that of its last reply.
     """

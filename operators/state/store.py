@@ -62,7 +62,7 @@ class Store:
     ) -> None:
         self._snapshot = snapshot
         self._journal = journal
-        self.rules = rules
+        self._rules = rules
         self.cache = Cache(cache_mb)
         self._warned: set[tuple[str, ...]] = set()
         self._tails: dict[str, list[bytes]] = {}
@@ -90,7 +90,7 @@ class Store:
 
     def create(self, name: str, now_ms: int) -> Live:
         """A new stream. It is stored with its first step."""
-        return Live(Stream.start(name, self.rules.for_stream(name)), now_ms)
+        return Live(Stream.start(name, self._rules.for_stream(name)), now_ms)
 
     def record(self, name: str, live: Live, entry: Entry, samples: int) -> None:
         """Store a step in which the stream has just given its detector so many samples."""
@@ -139,7 +139,7 @@ class Store:
             replayed += len(item)
         if old := is_old(snapshot.stream.tracker):
             live.unsent = unsent(live.stream.tracker, events)
-        rule = self.rules.for_stream(name)
+        rule = self._rules.for_stream(name)
         changed = (live.stream.settings, live.stream.tracker.detector) != (
             rule.stream,
             rule.detector,

@@ -81,15 +81,16 @@ class WaitingRoom:
         self.damaged: list[DamagedStateError] = []
 
     def admit(
-        self, name: str, parcels: list[Parcel], now: int, *, release: bool = False
+        self, name: str, parcels: list[Parcel], now: int, *, release: bool, restored: bool
     ) -> list[Parcel]:
         """The parcels that can go on, now that these have come. ``now`` is the watermark.
 
-        With ``release``, those that have waited for long enough are among them.
+        With ``release``, those that have waited for long enough are among them. If they are
+        ``restored``, their turns say nothing of the present.
         """
         if parcels and parcels[0].turn is None:
             return parcels
-        self._open((parcels[-1].turn or 0) if parcels else now)
+        self._open((parcels[-1].turn or 0) if parcels and not restored else now)
         standing, count = self.standing(name), 0
         while count < len(parcels) and not standing.size and self._passes(name, parcels[count]):
             count += 1

@@ -66,8 +66,10 @@ class Subtask:
         return self
 
     def visit(self, name, parcels, kind=DEAF, silent_ms=0):
-        """As the gate does. The usual kind gets no lease."""
-        self.key, visit = name, Visit(kind, 1, self.watermark, silent_ms, [*map(pack, parcels)])
+        """As the gate does, and with the reply. The usual kind gets no lease."""
+        tail = self.replies[name].tail if name in self.replies else b""
+        visit = Visit(kind, 1, self.watermark, silent_ms, [*map(pack, parcels)], tail)
+        self.key = name
         self.note(self.processor.on_visit(name, visit, self.now, self))
         return self.replies.get(name)
 

@@ -9,6 +9,7 @@ import pytest
 from segstream.core import DetectorSettings, Segmenter, StateError
 from segstream.operators.messages import DeadLetter, Event
 from segstream.operators.state.encoding import VERSION
+from segstream.operators.state.store import SLOW_JOURNAL_SAMPLES
 from segstream.operators.state.waiting import END_OF_INPUT
 
 SAMPLES = sorted((Path(__file__).parents[1] / "stored").glob("*.msgpack"))
@@ -117,3 +118,22 @@ def test_stored_state_opens_and_goes_on(subtask, signal, readings, path):
         task.key, task.watermark = name, END_OF_INPUT
         event, _ = task.processor.on_due(task.key, task.now, task)
         assert event.index == pytest.approx(1200, abs=60)
+
+
+def test_a_slow_streams_journal_stays_short_enough_to_replay(subtask, signal, readings):
+    task, longest = subtask(), 0
+    for start in range(0, len(signal), 32):
+        task.send(readings(signal[start : start + 32], start=start))
+        longest = max(longest, len(task.journals.lists.get("pump", ())))
+    assert SLOW_JOURNAL_SAMPLES.start <= 32 * (longest + 1) < SLOW_JOURNAL_SAMPLES.stop + 32
+
+
+def test_a_flood_of_new_streams_pushes_no_known_one_out(subtask, signal, readings):
+    task = subtask(cache_mb=1).send(readings(signal[:1000]))
+    for number in range(500):
+        task.wait(1)
+        task.send(readings([1.0], f"id-{number}"))
+    assert task.store.cache.is_guest("id-499")
+
+    task.send(readings([1.0], start=1000))
+    assert task.store.loads == 0
