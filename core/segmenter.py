@@ -150,7 +150,9 @@ class Segmenter:
     @property
     def due(self) -> int:
         """At least how many more samples it takes before a change point can be reported."""
-        return self._engine.due - len(self._waiting) if self._engine else 1
+        if self._engine and self._engine.running:
+            return self._engine.due - len(self._waiting)
+        return min(self._settings.warmup_length, self._settings.window)
 
     @property
     def nbytes(self) -> int:
