@@ -30,6 +30,7 @@ INTERVAL_MS = 4
 SIGNAL = steady_signal(2_000_000).round(4)
 
 _PARTITIONS = 4
+_POLL_SECONDS = 0.2
 _STALL_SECONDS = 120
 
 KeyAndValue = tuple[str | None, bytes]
@@ -151,7 +152,7 @@ class Rig:
     def backlog(self, sensors: Sequence[Sensor], samples: int, per_message: int = 1) -> Load:
         """Work off a backlog of this many samples."""
         messages = islice(in_turns(sensors, per_message), samples // per_message)
-        load = self._drain(messages, samples)
+        load = self._drain(messages, samples, len(sensors))
         print(f"{len(sensors)} streams, {per_message} a message: {load}", file=sys.stderr)
         return load
 
@@ -207,7 +208,7 @@ class Rig:
         self.job = self.cluster.submit(*flags, savepoint=savepoint)
         self.job.wait_for_checkpoint()
 
-    def _drain(self, messages: Iterable[KeyAndValue], samples: int) -> Load:
+    def _drain(self, messages: Iterable[KeyAndValue], samples: int, streams: int = 0) -> Load:
         # The messages appear together, as one transaction, so the producer takes no CPU meanwhile.
         target = self.metric("samples") + samples
         options = {"transaction.timeout.ms": 600_000, "linger.ms": 100}
@@ -221,21 +222,29 @@ class Rig:
         producer.flush()
         cpu, start = self.cpu_seconds(), time.perf_counter()
         producer.commit_transaction()
-        self._wait_for(target)
-        return Load(samples, time.perf_counter() - start, self.cpu_seconds() - cpu)
+        # The last part of each stream's stride waits until the stream is found silent.
+        left = self._wait_for(target, min(STRIDE * streams, samples // 10))
+        load = Load(samples - left, time.perf_counter() - start, self.cpu_seconds() - cpu)
+        self._wait_for(target, 0)
+        return load
 
-    def _wait_for(self, target: int) -> None:
-        newest, moved = -1, 0.0
-        while (counted := self.metric("samples")) < target:
+    def _wait_for(self, target: int, spare: int) -> int:
+        """Return how many samples are still to be counted, once that is ``spare`` at most."""
+        newest, moved, pause = self.metric("samples"), time.monotonic(), _POLL_SECONDS
+        first, start = newest, moved
+        while target - newest > spare:
+            time.sleep(pause)
+            counted, now = self.metric("samples"), time.monotonic()
             if counted != newest:
-                newest, moved = counted, time.monotonic()
-            elif time.monotonic() - moved > _STALL_SECONDS or self.job.failures():
+                newest, moved = counted, now
+                # A scrape costs the TaskManager as much as thousands of samples, so few come early.
+                ahead = (target - counted) * (now - start) / max(counted - first, 1)
+                pause = min(max(ahead / 4, _POLL_SECONDS), 10 * _POLL_SECONDS)
+            elif now - moved > _STALL_SECONDS or self.job.failures():
                 break
-            time.sleep(0.2)
-        if (failures := self.job.failures()) or counted != target:
-            raise RuntimeError(
-                "\n".join([f"the job took {counted} of {target} samples", *failures])
-            )
+        if (failures := self.job.failures()) or not 0 <= target - newest <= spare:
+            raise RuntimeError("\n".join([f"the job took {newest} of {target} samples", *failures]))
+        return target - newest
 
     def _scrape(self) -> str:
         # Now and then, Flink's reporter drops a connection.

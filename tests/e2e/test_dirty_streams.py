@@ -235,6 +235,7 @@ def test_prometheus_shows_what_the_job_did(run):
         tombstones=1,
         late_samples=1,
         streams_warming_up=1,  # The one with the wrong clock.
+        live_streams=1,
     )
 
     def scrape():
@@ -243,7 +244,7 @@ def test_prometheus_shows_what_the_job_did(run):
         for name, labels, value in re.findall(sample, run.rig.cluster.scrape_metrics(), re.M):
             reason = re.search(r'reason="(\w+)"', labels)
             key = f"rejects:{reason[1]}" if reason else name
-            if run.rig.job.id in labels and key != "state_loads":
+            if run.rig.job.id in labels and key not in ("state_loads", "ms_since_newest_reading"):
                 totals[key] += int(float(value))
         return +totals
 

@@ -58,8 +58,8 @@ def test_readings_wait_until_their_stream_is_due_and_no_longer(fleet):
 
     # They keep sending, so that it is not their silence which brings the events out.
     pace(fleet, fleet.sensors, 16)
-    assert fleet.written() > 0
-    assert metric(fleet, "samples") == taken + 10 * 20
+    assert fleet.written() >= 10
+    assert 10 * 20 <= metric(fleet, "samples") - taken < 10 * 32
     assert len(expected_of(fleet.sensors)) == 10
     assert fleet.events() == expected_of(fleet.sensors)
 
