@@ -26,7 +26,7 @@ _READS_MASK = re.compile(r"\t(?:kmov[bwdq]\s+%k\d, %[er]|kortest|vtestp[sd]|v?pt
 
 class Compiled(NamedTuple):
     listing: str
-    """The assembly of the kernel that holds the sweep."""
+    """The assembly of the kernel that calls the sweep, which includes it."""
     seconds: float
     """The time that all kernels took to compile."""
 
@@ -63,9 +63,9 @@ def sweeps(listing: str) -> list[Counter[str]]:
 
 
 def vectorised(listing: str) -> Check:
-    """Each similarity must have a sweep whose arithmetic is mostly on vectors."""
+    """Each similarity must have a sweep in float32 and one in float64, both mostly on vectors."""
     found = [one for one in sweeps(listing) if 2 * one["scalar"] < one.total()]
-    needed = len(OPTIONS["similarity"].choices)
+    needed = 2 * len(OPTIONS["similarity"].choices)
     counts = sum(found, Counter[str]()).most_common()
     detail = ", ".join(f"{number} {kind}" for kind, number in counts) or "none"
     result = f"{len(found)} ({detail})"

@@ -13,12 +13,23 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core.cgutils import get_or_insert_function
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 32
 FEW = 8  # The lanes of a short vector, which wastes less on a short row.
+_FEATURES = vars(config)["CPU_FEATURES"]
+if _FEATURES is None:
+    _FEATURES = get_host_cpu_features()  # type: ignore[no-untyped-call]
+# The bytes in a register of the machine that numba compiles for.
+REGISTER = 64 if "+avx512f" in _FEATURES else 32
+# The registers in a long vector, which has enough to keep every multiplier busy.
+MANY = 8
+# A *woven* vector deals its lanes out to the registers in turn. To move every lane up by one, only
+# one register is then shifted, and the others change their names.
+_WOVEN = sorted(range(LANES), key=lambda lane: lane % (4 * LANES // REGISTER))
 
 Lanes = Any
 _Emitter = Callable[..., Any]
@@ -82,6 +93,10 @@ def _lanewise(*given: Any) -> Any:
     return lanes(*[lanes] * len(given))
 
 
+def _long(dtype: Any) -> _LanesType:
+    return _LanesType(dtype, MANY * REGISTER * 8 // dtype.bitwidth)
+
+
 def _address(builder: Any, array: Any, position: Any, count: int) -> Any:
     data = builder.extract_value(array, 4)  # The data pointer in numba's array struct.
     vector = ir.VectorType(data.type.pointee, count)
@@ -104,6 +119,16 @@ def _fold(builder: Any, lanes: Any, combine: _Emitter) -> Any:
     return builder.extract_element(lanes, _INDEX(0))
 
 
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    vector = values[0].type
+    function = get_or_insert_function(  # type: ignore[no-untyped-call]
+        builder.module,
+        ir.FunctionType(vector, [vector] * len(values)),
+        f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}",
+    )
+    return builder.call(function, values)
+
+
 def _least(builder: Any, first: Any, second: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", first, second), first, second)
 
@@ -124,10 +149,27 @@ def load_few(builder: Any, array: Any, position: Any) -> Any:
     return builder.load(_address(builder, array, position, FEW), align=4)
 
 
-@_instruction(lambda array, _, __: types.void(array, types.int64, _LanesType(array.dtype, LANES)))
+@_instruction(lambda array, _: _long(array.dtype)(array, types.int64))
+def load_many(builder: Any, array: Any, position: Any) -> Any:
+    """As much of ``array[position:]`` as fills ``MANY`` registers."""
+    size = 4 if array.type.elements[4].pointee == ir.FloatType() else 8
+    return builder.load(_address(builder, array, position, MANY * REGISTER // size), align=4)
+
+
+@_instruction(lambda lanes, array, _: lanes(lanes, array, types.int64))
+def slide(builder: Any, lanes: Any, array: Any, position: Any) -> Any:
+    """``load_many(array, position)``, given the same from one register further back."""
+    count = lanes.type.count
+    loaded = builder.load(_address(builder, array, position, count), align=4)
+    kept = count - count // MANY
+    order = [*range(count - kept, count), *range(count + kept, 2 * count)]
+    return _shuffle(builder, lanes, loaded, order)  # LLVM drops the loads that this leaves unused.
+
+
+@_instruction(lambda array, _, lanes: types.void(array, types.int64, lanes))
 def store(builder: Any, array: Any, position: Any, lanes: Any) -> None:
-    """``array[position : position + LANES] = lanes``"""
-    builder.store(lanes, _address(builder, array, position, LANES), align=4)
+    """``array[position : position + len(lanes)] = lanes``"""
+    builder.store(lanes, _address(builder, array, position, lanes.type.count), align=4)
 
 
 @_instruction(lambda _: (lanes := _LanesType(types.float64, LANES))(lanes))
@@ -143,10 +185,24 @@ def fill_like(builder: Any, _: Any, lanes: Any) -> Any:
 
 
 @_instruction(_lanewise)
-def shift_in(builder: Any, value: Any, lanes: Any) -> Any:
-    """``[value, *lanes[:-1]]``"""
-    count = lanes.type.count
-    return _shuffle(builder, value, lanes, [*range(count - 1, 2 * count - 1)])
+def weave(builder: Any, lanes: Any) -> Any:
+    """The same lanes, woven."""
+    return _shuffle(builder, lanes, lanes, _WOVEN)
+
+
+@_instruction(_lanewise)
+def shift_in_woven(builder: Any, value: Any, lanes: Any) -> Any:
+    """``[value, *lanes[:-1]]``, for woven lanes."""
+    order = [LANES + _WOVEN.index(lane - 1) if lane else 0 for lane in _WOVEN]
+    return _shuffle(builder, value, lanes, order)
+
+
+@_instruction(lambda _: types.int64(types.uint32))
+def unweave_bits(builder: Any, bits: Any) -> Any:
+    """Put what :func:`above` gave for woven lanes in their plain order."""
+    woven = builder.bitcast(bits, ir.VectorType(ir.IntType(1), LANES))
+    plain = _shuffle(builder, woven, woven, [_WOVEN.index(lane) for lane in range(LANES)])
+    return builder.zext(builder.bitcast(plain, bits.type), ir.IntType(64))
 
 
 @_instruction(lambda lanes: lanes.dtype(lanes))
@@ -180,7 +236,7 @@ def running_total(builder: Any, lanes: Any) -> Any:
     while reach < count:
         # The upper half of each group of lanes gains the total of its lower half.
         order = [lane // reach * reach - 1 if lane & reach else count for lane in range(count)]
-        lanes = builder.fadd(lanes, _shuffle(builder, lanes, lanes.type([-0.0] * count), order))
+        lanes = builder.fadd(lanes, _shuffle(builder, lanes, lanes.type(None), order))
         reach *= 2
     return lanes
 
@@ -199,6 +255,19 @@ def above(builder: Any, lanes: Any, limits: Any) -> Any:
     return builder.zext(bits, ir.IntType(64))
 
 
+@_instruction(lambda lanes: types.int64(lanes))
+def nonzero(builder: Any, lanes: Any) -> Any:
+    """An integer with a bit set for each lane of integers that is not 0."""
+    bits = builder.icmp_unsigned("!=", lanes, lanes.type(None))
+    return builder.zext(builder.bitcast(bits, ir.IntType(lanes.type.count)), ir.IntType(64))
+
+
+@_instruction(lambda _: types.int64(types.int64))
+def count_bits(builder: Any, bits: Any) -> Any:
+    """How many bits are set."""
+    return builder.ctpop(bits)
+
+
 @_instruction(lambda _: types.int64(types.int64))
 def lowest_bit(builder: Any, bits: Any) -> Any:
     """The position of the lowest bit that is set."""
@@ -209,6 +278,19 @@ def lowest_bit(builder: Any, bits: Any) -> Any:
 def least(builder: Any, first: Any, second: Any) -> Any:
     """The smaller value in each lane."""
     return _least(builder, first, second)
+
+
+@_instruction(_lanewise)
+def least_by_bits(builder: Any, first: Any, second: Any) -> Any:
+    """As :func:`least`, unless a lane has two different values with a minus sign.
+
+    It compares integers, which leaves the multipliers free.
+    """
+    bits = 32 if first.type.element == ir.FloatType() else 64
+    integers = ir.VectorType(ir.IntType(bits), first.type.count)
+    own, others = builder.bitcast(first, integers), builder.bitcast(second, integers)
+    smaller = builder.select(builder.icmp_signed("<", own, others), own, others)
+    return builder.bitcast(smaller, first.type)
 
 
 @_instruction(_lanewise)
@@ -223,12 +305,13 @@ def multiply_add(builder: Any, first: Any, second: Any, addend: Any) -> Any:
 
     So no result may depend on its last bit.
     """
-    vector = first.type
-    name = f"llvm.fmuladd.v{vector.count}{vector.element.intrinsic_name}"
-    function = get_or_insert_function(  # type: ignore[no-untyped-call]
-        builder.module, ir.FunctionType(vector, [vector] * 3), name
-    )
-    return builder.call(function, [first, second, addend])
+    return _call(builder, "fmuladd", first, second, addend)
+
+
+@_instruction(_lanewise)
+def root(builder: Any, lanes: Any) -> Any:
+    """The square root of each lane."""
+    return _call(builder, "sqrt", lanes)
 
 
 def _arithmetic(symbol: Callable[..., Any], emit: _Emitter) -> None:

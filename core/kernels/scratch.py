@@ -19,8 +19,8 @@ _own = _PerThread()
 
 
 def scratch_of(length: int) -> Floats:
-    """At least so many floats, from the start of a cache line. Any other kernel overwrites them."""
+    """So many floats, from the start of a cache line. Any other kernel overwrites them."""
     if len(_own.floats) < length:
         floats = np.zeros(length + _CACHE_LINE // 8)
         _own.floats = floats[-floats.ctypes.data % _CACHE_LINE // 8 :]
-    return _own.floats
+    return _own.floats[:length]

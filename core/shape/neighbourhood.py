@@ -23,9 +23,9 @@ class Neighbourhood:
     def __init__(self, window: Window, geometry: Geometry) -> None:
         self.geometry = geometry
         self._window = window
-        # These hold a slot, and a count of all the votes.
+        # The type must hold any slot, and a count of all the votes.
         narrow = max(window.most_slots, geometry.k * (window.size + STRIDE)) < 2**15
-        self._integer = np.int16 if narrow else np.int32
+        self._integer: type[np.signedinteger[Any]] = np.int16 if narrow else np.int32
         self._knn = self._empty()
 
     @property
@@ -52,7 +52,7 @@ class Neighbourhood:
         knn, first, end = self.knn, start - self._window.offset, stop - self._window.offset
         knn.votes.agrees.fill(0)
         knn.votes.strays.fill(0)
-        scratch = scratch_for(self.geometry)
+        scratch = scratch_for(self.geometry, stop - start)
         add_rows(knn, self.geometry, 0, len(knn.samples), first, first, end, scratch)
 
     def scopes(self, start: int, stop: int, margin: int = 0, score: int = F1) -> list[Scope]:

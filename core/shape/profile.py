@@ -40,18 +40,19 @@ def score_of(confusion: Confusion, score: int) -> float:
 
 
 @inline
-def _count(votes: Votes, scope: Scope, low: int, high: int) -> tuple[int, int, int]:
+def _count(votes: Votes, scope: Scope, low: int, length: int) -> tuple[int, int, int]:
     """Over some slots, the sums of ``agrees``, of ``strays``, and of its negative counts alone."""
     number = votes.agrees.dtype.type  # The narrower the sums, the more fit in a register.
     agreeing = straying = falling = 0
     for channel in range(scope.channel, scope.channel + scope.channels):
         agrees, strays = votes.agrees[np.uint64(channel)], votes.strays[np.uint64(channel)]
         agreed = strayed = fallen = number(0)
-        for step in range(high - low):
+        for step in range(length):
             slot = np.uint64(low + step)
             agreed, strayed = number(agreed + agrees[slot]), number(strayed + strays[slot])
             fallen = number(fallen + min(strays[slot], number(0)))
-        agreeing, straying, falling = agreeing + agreed, straying + strayed, falling + fallen
+        agreeing, straying = agreeing + int(agreed), straying + int(strayed)
+        falling += int(fallen)
     return agreeing, straying, falling
 
 
@@ -89,9 +90,10 @@ def fill_profile(votes: Votes, scope: Scope, out: Floats) -> None:
     _scan(votes, scope, low, low + len(out), confusion.left_correct, confusion.right_wrong, out)
 
 
+@kernel
 def profile_scratch(span: int) -> int:
-    """How many floats :func:`best_split` works in, for so many rows."""
-    return 4 * (span // STRETCH + 2) + STRETCH
+    """How many floats :func:`best_split` works in, for so many rows. They fill cache lines."""
+    return 8 * (span // (2 * STRETCH) + 2) + STRETCH
 
 
 @kernel
@@ -111,7 +113,10 @@ def best_split(
     counted = agreeing = straying = 0
     for stretch in range(n):
         split = min(low + stretch * STRETCH, high)
-        agreed, strayed, falls[stretch] = _count(votes, scope, counted, split)
+        if split - counted == STRETCH:  # A constant length needs no loop.
+            agreed, strayed, falls[stretch] = _count(votes, scope, counted, STRETCH)
+        else:
+            agreed, strayed, falls[stretch] = _count(votes, scope, counted, split - counted)
         agrees[stretch] = agreeing = agreeing + agreed
         strays[stretch] = straying = straying + strayed
         counted = split

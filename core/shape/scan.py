@@ -54,9 +54,16 @@ LEDGER = np.dtype(
 )
 
 
-def scratch_for(geometry: Geometry) -> Floats:
-    """This thread's working space, large enough for any kernel here."""
-    return scratch_of(max(sweep_scratch(geometry.width), profile_scratch(geometry.span)))
+def scratch_for(geometry: Geometry, reused_rows: int = 0) -> Floats:
+    """This thread's working space for one call of a kernel here: the profile's, then the sweep's.
+
+    If the call takes several strides, ``reused_rows`` is how many rows all channels hold.
+    """
+    first = profile_scratch(geometry.span)
+    length, labels = sweep_scratch(geometry.width, reused_rows)
+    scratch = scratch_of(first + length)
+    scratch[first:][labels] = 0
+    return scratch
 
 
 @kernel
@@ -95,9 +102,10 @@ def add_rows(
     scratch: Floats,
 ) -> None:
     """Add the rows in the slots from ``first`` to ``stop``. ``start`` is the oldest in use."""
+    space = scratch[profile_scratch(geometry.span) :]
     for channel in range(first_channel, stop_channel):
         for row in range(first, stop, STRIDE):
-            advance(knn_in(knn, channel), geometry, start, row, min(row + STRIDE, stop), scratch)
+            advance(knn_in(knn, channel), geometry, start, row, min(row + STRIDE, stop), space)
 
 
 @kernel

@@ -26,9 +26,10 @@ def scan_in_threads(
     threads: int,
 ) -> tuple[int, bool]:
     """The kernel ``scan``, on as many of the threads as pay."""
-    ledger, channels, scratch = ledgers[0], len(knn.samples), scratch_for(geometry)
+    ledger, channels = ledgers[0], len(knn.samples)
     threads = min(threads, channels)
     if threads < 2 or (ledger["stop"] - ledger["start"]) * channels < threads * _ROWS_PER_THREAD:
+        scratch = scratch_for(geometry, geometry.span * channels if until - seen > STRIDE else 0)
         return scan(knn, geometry, offset, criteria, ledgers, scratch, seen, until)
     own, *others = pairwise(channels * share // threads for share in range(threads + 1))
 
@@ -44,6 +45,6 @@ def scan_in_threads(
             add(own, *rows)
             for task in tasks:
                 task.result()
-            if judge(knn.votes, geometry, offset, criteria, ledgers, scratch, seen):
+            if judge(knn.votes, geometry, offset, criteria, ledgers, scratch_for(geometry), seen):
                 return seen, True
     return seen, False

@@ -70,7 +70,7 @@ def guess_bar(knn: Knn, geometry: Geometry, row: int, first: int, start: int) ->
         in_reach = row - geometry.span < other <= row - geometry.exclusion
         if first == start or guess < start or not in_reach:
             return -np.inf
-        bar = min(bar, similarity_of(knn, geometry, row, other))
+        bar = min(bar, float(similarity_of(knn, geometry, row, other)))
     return bar - 2.0**-22 * abs(bar) - 1e-44  # Ties with it must pass too.
 
 

@@ -61,6 +61,9 @@ def compare(samples: Floats, row: int, other: int, width: int, similarity: int) 
 @inline
 def is_flat(samples: Floats, row: int, width: int) -> bool:
     """Whether a row has no shape. Its correlation with any other is then 0."""
+    rise = samples[np.uint64(row + 1)] - samples[np.uint64(row)]
+    if not _is_noise(rise * rise / 4, samples[np.uint64(row)], width):
+        return False  # The energy is at least twice that.
     return _is_noise(_moments(samples, row, row, width).energy, samples[np.uint64(row)], width)
 
 
@@ -81,7 +84,7 @@ def _moments(samples: Floats, row: int, other: int, width: int) -> _Moments:
         sums, other_sums = sums + own, other_sums + others
         squares, other_squares = squares + own * own, other_squares + others * others
         products = products + own * others
-    centre, other_centre = total(sums) / width, total(other_sums) / width
+    centre, other_centre = total(sums) * (1 / width), total(other_sums) * (1 / width)
     return _Moments(
         energy=total(squares) - centre * total(sums),
         other_energy=total(other_squares) - other_centre * total(other_sums),

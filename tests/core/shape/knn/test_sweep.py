@@ -26,7 +26,8 @@ def updates(samples, similarity="pearson", k=3, majority=True, step=1, span=SPAN
     near, start, count = Neighbourhood(window, geometry), 0, len(samples) - WIDTH + 1
     for first in range(0, count, step):
         stop = min(first + step, count)
-        add_rows(near.knn, geometry, 0, 1, start + 1, first + 1, stop + 1, scratch_for(geometry))
+        scratch = scratch_for(geometry, stop - first)
+        add_rows(near.knn, geometry, 0, 1, start + 1, first + 1, stop + 1, scratch)
         start = max(0, stop - span)
         yield near.knn, start, stop
 
@@ -85,6 +86,32 @@ def test_ties_go_to_the_older_row(similarity):
     samples = np.tile(wave(10), 9)
     *_, (knn, _, _) = updates(samples, similarity, step=32)
     assert (knn.votes.neighbours[0, :, 74 + 1] - 1).tolist() == [4, 14, 24]
+
+
+NOISE = np.random.default_rng(2).normal(size=1700)
+STEPS = np.arange(len(NOISE))
+# In all but the first, float32 cannot rank the pairs.
+LONG = {
+    "noise": NOISE,
+    "clean wave": np.sin(STEPS / 2.1) + NOISE / 1000,
+    "counter": STEPS + NOISE / 100,
+    "loud and quiet": NOISE * np.where(STEPS % 600 < 200, 1e4, 1),
+    "far levels": NOISE + STEPS // 300 % 2 * 1e3,
+    "glitches": np.where(STEPS % 700 == 400, 1e12, NOISE),
+}
+
+
+@pytest.mark.parametrize("similarity", SIMILARITIES)
+@pytest.mark.parametrize("name", LONG)
+@pytest.mark.parametrize("at_once", [False, True])
+def test_the_rounding_of_sketches_loses_no_neighbour(name, similarity, at_once):
+    samples = LONG[name]
+    rows = len(samples) - WIDTH + 1
+    *_, (knn, _, _) = updates(samples, similarity, step=rows if at_once else 32, span=rows)
+    matrix = naive.similarities(samples, WIDTH, similarity)
+    matrix[abs(STEPS[:rows, None] - STEPS[:rows]) < EXCLUSION] = -np.inf
+    found = np.take_along_axis(matrix, knn.votes.neighbours[0, :, 1 : rows + 1].T - 1, axis=1)
+    np.testing.assert_allclose(found, -np.sort(-matrix)[:, :3], rtol=3e-7, atol=1e-9)
 
 
 def scope_of(start, stop, score, votes):
