@@ -19,7 +19,7 @@ from .stored import Stored, require
 from .window import STRIDE, Window
 
 # The bytes of Python's own objects, as measured: for a detector, and for a gap that was skipped.
-_PER_DETECTOR, _PER_SHIFT = 4000, 80
+_PER_DETECTOR, _PER_SHIFT = 2500, 80
 
 
 class Engine:
