@@ -225,9 +225,14 @@ def segment(
     return segmenter.extend(samples) + segmenter.finish()
 
 
-def warm_kernels() -> None:
-    """Compile the kernels, or load them from the cache, so that no later call has to."""
+def warm_kernels(*settings: DetectorSettings) -> None:
+    """Compile the kernels, or load them from the cache, so that no later call has to.
+
+    A large ``window`` or ``k`` has kernels of its own, so give any settings that will be used.
+    """
     steps = np.arange(1000)
-    segmenter = Segmenter(window=400)
-    segmenter.extend(np.sin(steps * np.where(steps < 500, 0.4, 1.3)))
-    Segmenter.from_bytes(segmenter.to_bytes()).profile()
+    samples = np.sin(steps * np.where(steps < 500, 0.4, 1.3))
+    for window, k in {(400, 3), *((each.window, each.k) for each in settings)}:
+        segmenter = Segmenter(window=window, k=k)
+        segmenter.extend(samples)
+        Segmenter.from_bytes(segmenter.to_bytes()).profile()

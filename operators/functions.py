@@ -86,7 +86,8 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
 
     def open(self, runtime_context: RuntimeContext) -> None:
         _collect_seldom()
-        warm_kernels()
+        rules = (self._rules.default, *(rule for _, rule in self._rules.overrides))
+        warm_kernels(*(rule.detector for rule in rules))
         # Savepoints hold these names and their type. Thread mode cannot store a byte array.
         self._threaded = threaded = _is_threaded(runtime_context)
         raw = Types.PICKLED_BYTE_ARRAY() if threaded else Types.PRIMITIVE_ARRAY(Types.BYTE())
