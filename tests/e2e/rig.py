@@ -4,7 +4,7 @@ import json
 import re
 import subprocess
 import uuid
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 
 import numpy as np
 import tomlkit
@@ -172,21 +172,38 @@ class Rig:
     def read(self, topic, keyed=True):
         """The messages in `topic`, once every transaction that is open now has ended."""
         ends = self._ends([topic])
-        records = []
+        messages = []
         with self._consumer(isolation_level="read_committed") as consumer:
             consumer.assign(list(ends))
             consumer.seek_to_beginning()
 
             def complete():
-                while batches := consumer.poll(100):
-                    records.extend(record for batch in batches.values() for record in batch)
+                messages.extend(_polled(consumer, keyed))
                 return all(consumer.position(place) >= end for place, end in ends.items())
 
             wait_until(complete, f"the transactions in {topic} to end")
-        messages = [json.loads(record.value) for record in records]
-        for record, message in zip(records, messages, strict=True):
-            assert not keyed or record.key == (message["stream"] and message["stream"].encode())
         return messages
+
+    @contextmanager
+    def following(self, topics, positions):
+        """Gives a function for what is committed past `positions`, which move on at the end."""
+        with self._consumer(isolation_level="read_committed") as consumer:
+            places = [
+                TopicPartition(t, n) for t in topics for n in consumer.partitions_for_topic(t)
+            ]
+            consumer.assign(places)
+            for place in places:
+                consumer.seek(place, positions.get(place, 0))
+            yield lambda: _polled(consumer, keyed=True)
+            positions.update({place: consumer.position(place) for place in places})
+
+    def metrics(self, *names):
+        """Each one's sum over the job's subtasks. A name is a pattern for Prometheus's line."""
+        page = self.cluster.scrape_metrics()
+        own = "\n".join(line for line in page.splitlines() if f'job_id="{self.job.id}"' in line)
+        return [
+            sum(map(float, re.findall(rf"^\w+_{name}.*}} (\S+)$", own, re.M))) for name in names
+        ]
 
     def events(self):
         """All events, when the job has caught up."""
@@ -222,3 +239,12 @@ class Rig:
     def _consumer(self, **config):
         address = self.broker.address
         return closing(KafkaConsumer(bootstrap_servers=address, fetch_max_wait_ms=50, **config))
+
+
+def _polled(consumer, keyed):
+    messages = []
+    while batches := consumer.poll(100):
+        for record in (record for batch in batches.values() for record in batch):
+            messages.append(message := json.loads(record.value))
+            assert not keyed or record.key == (message["stream"] and message["stream"].encode())
+    return messages

@@ -20,9 +20,11 @@ ALLOWED_GROWTH = 1.1
 MB = 1 << 20
 # Otherwise the JVM's fixed heap seems to grow, as it touches page after page.
 OPTIONS = {"env.java.opts.taskmanager": " ".join([*QUICK_START, "-XX:+AlwaysPreTouch"])}
+# A killed broker can come back only when its old session has ended.
+BROKER = {"broker.session.timeout.ms": "3000"}
 
 
-def schedule(seed, count):
+def schedule(seed, count, threaded):
     """Rounds of every kind of fault, each round in an order of its own."""
     chance = random.Random(seed)
     plain = [
@@ -33,6 +35,8 @@ def schedule(seed, count):
         faults.crash_broker,
         faults.lose_registry,
     ]
+    if threaded:
+        plain.remove(faults.kill_python_worker)
     plan, parallelism = [], 2
     while len(plan) < count:
         batch = [(fault,) for fault in plain] + [(faults.rescale, name) for name in faults.BACKENDS]
@@ -53,19 +57,16 @@ def memory(ordeal):
     }
 
 
-def report(ordeal, label):
-    """Print a line, and return whether the topic holds exactly the library's events."""
-    events, expected = ordeal.events(), ordeal.expected()
-    exact = events == expected and not ordeal.read(ordeal.letters)
-    counts = [sum(map(len, each.values())) for each in (events, expected)]
+def report(ordeal, label, began):
+    events = sum(map(len, ordeal.seen.values()))
+    slow = sum(len(ordeal.seen.get(sensor.name, ())) for sensor in ordeal.slow)
     samples = sum(sensor.sent for sensor in ordeal.sensors)
     sizes = ", ".join(f"{name} {size:.2f} MB" for name, size in memory(ordeal).items())
     print(
-        f"{label:<28} {samples:>11,} samples, {counts[0]:>6,} of {counts[1]:,} events, "
-        f"{'exact' if exact else 'WRONG'}; {sizes}",
+        f"{label:<24} {time.monotonic() - began:3.0f} s, {samples:>10,} samples, "
+        f"{events:>6,} exact events, {slow:,} of slow streams; {sizes}",
         flush=True,
     )
-    return exact
 
 
 def stays_flat(ordeal, seconds):
@@ -74,13 +75,13 @@ def stays_flat(ordeal, seconds):
     ordeal.undergo(faults.rescale, 2, "hashmap")
     readings = []
     deadline = time.monotonic() + seconds
-    with ordeal.flowing(block=200):
-        while time.monotonic() < deadline or len(readings) < 8:
-            visitor = ordeal.new_sensor()
-            ordeal.send(visitor.reading(2500))
-            ordeal.settle()
-            readings.append(memory(ordeal))
-            ordeal.send(visitor.end())
+    ordeal.block = 200
+    while time.monotonic() < deadline or len(readings) < 8:
+        visitor = ordeal.new_sensor()
+        ordeal.send(visitor.reading(2500))
+        ordeal.settle()
+        readings.append(memory(ordeal))
+        ordeal.send(visitor.end())
     quarter = len(readings) // 4
     flat = True
     for name in readings[0]:
@@ -96,28 +97,39 @@ def stays_flat(ordeal, seconds):
 
 
 def soak(ordeal, options):
-    ordeal.start()
-    for number, (fault, *arguments) in enumerate(schedule(options.seed, options.faults), 1):
-        ordeal.undergo(fault, *arguments)
-        if not report(ordeal, " ".join(map(str, [number, fault.__name__, *arguments]))):
-            return False
-    flat = stays_flat(ordeal, options.calm)
-    return report(ordeal, f"{options.calm} s of calm") and flat
+    """Return whether memory stayed flat. A wrong event raises AssertionError."""
+    ordeal.begin()
+    plan = schedule(options.seed, options.faults, ordeal.threaded)
+    for number, (fault, *arguments) in enumerate(plan, 1):
+        label, began = " ".join(map(str, [number, fault.__name__, *arguments])), time.monotonic()
+        try:
+            ordeal.undergo(fault, *arguments)
+        except AssertionError as error:
+            raise AssertionError(f"after fault {label}: {error}") from error
+        report(ordeal, label, began)
+    began = time.monotonic()
+    flat = not options.calm or stays_flat(ordeal, options.calm)
+    ordeal.conclude()
+    report(ordeal, "calm, and the end", began)
+    return flat
 
 
 def main():
     parser = argparse.ArgumentParser(prog="make soak", description=__doc__)
     parser.add_argument("--seed", type=int, default=1, help="picks the signals and the faults")
     parser.add_argument("--faults", type=int, default=24, help="how many faults to inject")
-    parser.add_argument("--calm", type=int, default=300, help="seconds of watching memory")
+    parser.add_argument("--calm", type=int, default=300, help="seconds of watching memory, or 0")
+    parser.add_argument("--thread-mode", action="store_true", help="run Python in the TaskManager")
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep logs and state")
     options = parser.parse_args()
     with workspace() as scratch:
         folder = options.keep or scratch
         with (
-            Broker(folder / "kafka") as broker,
+            Broker(folder / "kafka", properties=BROKER) as broker,
             Cluster(folder / "flink", slots=3, conf=CONF, options=OPTIONS) as cluster,
-            faults.Ordeal(broker, cluster, folder, options.seed) as ordeal,
+            faults.Ordeal(
+                broker, cluster, folder, options.seed, threaded=options.thread_mode
+            ) as ordeal,
         ):
             passed = soak(ordeal, options)
     print(f"Seed {options.seed}: {'passed' if passed else 'FAILED'}.")

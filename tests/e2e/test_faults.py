@@ -2,6 +2,8 @@
 
 import pytest
 
+from segstream.job.local import Cluster
+
 from .faults import (
     Ordeal,
     crash_broker,
@@ -10,14 +12,29 @@ from .faults import (
     lose_registry,
     rescale,
 )
+from .soak import CONF
+
+
+def test_thread_mode_survives_a_killed_taskmanager(broker, tmp_path):
+    # The interpreter stays in its TaskManager, so other tests must not share that.
+    with (
+        Cluster(tmp_path / "flink", conf=CONF, light=True) as cluster,
+        Ordeal(broker, cluster, tmp_path, threaded=True) as ordeal,
+    ):
+        ordeal.begin("rocksdb")
+        ordeal.undergo(kill_taskmanager)
+
+        assert cluster.python_workers() == []
+        ordeal.conclude()
 
 
 @pytest.fixture(scope="module")
 def ordeal(broker, session_cluster, tmp_path_factory):
     """One job for all the faults, because a job takes longer to start than to recover."""
     with Ordeal(broker, session_cluster, tmp_path_factory.mktemp("faults")) as running:
-        running.start()
+        running.begin()
         yield running
+        running.conclude()
 
 
 @pytest.mark.parametrize(
@@ -33,6 +50,3 @@ def ordeal(broker, session_cluster, tmp_path_factory):
 )
 def test_no_event_is_lost_or_doubled(ordeal, fault):
     ordeal.undergo(*fault)
-
-    assert ordeal.events() == ordeal.expected()
-    assert ordeal.read(ordeal.letters) == []
