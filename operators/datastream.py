@@ -110,7 +110,9 @@ def segment_parcels(
     letters, scores, replies = (
         side_stream(events, side_tag(name)) for name in ("dead-letters", "profiles", "replies")
     )
-    listener = add_java_operator(replies, "listen", ["gate/Listener"], [], Types.STRING())
+    listener = add_java_operator(
+        replies, "listen", ["gate/Listener", "gate/Fence"], [], Types.STRING()
+    )
     return Segmented(Escorted(events, [visits, listener]), letters, scores)
 
 

@@ -18,6 +18,7 @@ import org.apache.flink.streaming.runtime.tasks.StreamTask;
 public class Listener extends AbstractStreamOperator implements OneInputStreamOperator {
 
     private Collection replies;
+    private final Fence fence;
 
     public Listener(
             Object[] references,
@@ -25,6 +26,7 @@ public class Listener extends AbstractStreamOperator implements OneInputStreamOp
             StreamConfig config,
             Output output,
             ProcessingTimeService timeService) {
+        fence = new Fence(task);
         setup(task, config, output);
         setProcessingTimeService(timeService);
     }
@@ -36,6 +38,14 @@ public class Listener extends AbstractStreamOperator implements OneInputStreamOp
         if (head instanceof Supplier) {
             replies = (Collection) ((Supplier) head).get();
         }
+        // The keyed function opens after this operator, and mail is read before any record.
+        getContainingTask().getMailboxExecutorFactory().createExecutor(0).execute(fence, "fence");
+    }
+
+    /** A chain closes from its end, so the keyed function's backend is still open. */
+    public void close() throws Exception {
+        fence.close();
+        super.close();
     }
 
     public void processElement(StreamRecord element) {
