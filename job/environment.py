@@ -34,7 +34,7 @@ _DEFAULTS = {
     "state.backend.type": "rocksdb",
     "execution.checkpointing.incremental": "true",
     # Each checkpoint flushes a few snapshots from all over the keys, and RocksDB then rewrites its
-    # whole first level. So that level is small, and the bytes, which hardly shrink, stay as they are.
+    # whole first level. So that level is small. Snapshots are packed, and would hardly shrink.
     "state.backend.rocksdb.compaction.level.use-dynamic-size": "true",
     "state.backend.rocksdb.compaction.level.max-size-level-base": "16mb",
     "state.backend.rocksdb.compaction.level.target-file-size-base": "8mb",

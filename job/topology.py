@@ -31,9 +31,12 @@ def build_for_file(env: StreamExecutionEnvironment, path: Path, settings: Settin
 
 
 def _process(records: DataStream, settings: Settings, *, in_turns: bool = False) -> Segmented:
-    batches = batch_records(records, settings.job.batch_delay_ms)
-    parcels = decode_batches(batches, settings.fields, settings.encoding(), in_turns=in_turns)
     job, profiles = settings.job, bool(settings.output.profiles)
+    # Events that show only at a checkpoint are no later for a longer wait before it.
+    patient = in_turns and settings.output.delivery == "exactly-once"
+    sparse_delay_ms = min(5 * job.batch_delay_ms, 1000) if patient else 0
+    batches = batch_records(records, job.batch_delay_ms, sparse_delay_ms)
+    parcels = decode_batches(batches, settings.fields, settings.encoding(), in_turns=in_turns)
     return segment_parcels(
         parcels,
         settings.rules,

@@ -26,18 +26,22 @@ public class Batcher extends AbstractStreamOperator
     private static final int HEADER = 17;
     private static final int BATCH_BYTES = 1 << 20;
     private static final long LONGEST_ROUND_MS = 10000;
+    // Each round costs several milliseconds in each Python operator, as much as a thousand records.
+    private static final int SPARSE_BYTES = 512 << 10;
     private static final int FRAMING = 64;
     // The types with a length of one byte. Two above each is the one with a length of four.
     private static final int BINARY = 0xc4;
     private static final int TEXT = 0xd9;
 
     private final long delayMs;
+    private final long sparseDelayMs;
     private final TimerGauge idle;
     private ByteBuffer buffer = ByteBuffer.allocate(1 << 16);
     private final StreamRecord batch = new StreamRecord(null);
     private int count;
     private boolean inRound;
     private long roundStart;
+    private long roundBytes;
     private long due;
     private long idleAtStart;
     private Watermark newest = Watermark.UNINITIALIZED;
@@ -53,6 +57,7 @@ public class Batcher extends AbstractStreamOperator
             Output output,
             ProcessingTimeService timeService) {
         delayMs = ((Number) references[0]).longValue();
+        sparseDelayMs = ((Number) references[1]).longValue();
         idle = task.getEnvironment().getMetricGroup().getIOMetricGroup().getIdleTimeMsPerSecond();
         buffer.position(HEADER);
         setup(task, config, output);
@@ -62,6 +67,7 @@ public class Batcher extends AbstractStreamOperator
     public void processElement(StreamRecord element) throws Exception {
         if (!inRound) {
             inRound = true;
+            roundBytes = 0;
             watermarkAtStart = newest.getTimestamp();
             roundStart = getProcessingTimeService().getCurrentProcessingTime();
             idleAtStart = idle.getAccumulatedCount();
@@ -92,7 +98,9 @@ public class Batcher extends AbstractStreamOperator
         }
         // A task that hardly waits for input is behind. Longer rounds are cheaper, and catch up.
         long elapsed = getProcessingTimeService().getCurrentProcessingTime() - roundStart;
-        if (idle.getAccumulatedCount() - idleAtStart < elapsed / 5 && elapsed < LONGEST_ROUND_MS) {
+        boolean busy = idle.getAccumulatedCount() - idleAtStart < elapsed / 5;
+        boolean sparse = roundBytes + buffer.position() < SPARSE_BYTES;
+        if ((busy && elapsed < LONGEST_ROUND_MS) || (sparse && elapsed + delayMs / 2 < sparseDelayMs)) {
             schedule();
         } else {
             endRound();
@@ -139,6 +147,7 @@ public class Batcher extends AbstractStreamOperator
         buffer.put(3, (byte) 0xd3).putLong(4, newest.getTimestamp());
         buffer.put(12, (byte) 0xdd).putInt(13, count);
         byte[] bytes = Arrays.copyOf(buffer.array(), buffer.position());
+        roundBytes += buffer.position();
         buffer.position(HEADER);
         count = 0;
         output.collect(batch.replace(bytes));

@@ -57,14 +57,15 @@ def segment_streams(
     )
 
 
-def batch_records(records: DataStream, delay_ms: int) -> DataStream:
+def batch_records(records: DataStream, delay_ms: int, sparse_delay_ms: int = 0) -> DataStream:
     """Pack strings, byte arrays, or the rows of the job's Kafka source, into batches.
 
     This happens on the JVM, because each record that crosses into Python costs about 100 us. Unlike
     a Table window, it keeps the order, bounds a batch's size, and puts nothing in a savepoint.
+    While few records come, they wait for ``sparse_delay_ms``, but never past a checkpoint.
     """
     packed = Types.PRIMITIVE_ARRAY(Types.BYTE())
-    return add_java_operator(records, "batch", ["Batcher"], [delay_ms], packed)
+    return add_java_operator(records, "batch", ["Batcher"], [delay_ms, sparse_delay_ms], packed)
 
 
 def decode_batches(

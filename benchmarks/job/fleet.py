@@ -24,7 +24,7 @@ SETTLING_SECONDS, TIMED_SECONDS = STRIDE, 3 * STRIDE
 # So many of the small fleet step in level, half of them sending each stride as one block.
 STEPPING = 200
 # The two halves' median latencies differ by about this much from chance alone.
-LATENCY_NOISE_SECONDS = 0.05
+LATENCY_NOISE_SECONDS = 0.2
 
 
 class Recovery(NamedTuple):

@@ -40,7 +40,10 @@ public class Gate extends AbstractStreamOperator
 
     private static final long TICK_MS = 100;
     private static final long SCAN_MS = 500;
-    private static final int VISITS_A_TICK = 200;
+    // The visits that a tick allows, and a checkpoint. One that rebuilds its stream counts as many.
+    private static final int VISITS_A_TICK = 400;
+    private static final int VISITS_A_CHECKPOINT = 5000;
+    private static final int REBUILDING = 10;
     private static final int OTHERS_EVERY = 10;
     // Past this, each byte that comes sends one on, and so Python holds up the source.
     private static final long QUEUED_BYTES = 64 << 20;
@@ -199,6 +202,14 @@ public class Gate extends AbstractStreamOperator
         getProcessingTimeService().registerTimer(System.currentTimeMillis() + TICK_MS, this);
     }
 
+    /** The events of a visit that misses this checkpoint would show only at the next one. */
+    public void prepareSnapshotPreBarrier(long checkpointId) throws Exception {
+        budget = VISITS_A_CHECKPOINT;
+        listen();
+        pump(!connected);
+        budget = 0;
+    }
+
     public void snapshotState(StateSnapshotContext context) throws Exception {
         listen();
     }
@@ -339,7 +350,7 @@ public class Gate extends AbstractStreamOperator
             setCurrentKey(keyOf(slot.name));
             restored = (byte[]) tail.value();
         }
-        budget--;
+        budget -= slot.uncached() ? REBUILDING : 1;
         slot.visited(++serial);
         long silentMs = slot.heard ? clock - slot.heardAt : -1;
         send(slot.name, kind, serial, silentMs, items, restored, timestamp);

@@ -90,6 +90,10 @@ final class Slot {
         return patienceMs > 0 ? stopped || silence >= patienceMs : stopped && bytes > 0;
     }
 
+    boolean uncached() {
+        return most > due || (restored && serial == 0);
+    }
+
     boolean leased() {
         return due > 0;
     }

@@ -16,7 +16,7 @@ from ..records import Parcel, Reading, Singles
 from ..streams.merging import Merger
 from ..streams.stream import StoredStream
 
-# Version 2 has the parcels that wait and the journal's tail, which a release that reads only 1 would lose.
+# Version 2 has the parcels that wait and the journal's tail, which a reader of 1 would lose.
 VERSION = 2
 
 _HEADER = struct.Struct("<BI")
