@@ -20,12 +20,10 @@ from segstream.job.local import Broker, Cluster, LocalError
 from .. import CHECKOUT
 from ..claspy_rate import claspy_steady_rate
 from ..report import Check, count, machine, percent, summary, table
-from ..speed import steady_rate
-from .fleet import SMALL, Bench, measure_fleets
+from .fleet import SMALL, measure_fleets
 from .formats import measure_formats
 from .pacer import Pacer
-from .rig import Load, Rig, Sensor
-from .sizing import print_sizing
+from .rig import Load, Rig, Sensor, library_rate
 
 FEW = 20
 SINGLES, IN_BLOCKS, MANY_SINGLES = 2_000_000, 5_000_000, 6_000_000
@@ -63,10 +61,13 @@ def latencies(rig: Rig, sensors: Sequence[Sensor]) -> list[float]:
     return pacer.latencies().visible
 
 
-def measure_backlogs(new_rig: NewRig, claspy: float, library: float) -> list[Check]:
+def measure_backlogs(new_rig: NewRig, claspy: float) -> list[Check]:
     with new_rig([]) as rig:
         sensors = warmed(rig)
+        rig.backlog(sensors, SINGLES)
+        before = library_rate()
         single, block = both_loads(rig, sensors, repeats=3)
+        library = (before + library_rate()) / 2
         times = {"exactly-once": latencies(rig, sensors)}
         rig.settle()
         many = rig.backlog(rig.sensors(SMALL), MANY_SINGLES)
@@ -89,7 +90,7 @@ def measure_backlogs(new_rig: NewRig, claspy: float, library: float) -> list[Che
         if load
     ]
     header = ["Load", "Samples a second", "x claspy", "% of library", "CPU µs a sample"]
-    table("Kafka to Kafka, checkpoints on", header, rows)
+    table(f"Kafka to Kafka, beside the library's {count(library)} a second", header, rows)
     rows = [
         [name, count(len(seconds)), *(f"{each:.2f}" for each in np.percentile(seconds, [50, 99]))]
         for name, seconds in times.items()
@@ -114,18 +115,14 @@ def measure_backlogs(new_rig: NewRig, claspy: float, library: float) -> list[Che
     ]
 
 
-def measure(part: str, new_rig: NewRig, claspy: float, library: float) -> list[Check]:
+def measure(part: str, new_rig: NewRig, claspy: float) -> list[Check]:
     if part == "backlogs":
-        return measure_backlogs(new_rig, claspy, library)
+        return measure_backlogs(new_rig, claspy)
     if part == "formats":
         return measure_formats(new_rig)
     with new_rig([]) as rig:
         warmed(rig)
-        bench = Bench(rig, library)
-        bench.grow(SMALL)
-        checks = measure_fleets(bench, rig)
-    print_sizing(bench.fleets[0], bench.fleets[2], bench.idle_cores)
-    return checks
+        return measure_fleets(rig)
 
 
 def _cells(load: Load, claspy: float, library: float) -> list[str]:
@@ -163,12 +160,12 @@ def main() -> None:
     )
     arguments.add_argument("--only", choices=PARTS, action="append", help="run just this part")
     options = arguments.parse_args()
-    claspy, library = claspy_steady_rate(), steady_rate()
-    print(f"{machine()}\nclaspy: {count(claspy)} a second; library: {count(library)}", flush=True)
+    claspy = claspy_steady_rate()
+    print(f"{machine()}\nclaspy: {count(claspy)} a second", flush=True)
     checks = []
     for part in options.only or PARTS:
         with _servers() as (broker, cluster):
-            checks += measure(part, partial(_rig, broker, cluster, options.set), claspy, library)
+            checks += measure(part, partial(_rig, broker, cluster, options.set), claspy)
     sys.exit(0 if summary("Summary", checks) else 1)
 
 

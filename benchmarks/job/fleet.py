@@ -14,14 +14,14 @@ from segstream.job.local import wait_until
 
 from ..report import Check, count, table
 from .pacer import Latencies, Pacer
-from .rig import Rig, Sensor, unkeyed_json
-from .sizing import Fleet
+from .rig import Rig, Sensor, library_rate, unkeyed_json
+from .sizing import Fleet, print_sizing
 
 SMALL, LARGE = 2000, 10_000
-IDLE_SECONDS = 30
+IDLE_SECONDS = 15
 # Whole strides, so that each sensor's detectors act equally often.
-SETTLING_SECONDS, TIMED_SECONDS = STRIDE, 3 * STRIDE
-# So many of the small fleet step in level, half of them sending each stride as one block.
+SETTLING_SECONDS, TIMED_SECONDS = STRIDE // 2, 3 * STRIDE
+# So many more sensors step in level, half of them sending each stride as one block.
 STEPPING = 200
 # The two halves' median latencies differ by about this much from chance alone.
 LATENCY_NOISE_SECONDS = 0.2
@@ -40,23 +40,33 @@ class Recovery(NamedTuple):
 class Bench:
     """One job, which grows from no sensors to the large fleet."""
 
-    def __init__(self, rig: Rig, library: float) -> None:
-        self._rig, self._library = rig, library
-        rig.job.wait_for_checkpoint()
-        before = rig.cpu_seconds()
-        time.sleep(IDLE_SECONDS)
-        self.idle_cores = (rig.cpu_seconds() - before) / IDLE_SECONDS
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
         self._bare = rig.worker_bytes(), rig.checkpoint_bytes()
         self.sensors: list[Sensor] = []
         self.fleets: list[Fleet] = []
 
-    def grow(self, size: int) -> None:
-        """Add sensors with full windows."""
-        self.sensors += self._rig.sensors(size - len(self.sensors))
+    def add(self, count: int) -> list[Sensor]:
+        """More sensors with full windows."""
+        self.sensors += (new := self._rig.sensors(count))
+        return new
 
-    def run(self, label: str, sensors: Sequence[Sensor], settling: int = 1) -> Pacer:
-        """Pace the sensors at 1 Hz, and note their cost."""
-        rig = self._rig
+    def latencies(self, others: Sequence[Sensor]) -> tuple[Latencies, Latencies]:
+        """Among these sensors, those of single samples, which are held, and of whole strides."""
+        stepping = self.add(STEPPING)
+        for number, sensor in enumerate(stepping):
+            sensor.step_in(1 + number // 2 % 8)
+            sensor.in_strides = bool(number % 2)
+        with Pacer(self._rig, [*stepping, *others], 1) as pacer:
+            time.sleep(2.5 * STRIDE)
+        for sensor in stepping:
+            sensor.in_strides = False
+        held, passed = ([each.name for each in stepping[half::2]] for half in (0, 1))
+        return pacer.latencies(held), pacer.latencies(passed)
+
+    def run(self, label: str, sensors: Sequence[Sensor], settling: int = 1) -> Fleet:
+        """Pace the sensors at 1 Hz. The idle job and the library are timed before and after."""
+        rig, before = self._rig, self._at_rest()
         with Pacer(rig, sensors, 1) as pacer:
             time.sleep(settling * SETTLING_SECONDS)
             sent, cpu, start = pacer.sent, rig.cpu_seconds(), time.perf_counter()
@@ -64,26 +74,28 @@ class Bench:
             while time.perf_counter() - start < TIMED_SECONDS:
                 time.sleep(STRIDE / 4)
                 stored.append(rig.job.rest("/checkpoints")["latest"]["completed"]["state_size"])
-            seconds = time.perf_counter() - start
-            busy = rig.cpu_seconds() - cpu - self.idle_cores * seconds
-            sample_seconds = busy / (pacer.sent - sent)
+            seconds, samples = time.perf_counter() - start, pacer.sent - sent
+            cpu = rig.cpu_seconds() - cpu
             if not self._keeps_up(len(sensors), 2 * STRIDE):
                 raise RuntimeError(f"the job fell behind {len(sensors)} sensors")
+        idle_cores, library = np.mean([before, self._at_rest()], axis=0).tolist()
         fleet = Fleet(
             label,
             len(sensors),
-            sample_seconds,
+            (cpu - idle_cores * seconds) / samples,
+            library,
+            idle_cores,
             (rig.worker_bytes() - self._bare[0]) / len(self.sensors),
             (float(np.mean(stored)) - self._bare[1]) / len(self.sensors),
         )
-        print(fleet, file=sys.stderr, flush=True)
+        print(fleet, before, file=sys.stderr, flush=True)
         self.fleets.append(fleet)
-        return pacer
+        return fleet
 
-    def recover(self) -> Recovery:
-        """Kill the TaskManager while all sensors send."""
+    def recover(self, sensors: Sequence[Sensor]) -> Recovery:
+        """Kill the TaskManager while these sensors send."""
         rig, job = self._rig, self._rig.job
-        with Pacer(rig, self.sensors, 1):
+        with Pacer(rig, sensors, 1):
             time.sleep(10)
             before, start = job.rest("/checkpoints")["counts"], time.perf_counter()
             rig.cluster.taskmanager().kill()
@@ -94,8 +106,8 @@ class Bench:
             while True:
                 history = job.rest("/checkpoints")["history"]
                 longest = max(longest, *(each["end_to_end_duration"] for each in history))
-                rebuilt = rig.metric("state_loads") >= len(self.sensors)
-                if rebuilt and self._keeps_up(len(self.sensors), 0.6 * STRIDE):
+                rebuilt = rig.metric("state_loads") >= len(sensors)
+                if rebuilt and self._keeps_up(len(sensors), 0.6 * STRIDE):
                     break
                 if time.perf_counter() - start > 1200:
                     raise RuntimeError("the job did not catch up in 20 minutes")
@@ -104,9 +116,13 @@ class Bench:
         restores = after["restored"] - before["restored"]
         return Recovery(running, caught_up, longest / 1000, after["failed"] - failed, restores)
 
-    def ratio(self, fleet: Fleet) -> float:
-        """Its CPU time for a sample, as a multiple of the library's."""
-        return fleet.sample_seconds * self._library
+    def _at_rest(self) -> tuple[float, float]:
+        """The cores that the idle job takes, and the library's seconds for a sample."""
+        self._rig.settle()
+        self._rig.job.wait_for_checkpoint()
+        library, cpu = 1 / library_rate(), self._rig.cpu_seconds()
+        time.sleep(IDLE_SECONDS)
+        return (self._rig.cpu_seconds() - cpu) / IDLE_SECONDS, library
 
     def _keeps_up(self, sensors: int, most_waiting: float) -> bool:
         # Offsets are committed at checkpoints, and a stream has half a stride waiting on average.
@@ -114,37 +130,30 @@ class Bench:
         return self._rig.lag() <= 12 * sensors and waiting <= most_waiting * sensors
 
 
-def measure_fleets(bench: Bench, rig: Rig) -> list[Check]:
-    """Print the tables, and check the floors. The bench has the small fleet."""
-    sensors = list(bench.sensors)
-    for number, sensor in enumerate(sensors[:STEPPING]):
-        sensor.step_in(SETTLING_SECONDS // 2 + number % STRIDE)
-        sensor.in_strides = bool(number % 2)
-    pacer = bench.run("Default settings", sensors)
-    for sensor in sensors:
-        sensor.in_strides = False
-    held, passed = (
-        pacer.latencies([each.name for each in sensors[half:STEPPING:2]]) for half in (0, 1)
-    )
-    small = bench.fleets[-1]
+def measure_fleets(rig: Rig) -> list[Check]:
+    """Print the tables, and check the floors."""
+    bench = Bench(rig)
+    sensors = bench.add(SMALL)
+    held, passed = bench.latencies(sensors)
+    small = bench.run("Default settings", sensors)
 
     rig.restart([f"job.cache_mb={int(small.memory_bytes * SMALL / 2) >> 20}"])
-    bench.run("A cache for half of them", sensors, settling=3)
+    cramped = bench.run("A cache for half of them", sensors, settling=5)
     rig.restart([])
-    bench.grow(LARGE)
-    bench.run("Default settings", bench.sensors)
-    recovery = bench.recover()
+    large = bench.run("Default settings", [*sensors, *bench.add(LARGE - SMALL)])
+    recovery = bench.recover([*sensors, *bench.sensors[SMALL + STEPPING :]])
+    print(recovery, file=sys.stderr, flush=True)
     for sensor in sensors:
         sensor.encode = unkeyed_json
-    bench.run("No keys", sensors, settling=2)
+    bench.run("No keys", sensors, settling=3)
 
-    _, cramped, large, _ = bench.fleets
     _print(bench, held, passed, recovery)
+    print_sizing(small, large)
     lag = float(np.median(held.written) - np.median(passed.written))
-    growth = cramped.sample_seconds / small.sample_seconds
+    growth = cramped.ratio / small.ratio
     longest, clean = recovery.longest_checkpoint_seconds, recovery[-2:] == (0, 1)
     return [
-        *(check for fleet in (small, large) for check in _floors(bench, fleet)),
+        *(check for fleet in (small, large) for check in _floors(fleet)),
         Check("latency that holding adds", f"{lag:.2f} s", "none", lag <= LATENCY_NOISE_SECONDS),
         Check("CPU with a cache for half", f"{growth:.2f} x", "at most 2 x", growth <= 2),
         Check("longest checkpoint in a restore", f"{longest:.0f} s", "at most 30 s", longest <= 30),
@@ -152,8 +161,8 @@ def measure_fleets(bench: Bench, rig: Rig) -> list[Check]:
     ]
 
 
-def _floors(bench: Bench, fleet: Fleet) -> list[Check]:
-    name, ratio = f"{count(fleet.sensors)} at 1 Hz", bench.ratio(fleet)
+def _floors(fleet: Fleet) -> list[Check]:
+    name, ratio = f"{count(fleet.sensors)} at 1 Hz", fleet.ratio
     memory, stored = fleet.memory_bytes / 1000, fleet.checkpoint_bytes / 1000
     return [
         Check(f"{name}, CPU a sample", f"{ratio:.1f} x library", "at most 15 x", ratio <= 15),
@@ -167,14 +176,15 @@ def _print(bench: Bench, held: Latencies, passed: Latencies, recovery: Recovery)
         [
             f"{fleet.label}, {count(fleet.sensors)}",
             f"{1e6 * fleet.sample_seconds:.1f}",
-            f"{bench.ratio(fleet):.1f}",
+            f"{fleet.ratio:.1f}",
+            f"{fleet.idle_cores:.3f}",
             count(fleet.memory_bytes / 1000),
             count(fleet.checkpoint_bytes / 1000),
         ]
         for fleet in bench.fleets
     ]
-    header = ["Fleet", "CPU µs a sample", "x library", "Memory, KB", "Checkpoint, KB"]
-    table(f"Sensors at 1 Hz, less the idle job's {bench.idle_cores:.3f} cores", header, rows)
+    header = ["Fleet", "CPU µs a sample", "x library", "Idle cores", "Memory, KB", "Checkpoint, KB"]
+    table("Sensors at 1 Hz", header, rows)
     rows = [
         [name, count(len(times.written))]
         + [f"{each:.2f}" for seconds in times for each in np.percentile(seconds, [50, 99])]

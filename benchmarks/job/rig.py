@@ -22,6 +22,7 @@ from segstream.job.local import Broker, Cluster, wait_until
 from segstream.operators.state.store import slow_journal_samples
 
 from ..data import steady_signal
+from ..speed import steady_rate
 
 WINDOW = 10_000
 START_MS = 1_700_000_000_000
@@ -35,6 +36,11 @@ _STALL_SECONDS = 120
 
 KeyAndValue = tuple[str | None, bytes]
 Encode = Callable[[dict[str, Any]], KeyAndValue]
+
+
+def library_rate() -> float:
+    """The library's samples a second just now. A virtual machine's speed drifts within a run."""
+    return steady_rate.__wrapped__()
 
 
 def keyed_json(reading: dict[str, Any]) -> KeyAndValue:

@@ -34,6 +34,8 @@ _CONSUMER = {
 }
 # Well within the time for which operators/state/waiting.py waits for a partition that is new.
 _DISCOVERY_MS = 1000
+# How often a reader that has caught up looks for records. Polls are most of a quiet JVM's work.
+_POLL_MS = {"at-least-once": 15, "exactly-once": 40}
 
 
 def read_records(env: StreamExecutionEnvironment, settings: Settings, shaded: bool) -> DataStream:
@@ -51,6 +53,7 @@ def read_records(env: StreamExecutionEnvironment, settings: Settings, shaded: bo
         bool(source.topic_pattern),
         source.start,
         source.stop_at_end,
+        _POLL_MS[settings.output.delivery],
     )
     records = env.from_source(Source(readings), WatermarkStrategy.no_watermarks(), "readings", _ROW)
     # A savepoint finds offsets and transactions by these uids.

@@ -21,13 +21,13 @@ import org.slf4j.*;
 public class Reader implements SourceReader {
 
     private static final Logger LOG = LoggerFactory.getLogger(Reader.class);
-    private static final long POLL_MS = 15;
     private static final long QUIET_TURN_MS = 200;
     private static final long LIVE_MS = 10000;
     private static final long PATIENCE_MS = Conductor.PATIENCE_MS;
 
     private final SourceReaderContext context;
     private final Lanes lanes;
+    private final long pollMs;
     private final Counter recordsIn;
     private CompletableFuture wake = new CompletableFuture();
     private Conductor.Turn announced;
@@ -38,7 +38,8 @@ public class Reader implements SourceReader {
     private long pollAt = polledAt;
     private long offerAt = polledAt;
 
-    Reader(SourceReaderContext context, Lanes lanes) {
+    Reader(SourceReaderContext context, Lanes lanes, long pollMs) {
+        this.pollMs = pollMs;
         this.context = context;
         this.lanes = lanes;
         recordsIn = context.metricGroup().getIOMetricGroup().getNumRecordsInCounter();
@@ -129,9 +130,9 @@ public class Reader implements SourceReader {
         } catch (LinkageError error) {
             throw unloadable(error);
         }
-        long waited = Math.min(now - polledAt, POLL_MS);
+        long waited = Math.min(now - polledAt, pollMs);
         polledAt = now;
-        pollAt = now + POLL_MS;
+        pollAt = now + pollMs;
         for (Lane lane : lanes.active) {
             if (lane.lag == 0 && !lane.full()) {
                 lane.caughtUpAt = now;

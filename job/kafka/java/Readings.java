@@ -17,10 +17,13 @@ public class Readings implements Source {
     private final boolean pattern;
     private final String start;
     private final boolean bounded;
+    private final int pollMs;
 
     /** The topics are a pattern, or else names with commas between them. */
     public Readings(
-            Properties properties, String topics, boolean pattern, String start, boolean bounded) {
+            Properties properties, String topics, boolean pattern, String start, boolean bounded,
+            int pollMs) {
+        this.pollMs = pollMs;
         this.properties = properties;
         this.topics = topics;
         this.pattern = pattern;
@@ -34,7 +37,7 @@ public class Readings implements Source {
 
     public SourceReader createReader(SourceReaderContext context) {
         Logins.prepare(properties);
-        return new Reader(context, new Lanes(properties, context, bounded));
+        return new Reader(context, new Lanes(properties, context, bounded), pollMs);
     }
 
     public SplitEnumerator createEnumerator(SplitEnumeratorContext context) {
