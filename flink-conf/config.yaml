@@ -14,6 +14,13 @@ taskmanager.numberOfTaskSlots: 2
 taskmanager.memory.process.size: 3584m
 # Each submitted job leaves about 40 MB of classes loaded, which would soon fill the usual 256m.
 taskmanager.memory.jvm-metaspace.size: 768m
+# The JVM's optimising compiler would take a tenth of a core, for many minutes after each start, on
+# code that runs only a few times a second. These are thirty times its usual thresholds.
+env.java.opts.taskmanager: >-
+  -XX:Tier4InvocationThreshold=150000
+  -XX:Tier4MinInvocationThreshold=18000
+  -XX:Tier4CompileThreshold=450000
+  -XX:Tier4BackEdgeThreshold=1200000
 
 python.executable: /opt/segstream/bin/python
 python.client.executable: /opt/segstream/bin/python

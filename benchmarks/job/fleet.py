@@ -78,7 +78,9 @@ class Bench:
             cpu = rig.cpu_seconds() - cpu
             if not self._keeps_up(len(sensors), 2 * STRIDE):
                 raise RuntimeError(f"the job fell behind {len(sensors)} sensors")
-        idle_cores, library = np.mean([before, self._at_rest()], axis=0).tolist()
+        idle, libraries = zip(before, self._at_rest(), strict=True)
+        # The lower, since a job that has just started is not at rest.
+        idle_cores, library = min(idle), sum(libraries) / 2
         fleet = Fleet(
             label,
             len(sensors),
@@ -88,7 +90,7 @@ class Bench:
             (rig.worker_bytes() - self._bare[0]) / len(self.sensors),
             (float(np.mean(stored)) - self._bare[1]) / len(self.sensors),
         )
-        print(fleet, before, file=sys.stderr, flush=True)
+        print(fleet, file=sys.stderr, flush=True)
         self.fleets.append(fleet)
         return fleet
 
@@ -113,6 +115,8 @@ class Bench:
                     raise RuntimeError("the job did not catch up in 20 minutes")
                 time.sleep(1)
             caught_up, after = time.perf_counter() - start, job.rest("/checkpoints")["counts"]
+        for failure in job.failures():
+            print(failure.partition("\n")[0], file=sys.stderr)
         restores = after["restored"] - before["restored"]
         return Recovery(running, caught_up, longest / 1000, after["failed"] - failed, restores)
 

@@ -129,7 +129,6 @@ class Cluster(Server):
         Thread(target=self._supervise, args=(process,), daemon=True).start()
 
     def _supervise(self, process: Process) -> None:
-        # RocksDB can abort the JVM while tasks with Python workers close after a failure.
         code = process.wait()
         with self._changing:
             if self._taskmanager is process:
