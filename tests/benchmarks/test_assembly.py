@@ -24,6 +24,7 @@ def test_a_sweep_is_a_block_that_reads_the_mask_of_a_vector_comparison():
 @pytest.mark.parametrize(
     ("last", "met"), [(AVX512, True), (SCALAR, False), (AVX512 + SCALAR, False)]
 )
-def test_each_similarity_needs_a_vectorised_sweep(last, met):
-    others = [AVX512] * (len(OPTIONS["similarity"].choices) - 1)
+def test_each_similarity_needs_a_vectorised_sweep_in_both_precisions(last, met):
+    count, single = len(OPTIONS["similarity"].choices), [x.replace("pd", "ps") for x in AVX512]
+    others = [single] * count + [AVX512] * (count - 1)
     assert vectorised(listing(*others, last)).met is met
