@@ -17,8 +17,9 @@ import org.apache.flink.types.Row;
  * Packs records, in order, into the MessagePack of records.Batch.
  *
  * The decoder may hold readings back until a batch is marked as the last of its round. A round ends
- * after the delay and before every checkpoint, so neither operator has state. Watermarks wait for
- * that too. Flink compiles this with Janino when the job starts, which rules out generics and lambdas.
+ * after the delay, or a longer one while input is sparse, and before every checkpoint, so neither
+ * operator has state. Watermarks wait for that too. Flink compiles this with Janino when the job
+ * starts, which rules out generics and lambdas.
  */
 public class Batcher extends AbstractStreamOperator
         implements OneInputStreamOperator, ProcessingTimeCallback {

@@ -22,7 +22,7 @@ from ..core import warm_kernels
 from .formats.decoder import Decoder, Undecodable
 from .gate.wire import NO_STREAM, Reply, Visit, frames, loose_frame
 from .messages import DeadLetter, Event, Reason
-from .processor import Answer, Processor
+from .processor import Emitted, Processor
 from .records import Batch
 from .settings import Encoding, Fields, Rules
 from .state.store import Store
@@ -127,7 +127,7 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
             return self._emit(visit(stream, _now_ms(), timers))
         return self._emit(self._processor.on_timeout(stream, max(timestamp, _now_ms()), timers))
 
-    def _emit(self, messages: list[Answer]) -> Iterator[Any]:
+    def _emit(self, messages: list[Emitted]) -> Iterator[Any]:
         counts = self._processor.counts
         for message in messages:
             if isinstance(message, Reply):

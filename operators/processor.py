@@ -25,7 +25,7 @@ _NO_ROOM = Rejection(
     "no value that keeps changing, and set streams.expire_after_ms to end silent streams",
 )
 
-Answer = Message | Reply
+Emitted = Message | Reply
 
 _log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ class Processor:
         # The streams with a binding lease. The gate may hold their readings, so their timers rest.
         self._resting: set[str] = set()
 
-    def on_visit(self, name: str, visit: Visit, now_ms: int, timers: Timers) -> list[Answer]:
+    def on_visit(self, name: str, visit: Visit, now_ms: int, timers: Timers) -> list[Emitted]:
         """Take what the gate held of a stream, and tell it how long it may hold what follows."""
         parcels = unpack_parcels(visit.parcels, self._waiting.damaged)
         if visit.kind == REFUSED:
@@ -75,7 +75,7 @@ class Processor:
         messages = self._take(name, going, heard_ms, timers)
         return [*messages, *self._conclude(name, now_ms, timers, visit)]
 
-    def on_due(self, name: str, now_ms: int, timers: Timers) -> list[Answer]:
+    def on_due(self, name: str, now_ms: int, timers: Timers) -> list[Emitted]:
         """Take the readings that have waited for those of other partitions."""
         if name in self._resting or not self._waiting.standing(name).size:
             return []
@@ -87,7 +87,7 @@ class Processor:
         messages += self._take(name, going, now_ms, timers)
         return [*messages, *self._conclude(name, now_ms, timers)]
 
-    def on_timeout(self, name: str, now_ms: int, timers: Timers) -> list[Answer]:
+    def on_timeout(self, name: str, now_ms: int, timers: Timers) -> list[Emitted]:
         """Flush or end a stream that has been silent for long enough."""
         if live := self._store.cache.get(name):
             live.timer_ms = 0 if live.timer_ms <= now_ms else live.timer_ms
@@ -110,7 +110,7 @@ class Processor:
             messages += self._step(name, live, Parcel([], end=expire_at <= now_ms), now_ms, timers)
         return [*messages, *self._conclude(name, now_ms, timers)]
 
-    def on_end(self, name: str, now_ms: int, timers: Timers) -> list[Answer]:
+    def on_end(self, name: str, now_ms: int, timers: Timers) -> list[Emitted]:
         """End a stream because the input has ended."""
         self._resting.discard(name)
         self._store.meet(name, b"")  # The roll call is over.
@@ -135,7 +135,7 @@ class Processor:
 
     def _conclude(
         self, name: str, now_ms: int, timers: Timers, visit: Visit | None = None
-    ) -> list[Answer]:
+    ) -> list[Emitted]:
         """Leave the stream's next call to the gate, under a lease, or else to its timers."""
         live, messages = self._find(name)
         standing, lease = self._waiting.standing(name), Lease()
