@@ -97,7 +97,7 @@ def segment_parcels(
     visits = add_java_operator(
         keyed_by_first(parcels),
         "gate",
-        ["gate/Gate", "gate/Slot"],
+        ["gate/Gate", "gate/Slot", "gate/Depot", "gate/Visit"],
         [max_streams],
         parcels.get_type(),
         f"{uid}-gate",

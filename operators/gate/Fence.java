@@ -56,7 +56,8 @@ final class Fence implements ThrowingRunnable, InvocationHandler {
         closed = true;
     }
 
-    private static Field field(Object owner, String name) {
+    /** The field of this name, however private, or null. */
+    static Field field(Object owner, String name) {
         for (Class type = owner.getClass(); type != null; type = type.getSuperclass()) {
             for (Field each : type.getDeclaredFields()) {
                 if (each.getName().equals(name)) {

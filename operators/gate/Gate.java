@@ -3,8 +3,6 @@ import java.nio.charset.StandardCharsets;
 import java.util.*;
 import java.util.function.Supplier;
 import org.apache.flink.api.common.operators.ProcessingTimeService.ProcessingTimeCallback;
-import org.apache.flink.api.common.state.*;
-import org.apache.flink.api.common.typeutils.base.array.BytePrimitiveArraySerializer;
 import org.apache.flink.metrics.MetricGroup;
 import org.apache.flink.runtime.state.*;
 import org.apache.flink.streaming.api.graph.StreamConfig;
@@ -29,14 +27,8 @@ import org.apache.flink.types.Row;
 public class Gate extends AbstractStreamOperator
         implements OneInputStreamOperator, ProcessingTimeCallback, Supplier {
 
-    // The kinds of wire.Visit.
-    private static final int DUE = 0;
-    private static final int QUIET = 1;
-    private static final int DEAF = 2;
-    private static final int REFUSED = 3;
     // Where the name lies in a wire.Reply.
     private static final int NAME = 80;
-    private static final byte[] NO_TAIL = new byte[0];
 
     private static final long TICK_MS = 100;
     private static final long SCAN_MS = 500;
@@ -45,8 +37,12 @@ public class Gate extends AbstractStreamOperator
     private static final int VISITS_A_CHECKPOINT = 5000;
     private static final int REBUILDING = 10;
     private static final int OTHERS_EVERY = 10;
-    // Past this, each byte that comes sends one on, and so Python holds up the source.
+    // Past this much in all, each byte that comes sends one on, and so Python holds up the source.
+    // The bound grows with the fleet, or else a few readings would force a rebuild after a restore.
     private static final long QUEUED_BYTES = 64 << 20;
+    private static final long QUEUED_BYTES_A_STREAM = 32 << 10;
+    // A stream that holds this much waits for no other.
+    private static final long VISIT_BYTES = 8 << 20;
 
     private final long maxStreams;
     private final Map slots = new HashMap();
@@ -57,8 +53,7 @@ public class Gate extends AbstractStreamOperator
     private final Level liveStreams = new Level();
     private final Level waitingReadings = new Level();
     private final Level silence = new Level();
-    private ListState held;
-    private ValueState tail;
+    private Depot depot;
     private boolean connected;
     private int budget;
     private long serial;
@@ -90,25 +85,10 @@ public class Gate extends AbstractStreamOperator
     }
 
     public void initializeState(StateInitializationContext context) throws Exception {
-        // Savepoints hold these names and types. Every known stream has a tail, if only an empty one.
-        held = context.getKeyedStateStore().getListState(
-                new ListStateDescriptor("held", BytePrimitiveArraySerializer.INSTANCE));
-        tail = context.getKeyedStateStore().getState(
-                new ValueStateDescriptor("tail", BytePrimitiveArraySerializer.INSTANCE));
-        if (!context.isRestored()) {
-            return;
-        }
-        java.util.stream.Stream keys = getKeyedStateBackend().getKeys("tail", VoidNamespace.INSTANCE);
-        Object[] rows = keys.toArray();
-        keys.close();
-        for (Object row : rows) {
-            Slot slot = new Slot((String) ((Row) row).getField(0), clock);
+        depot = new Depot(this, context.getKeyedStateStore());
+        for (Object each : context.isRestored() ? depot.restore(clock) : Collections.emptyList()) {
+            Slot slot = (Slot) each;
             slots.put(slot.name, slot);
-            slot.restored = true;
-            for (Object item : itemsOf(slot)) {
-                slot.take((byte[]) item, clock);
-            }
-            slot.hasTail = ((byte[]) tail.value()).length > 0;
             enqueue(slot, slot.bytes > 0);
         }
     }
@@ -125,6 +105,9 @@ public class Gate extends AbstractStreamOperator
         getProcessingTimeService().registerTimer(tickedAt, this);
     }
 
+    /** Most records touch no state, and the depot sets the key for those that do. */
+    public void setKeyContextElement1(StreamRecord record) {}
+
     public void processElement(StreamRecord element) throws Exception {
         String name = (String) ((Row) element.getValue()).getField(0);
         byte[] item = (byte[]) ((Row) element.getValue()).getField(1);
@@ -134,13 +117,13 @@ public class Gate extends AbstractStreamOperator
         pump(!connected);
         Slot slot = (Slot) slots.get(name);
         if (!connected || name.isEmpty() || (slot == null && slots.size() >= maxStreams)) {
-            int kind = connected && !name.isEmpty() ? REFUSED : DEAF;
-            send(name, kind, 0, 0, Collections.singletonList(item), NO_TAIL, element.getTimestamp());
+            int kind = connected && !name.isEmpty() ? Visit.REFUSED : Visit.DEAF;
+            output.collect(
+                    new Visit(name, kind, Collections.singletonList(item)).packed(watermark, Long.MIN_VALUE));
             return;
         }
         slot = slot == null ? admit(name) : slot;
         slot.heard = true;
-        boolean empty = slot.bytes == 0;
         boolean due = slot.take(item, clock);
         queuedBytes += slot.queued ? item.length : 0;
         if (due && slot.delayMs > 0 && !slot.full()) {
@@ -150,15 +133,13 @@ public class Gate extends AbstractStreamOperator
                 ripening.add(new Object[] {slot, Long.valueOf(slot.ripeAt)});
             }
         }
-        if (due && empty && !slot.queued && budget > 0) {
-            visit(slot, DUE, Collections.singletonList(item));
-            return;
-        }
-        setCurrentKey(keyOf(name));
-        held.add(item);
+        depot.hold(slot, item);
         if (due) {
             // New streams come last, so that a flood of them does not delay the others.
             enqueue(slot, slot.restored || slot.serial > 0);
+            if (slot.bytes > VISIT_BYTES) {
+                visit(slot, Visit.DUE);
+            }
             pump(false);
         }
     }
@@ -212,6 +193,7 @@ public class Gate extends AbstractStreamOperator
 
     public void snapshotState(StateSnapshotContext context) throws Exception {
         listen();
+        depot.save();
     }
 
     public void finish() throws Exception {
@@ -226,15 +208,13 @@ public class Gate extends AbstractStreamOperator
     private Slot admit(String name) throws Exception {
         Slot slot = new Slot(name, clock);
         slots.put(name, slot);
-        setCurrentKey(keyOf(name));
-        tail.update(NO_TAIL);
+        depot.setTail(slot, Depot.NO_TAIL);
         return slot;
     }
 
-    private void forget(String name) {
-        slots.remove(name);
-        setCurrentKey(keyOf(name));
-        tail.clear();
+    private void forget(Slot slot) {
+        slots.remove(slot.name);
+        depot.forget(slot);
     }
 
     /** Replies come while a visit is being sent, and so are only queued then. */
@@ -256,14 +236,12 @@ public class Gate extends AbstractStreamOperator
             }
             slot.answered = Math.max(slot.answered, number);
             if (waiting < 0 && slot.answered == slot.serial && slot.bytes == 0 && !slot.queued) {
-                forget(name);
+                forget(slot);
                 continue;
             }
             slot.waitingThere = Math.max(waiting, 0);
             if (slot.hasTail || end < bytes.length) {
-                slot.hasTail = end < bytes.length;
-                setCurrentKey(keyOf(name));
-                tail.update(Arrays.copyOfRange(bytes, end, bytes.length));
+                depot.setTail(slot, Arrays.copyOfRange(bytes, end, bytes.length));
             }
             if (number > 0 && number == slot.serial) {
                 slot.lease(reply);
@@ -296,6 +274,7 @@ public class Gate extends AbstractStreamOperator
 
     /** Send what is queued, as far as the budget allows, or else all. */
     private void pump(boolean all) throws Exception {
+        long room = Math.max(QUEUED_BYTES, QUEUED_BYTES_A_STREAM * slots.size());
         while (true) {
             if (urgent.peek() instanceof Watermark) {
                 sentWatermark = ((Watermark) urgent.peek()).getTimestamp();
@@ -304,82 +283,40 @@ public class Gate extends AbstractStreamOperator
             }
             boolean theirTurn = serial % OTHERS_EVERY == 0 && !others.isEmpty();
             ArrayDeque queue = urgent.isEmpty() || theirTurn ? others : urgent;
-            if (queue.isEmpty() || !(all || budget > 0 || queuedBytes > QUEUED_BYTES)) {
+            if (queue.isEmpty() || !(all || budget > 0 || queuedBytes > room)) {
                 return;
             }
             Slot slot = (Slot) queue.poll();
             if (!slot.queued) {
                 continue;
             }
-            queuedBytes -= slot.bytes;
             boolean quiet = slot.bytes == 0 || (slot.leased() && !slot.urgent);
             if (quiet && !slot.urgent && slot.leased() && !slot.quiet(clock)) {
+                queuedBytes -= slot.bytes;
                 slot.queued = false; // It has spoken since.
                 continue;
             }
-            List items = slot.bytes == 0 ? Collections.emptyList() : itemsOf(slot);
-            if (slot.bytes > 0) {
-                held.clear();
-            }
-            visit(slot, !connected ? DEAF : quiet ? QUIET : DUE, items);
+            visit(slot, !connected ? Visit.DEAF : quiet ? Visit.QUIET : Visit.DUE);
             if (!connected) {
-                forget(slot.name);
+                forget(slot);
             }
         }
     }
 
-    private List itemsOf(Slot slot) throws Exception {
-        setCurrentKey(keyOf(slot.name));
-        List items = new ArrayList();
-        for (Object item : (Iterable) held.get()) {
-            items.add(item);
-        }
-        return items;
-    }
-
-    private void visit(Slot slot, int kind, List items) throws Exception {
-        long timestamp = Long.MIN_VALUE;
-        for (Object item : items) {
-            timestamp = Math.max(timestamp, ByteBuffer.wrap((byte[]) item).getLong(Slot.TIMESTAMP));
-        }
-        if (timestamp != Long.MIN_VALUE && sentWatermark != Long.MAX_VALUE) {
-            timestamp = Math.max(timestamp, sentWatermark + 1); // Having waited makes nothing late.
-        }
-        byte[] restored = NO_TAIL;
+    /** Send all that a queued stream holds. */
+    private void visit(Slot slot, int kind) throws Exception {
+        Visit visit = new Visit(slot.name, kind, depot.release(slot));
         if (slot.serial == 0 && slot.hasTail) {
-            setCurrentKey(keyOf(slot.name));
-            restored = (byte[]) tail.value();
+            visit.tail = depot.tailOf(slot);
         }
+        visit.serial = ++serial;
+        visit.silentMs = slot.heard ? clock - slot.heardAt : -1;
+        queuedBytes -= slot.bytes;
         budget -= slot.uncached() ? REBUILDING : 1;
-        slot.visited(++serial);
-        long silentMs = slot.heard ? clock - slot.heardAt : -1;
-        send(slot.name, kind, serial, silentMs, items, restored, timestamp);
-    }
-
-    private void send(
-            String name, int kind, long number, long silentMs, List items, byte[] end, long timestamp) {
-        int size = 39 + end.length;
-        for (Object item : items) {
-            size += 5 + ((byte[]) item).length - Slot.PARCEL;
-        }
-        ByteBuffer visit = ByteBuffer.allocate(size).put((byte) 0x96).put((byte) kind);
-        for (long field : new long[] {number, watermark, silentMs}) {
-            visit.put((byte) 0xd3).putLong(field);
-        }
-        visit.put((byte) 0xdd).putInt(items.size());
-        for (Object item : items) {
-            int length = ((byte[]) item).length - Slot.PARCEL;
-            visit.put((byte) 0xc6).putInt(length).put((byte[]) item, Slot.PARCEL, length);
-        }
-        visit.put((byte) 0xc6).putInt(end.length).put(end);
-        Row row = Row.of(new Object[] {name, visit.array()});
-        output.collect(
-                timestamp == Long.MIN_VALUE ? new StreamRecord(row) : new StreamRecord(row, timestamp));
-    }
-
-    /** PyFlink wraps each key in a row, and savepoints depend on that. */
-    private static Row keyOf(String name) {
-        return Row.of(new Object[] {name});
+        slot.visited(serial);
+        // Having waited makes nothing late.
+        long earliest = sentWatermark == Long.MAX_VALUE ? Long.MIN_VALUE : sentWatermark + 1;
+        output.collect(visit.packed(watermark, earliest));
     }
 
     /** A gauge's value. Reporters read it on threads of their own. */

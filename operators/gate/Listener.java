@@ -1,4 +1,3 @@
-import java.lang.reflect.Field;
 import java.util.Collection;
 import java.util.function.Supplier;
 import org.apache.flink.streaming.api.graph.StreamConfig;
@@ -32,14 +31,13 @@ public class Listener extends AbstractStreamOperator implements OneInputStreamOp
     }
 
     public void open() throws Exception {
-        Field field = StreamTask.class.getDeclaredField("mainOperator");
-        field.setAccessible(true);
-        Object head = field.get(getContainingTask());
+        StreamTask task = getContainingTask();
+        Object head = Fence.field(task, "mainOperator").get(task);
         if (head instanceof Supplier) {
             replies = (Collection) ((Supplier) head).get();
         }
         // The keyed function opens after this operator, and mail is read before any record.
-        getContainingTask().getMailboxExecutorFactory().createExecutor(0).execute(fence, "fence");
+        task.getMailboxExecutorFactory().createExecutor(0).execute(fence, "fence");
     }
 
     /** A chain closes from its end, so the keyed function's backend is still open. */

@@ -1,4 +1,5 @@
 import java.nio.ByteBuffer;
+import java.util.List;
 
 /** What the gate knows of one stream: how much it holds, and the terms of its wire.Lease. */
 final class Slot {
@@ -24,7 +25,10 @@ final class Slot {
     private long samples;
     /** The readings that wait in the keyed function, as of its last reply. */
     long waitingThere;
+    /** For the depot: whether it has a tail and items in state, and its items that are not. */
     boolean hasTail;
+    boolean hasSaved;
+    List unsaved;
     /** That of the newest visit, or 0 if there has been none since the job's start. */
     long serial;
     /** That of the newest reply to a visit. */
