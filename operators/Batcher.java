@@ -25,7 +25,8 @@ public class Batcher extends AbstractStreamOperator
         implements OneInputStreamOperator, ProcessingTimeCallback {
 
     private static final int HEADER = 17;
-    private static final int BATCH_BYTES = 1 << 20;
+    // Small enough that a batch's Python objects stay in the processor's cache.
+    private static final int BATCH_BYTES = 96 << 10;
     private static final long LONGEST_ROUND_MS = 10000;
     // Each round costs several milliseconds in each Python operator, as much as a thousand records.
     private static final int SPARSE_BYTES = 512 << 10;

@@ -30,6 +30,8 @@ from .state.waiting import END_OF_INPUT, WaitingRoom
 
 _COUNTERS = ("samples", "late_samples", "events", "tombstones", "state_loads")
 _OBJECTS_BEFORE_COLLECTING = 50_000
+# A release looks at every open parcel, so within a round there is one for so much input.
+_RELEASE_BYTES = 1 << 20
 _ABSENT = "absent_fields"
 _WARMING_UP = "streams_warming_up"
 
@@ -56,7 +58,7 @@ class DecodeFunction(ProcessFunction):  # type: ignore[misc]
         _collect_seldom()
         self._decoder = decoder = Decoder(self._fields, self._encoding)
         group = runtime_context.get_metrics_group().add_group("segstream")
-        self._counter, self._reported = None, 0
+        self._counter, self._reported, self._taken_bytes = None, 0, 0
         if _is_threaded(runtime_context):
             self._counter = group.counter(_ABSENT)
         else:
@@ -64,6 +66,11 @@ class DecodeFunction(ProcessFunction):  # type: ignore[misc]
 
     def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
         batch = _decode_batch(value)
+        self._taken_bytes += len(value)
+        if not batch.last and self._taken_bytes < _RELEASE_BYTES:
+            self._decoder.take(batch.records)
+            return
+        self._taken_bytes = 0
         parcels, undecodable = self._decoder.decode(batch.records, hold=not batch.last)
         if self._counter and (change := len(self._decoder.absent_fields()) - self._reported):
             self._counter.inc(change)

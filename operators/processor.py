@@ -12,7 +12,7 @@ from .gate.wire import DEAF, DUE, REFUSED, Lease, Reply, Visit
 from .messages import DeadLetter, Message, Rejection, ScoreProfile
 from .records import Parcel, Record, joined
 from .state.cache import Live
-from .state.encoding import DamagedStateError, Entry, unpack_parcels
+from .state.encoding import DamagedStateError, Entry
 from .state.store import Store, TailAwaitedError
 from .state.waiting import END_OF_INPUT, Clock, WaitingRoom
 
@@ -59,7 +59,7 @@ class Processor:
 
     def on_visit(self, name: str, visit: Visit, now_ms: int, timers: Timers) -> list[Emitted]:
         """Take what the gate held of a stream, and tell it how long it may hold what follows."""
-        parcels = unpack_parcels(visit.parcels, self._waiting.damaged)
+        parcels = visit.opened(self._waiting.damaged)
         if visit.kind == REFUSED:
             records = (record for parcel in parcels for record in parcel.originals())
             return [DeadLetter.of(record, _NO_ROOM, name) for record in records]
@@ -101,13 +101,11 @@ class Processor:
             live, messages = self._find(name)
         except TailAwaitedError:
             return []
-        if live is None:
-            return [*messages, *self._conclude(name, now_ms, timers)]
-        if self._waiting.standing(name).size:
+        if live and self._waiting.standing(name).size:
             live.seen_ms = now_ms
-        flush_at, expire_at = self._deadlines(live)
-        if min(flush_at, expire_at) <= now_ms:
-            messages += self._step(name, live, Parcel([], end=expire_at <= now_ms), now_ms, timers)
+        if live and min(deadlines := self._deadlines(live)) <= now_ms:
+            ending = Parcel([], end=deadlines[1] <= now_ms)
+            messages += self._step(name, live, ending, now_ms, timers)
         return [*messages, *self._conclude(name, now_ms, timers)]
 
     def on_end(self, name: str, now_ms: int, timers: Timers) -> list[Emitted]:
@@ -139,7 +137,8 @@ class Processor:
         """Leave the stream's next call to the gate, under a lease, or else to its timers."""
         live, messages = self._find(name)
         standing, lease = self._waiting.standing(name), Lease()
-        if live and visit and visit.kind != DEAF and self._deadlines(live)[1] > now_ms:
+        deadlines = self._deadlines(live) if live else (END_OF_INPUT, END_OF_INPUT)
+        if live and visit and visit.kind != DEAF and deadlines[1] > now_ms:
             lease = lease_for(live.stream, standing, guest=self._store.cache.is_guest(name))
             lease = lease if visit.kind == DUE or not lease.patience_ms else Lease()
         if lease.patience_ms:
@@ -147,14 +146,14 @@ class Processor:
         else:
             self._waiting.schedule(name, timers)
             if live:
-                self._set_timer(live, now_ms, timers)
-        serial, tail = visit.serial if visit else 0, self._store.tail(name)
+                _set_timer(live, min(deadlines), now_ms, timers)
+        serial, tail = visit.serial if visit else 0, self._store.report_tail(name)
         waiting = standing.readings + (len(live.stream.sorter.held) if live else 0)
         if not live and not standing.size:
             self._waiting.forget(name)
             self._store.forget(name)
             waiting = -1
-        return [*messages, Reply(name, serial, waiting, lease, tail)]
+        return [*messages, Reply(name, serial, waiting, lease, *tail)]
 
     def _find(self, name: str) -> tuple[Live | None, list[Message]]:
         try:
@@ -241,16 +240,16 @@ class Processor:
         restored = live.seen_ms < self._started_ms
         return max(live.seen_ms + silence_ms, self._started_ms + restored * _GRACE_MS)
 
-    def _set_timer(self, live: Live, now_ms: int, timers: Timers) -> None:
-        deadline = min(self._deadlines(live))
-        if deadline == END_OF_INPUT:
-            return
-        # Rounded up, so that Flink merges the timers of a stream that keeps leaving the cache.
-        grid = 1 << (max(deadline - now_ms, 8) // 8).bit_length() - 1
-        deadline += -deadline % grid
-        if not live.timer_ms or deadline < live.timer_ms:
-            live.timer_ms = deadline
-            timers.register_processing_time_timer(deadline)
+
+def _set_timer(live: Live, deadline: int, now_ms: int, timers: Timers) -> None:
+    if deadline == END_OF_INPUT:
+        return
+    # Rounded up, so that Flink merges the timers of a stream that keeps leaving the cache.
+    grid = 1 << (max(deadline - now_ms, 8) // 8).bit_length() - 1
+    deadline += -deadline % grid
+    if not live.timer_ms or deadline < live.timer_ms:
+        live.timer_ms = deadline
+        timers.register_processing_time_timer(deadline)
 
 
 def _damage(name: str, detail: str) -> DeadLetter:

@@ -86,6 +86,7 @@ class Parcel(Struct, array_like=True, gc=False):
         route: The ``route_of`` that all its records share, or 0.
         turn: The source's clock when the parcel was closed, or None if the source has none.
         behind: Whether the source was reading a backlog then.
+        zipped: Whether ``records`` is an LZ4 block, as it may be up to the keyed function.
     """
 
     readings: list[Reading | Singles]
@@ -95,6 +96,7 @@ class Parcel(Struct, array_like=True, gc=False):
     route: int = 0
     turn: int | None = None
     behind: bool = False
+    zipped: bool = False
 
     def originals(self) -> list[Record]:
         """The record of each reading, with those of ``Singles`` counted one by one."""

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -43,11 +44,20 @@ def warmed(rig: Rig, streams: int = FEW) -> list[Sensor]:
     return sensors
 
 
-def both_loads(rig: Rig, sensors: Sequence[Sensor], repeats: int = 1) -> tuple[Load, Load]:
-    """The median backlog of single samples, and that of blocks of 100."""
-    singles = sorted(rig.backlog(sensors, SINGLES) for _ in range(repeats))
-    blocks = sorted(rig.backlog(sensors, IN_BLOCKS, 100) for _ in range(repeats))
-    return singles[repeats // 2], blocks[repeats // 2]
+def both_loads(rig: Rig, sensors: Sequence[Sensor]) -> tuple[Load, Load]:
+    """A backlog of single samples, and one of blocks of 100."""
+    return rig.backlog(sensors, SINGLES), rig.backlog(sensors, IN_BLOCKS, 100)
+
+
+def in_turns_with_library(rig: Rig, sensors: Sequence[Sensor]) -> tuple[Load, Load, float]:
+    """The medians of three of each backlog, and of the library's rate before and after each."""
+    singles, blocks, rates = [], [], [library_rate()]
+    for _ in range(3):
+        singles.append(rig.backlog(sensors, SINGLES))
+        rates.append(library_rate())
+        blocks.append(rig.backlog(sensors, IN_BLOCKS, 100))
+        rates.append(library_rate())
+    return sorted(singles)[1], sorted(blocks)[1], median(rates)
 
 
 def latencies(rig: Rig, sensors: Sequence[Sensor]) -> list[float]:
@@ -65,9 +75,8 @@ def measure_backlogs(new_rig: NewRig, claspy: float) -> list[Check]:
     with new_rig([]) as rig:
         sensors = warmed(rig)
         rig.backlog(sensors, SINGLES)
-        before = library_rate()
-        single, block = both_loads(rig, sensors, repeats=3)
-        library = (before + library_rate()) / 2
+        single, block, library = in_turns_with_library(rig, sensors)
+        idle_cores = rig.idle_cores()
         times = {"exactly-once": latencies(rig, sensors)}
         rig.settle()
         many = rig.backlog(rig.sensors(SMALL), MANY_SINGLES)
@@ -99,11 +108,11 @@ def measure_backlogs(new_rig: NewRig, claspy: float) -> list[Check]:
     table(title, ["Delivery", "Events", "Median", "p99"], rows)
 
     lead, share, kept = single.rate / claspy, block.rate / library, many.rate / single.rate
-    ratio = single.cpu_seconds / single.samples * library
+    ratio = (single.cpu_seconds - idle_cores * single.seconds) / single.samples * library
     return [
         Check("one sample a message", f"{lead:.0f} x claspy", "15 x", lead >= 15),
         Check(
-            "its CPU",
+            f"its CPU, less the idle job's {idle_cores:.2f} cores",
             f"{ratio:.1f} x library",
             f"at most {BACKLOG_RATIO} x",
             ratio <= BACKLOG_RATIO,

@@ -18,7 +18,6 @@ from .rig import Rig, Sensor, library_rate, unkeyed_json
 from .sizing import Fleet, print_sizing
 
 SMALL, LARGE = 2000, 10_000
-IDLE_SECONDS = 15
 # Whole strides, so that each sensor's detectors act equally often.
 SETTLING_SECONDS, TIMED_SECONDS = STRIDE // 2, 3 * STRIDE
 # So many more sensors step in level, half of them sending each stride as one block.
@@ -35,6 +34,7 @@ class Recovery(NamedTuple):
     longest_checkpoint_seconds: float
     failed_checkpoints: int
     restores: int
+    restores_once_running: int
 
 
 class Bench:
@@ -104,10 +104,12 @@ class Bench:
             wait_until(lambda: rig.restores() > before["restored"], "the restore", 600)
             job.wait_for_checkpoint(600)
             running, longest = time.perf_counter() - start, 0
-            failed = job.rest("/checkpoints")["counts"]["failed"]
+            resumed = job.rest("/checkpoints")["counts"]
             while True:
-                history = job.rest("/checkpoints")["history"]
-                longest = max(longest, *(each["end_to_end_duration"] for each in history))
+                # One that the kill cut short lasts until Flink misses the TaskManager.
+                for each in job.rest("/checkpoints")["history"]:
+                    if each["status"] != "FAILED":
+                        longest = max(longest, each["end_to_end_duration"])
                 rebuilt = rig.metric("state_loads") >= len(sensors)
                 if rebuilt and self._keeps_up(len(sensors), 0.6 * STRIDE):
                     break
@@ -117,16 +119,13 @@ class Bench:
             caught_up, after = time.perf_counter() - start, job.rest("/checkpoints")["counts"]
         for failure in job.failures():
             print(failure.partition("\n")[0], file=sys.stderr)
-        restores = after["restored"] - before["restored"]
-        return Recovery(running, caught_up, longest / 1000, after["failed"] - failed, restores)
+        failed = after["failed"] - resumed["failed"]
+        restores = (after["restored"] - counts["restored"] for counts in (before, resumed))
+        return Recovery(running, caught_up, longest / 1000, failed, *restores)
 
     def _at_rest(self) -> tuple[float, float]:
         """The cores that the idle job takes, and the library's seconds for a sample."""
-        self._rig.settle()
-        self._rig.job.wait_for_checkpoint()
-        library, cpu = 1 / library_rate(), self._rig.cpu_seconds()
-        time.sleep(IDLE_SECONDS)
-        return (self._rig.cpu_seconds() - cpu) / IDLE_SECONDS, library
+        return self._rig.idle_cores(), 1 / library_rate()
 
     def _keeps_up(self, sensors: int, most_waiting: float) -> bool:
         # Offsets are committed at checkpoints, and a stream has half a stride waiting on average.
@@ -155,13 +154,15 @@ def measure_fleets(rig: Rig) -> list[Check]:
     print_sizing(small, large)
     lag = float(np.median(held.written) - np.median(passed.written))
     growth = cramped.ratio / small.ratio
-    longest, clean = recovery.longest_checkpoint_seconds, recovery[-2:] == (0, 1)
+    longest = recovery.longest_checkpoint_seconds
+    # Flink also counts the restores that it begins before the new TaskManager has a slot free.
+    faults = recovery.failed_checkpoints + recovery.restores_once_running
     return [
         *(check for fleet in (small, large) for check in _floors(fleet)),
         Check("latency that holding adds", f"{lag:.2f} s", "none", lag <= LATENCY_NOISE_SECONDS),
         Check("CPU with a cache for half", f"{growth:.2f} x", "at most 2 x", growth <= 2),
         Check("longest checkpoint in a restore", f"{longest:.0f} s", "at most 30 s", longest <= 30),
-        Check("failed checkpoints, restores", str(recovery[-2:]), "(0, 1)", clean),
+        Check("failed checkpoints and restarts after it", str(faults), "none", not faults),
     ]
 
 

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import re
 import sys
 import time
 import uuid
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
@@ -33,6 +31,7 @@ SIGNAL = steady_signal(2_000_000).round(4)
 _PARTITIONS = 4
 _POLL_SECONDS = 0.2
 _STALL_SECONDS = 120
+_IDLE_SECONDS = 15
 
 KeyAndValue = tuple[str | None, bytes]
 Encode = Callable[[dict[str, Any]], KeyAndValue]
@@ -182,6 +181,14 @@ class Rig:
         processes = [self.cluster.taskmanager(), *self.cluster.python_workers()]
         return sum(sum(process.cpu_times()[:2]) for process in processes)
 
+    def idle_cores(self) -> float:
+        """What the job takes with nothing to read."""
+        self.settle()
+        self.job.wait_for_checkpoint()
+        cpu = self.cpu_seconds()
+        time.sleep(_IDLE_SECONDS)
+        return (self.cpu_seconds() - cpu) / _IDLE_SECONDS
+
     def restores(self) -> int:
         """How often Flink has restored the job."""
         return int(self.job.rest("/checkpoints")["counts"]["restored"])
@@ -200,9 +207,7 @@ class Rig:
 
     def metric(self, name: str) -> int:
         """One of the job's own, summed over its subtasks."""
-        pattern = rf'^\w+_segstream_{name}{{.*job_id="{self.job.id}".*}} (\S+)$'
-        page = wait_until(self._scrape, "the TaskManager's metrics", timeout=30)
-        return int(sum(map(float, re.findall(pattern, page, re.M))))
+        return self.cluster.metric(self.job, name)
 
     def producer(self, options: Mapping[str, str | int]) -> Producer:
         """One with these options on top of the usual ones."""
@@ -251,9 +256,3 @@ class Rig:
         if (failures := self.job.failures()) or not 0 <= target - newest <= spare:
             raise RuntimeError("\n".join([f"the job took {newest} of {target} samples", *failures]))
         return target - newest
-
-    def _scrape(self) -> str:
-        # Now and then, Flink's reporter drops a connection.
-        with suppress(ConnectionError):
-            return self.cluster.scrape_metrics()
-        return ""

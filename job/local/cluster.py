@@ -173,6 +173,11 @@ class Cluster(Server):
 
         return wait_until(page, "the metrics page", timeout=60)
 
+    def metric(self, job: FlinkJob, name: str) -> int:
+        """One of segstream's own, summed over the job's subtasks."""
+        pattern = rf'^\w+_segstream_{name}{{.*job_id="{job.id}".*}} (\S+)$'
+        return int(sum(map(float, re.findall(pattern, self.scrape_metrics(), re.M))))
+
     def logs(self) -> str:
         """All that the JobManager, the TaskManager and the client have logged."""
         files = sorted((self.directory / "log").iterdir())

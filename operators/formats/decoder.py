@@ -42,6 +42,12 @@ class Decoder:
         self, records: Iterable[Record], *, hold: bool = False
     ) -> tuple[list[tuple[str, Parcel]], Undecodable]:
         """Group the readings by stream, in order. With ``hold``, some wait for the next call."""
+        self.take(records)
+        self.absent_fields()
+        return self._packer.release(hold)
+
+    def take(self, records: Iterable[Record]) -> None:
+        """Read these, and leave all that they give to the next ``decode``."""
         read, packer = self._splitter.read, self._packer
         for record in self._splitter.skim(records):
             if (data := record.value) is None:
@@ -62,8 +68,6 @@ class Decoder:
                 # A replay would meet the same record, so failing would stop every stream for ever.
                 _log.exception("A record could not be decoded.")
                 packer.set_aside(record, Rejection("internal", f"{type(error).__name__}: {error}"))
-        self.absent_fields()
-        return packer.release(hold)
 
     def absent_fields(self) -> tuple[str, ...]:
         """The configured paths that no message has had, once there were enough to tell."""

@@ -1,3 +1,4 @@
+import java.io.ByteArrayOutputStream;
 import java.util.*;
 import org.apache.flink.api.common.state.*;
 import org.apache.flink.api.common.typeutils.base.array.BytePrimitiveArraySerializer;
@@ -19,7 +20,7 @@ final class Depot {
 
     private final AbstractStreamOperator gate;
     private final ListState held;
-    private final ValueState tail;
+    private final ListState tail;
     private final List unsaved = new ArrayList();
     private long unsavedBytes;
 
@@ -28,7 +29,8 @@ final class Depot {
         // Savepoints hold these names and types. Every known stream has a tail, if only an empty one.
         held = store.getListState(
                 new ListStateDescriptor("held", BytePrimitiveArraySerializer.INSTANCE));
-        tail = store.getState(new ValueStateDescriptor("tail", BytePrimitiveArraySerializer.INSTANCE));
+        tail = store.getListState(
+                new ListStateDescriptor("tail", BytePrimitiveArraySerializer.INSTANCE));
     }
 
     /** A slot for each stream in the restored state. */
@@ -40,7 +42,8 @@ final class Depot {
         for (Object row : rows) {
             Slot slot = new Slot((String) ((Row) row).getField(0), now);
             slot.restored = true;
-            slot.hasTail = tailOf(slot).length > 0;
+            slot.hasTail = true;
+            select(slot);
             for (Object item : (Iterable) held.get()) {
                 slot.take((byte[]) item, now);
                 slot.hasSaved = true;
@@ -97,13 +100,29 @@ final class Depot {
 
     byte[] tailOf(Slot slot) throws Exception {
         select(slot);
-        return (byte[]) tail.value();
+        ByteArrayOutputStream whole = new ByteArrayOutputStream();
+        for (Object piece : (Iterable) tail.get()) {
+            whole.write((byte[]) piece);
+        }
+        return whole.toByteArray();
     }
 
-    void setTail(Slot slot, byte[] bytes) throws Exception {
+    /** Add a piece to the tail or, without `keep`, put it in the tail's place. */
+    void extendTail(Slot slot, boolean keep, byte[] piece) throws Exception {
+        if (!keep && slot.hasTail) {
+            select(slot);
+            tail.update(Collections.singletonList(piece));
+            slot.hasTail = piece.length > 0;
+        } else if (piece.length > 0) {
+            select(slot);
+            tail.add(piece);
+            slot.hasTail = true;
+        }
+    }
+
+    void admit(Slot slot) throws Exception {
         select(slot);
-        tail.update(bytes);
-        slot.hasTail = bytes.length > 0;
+        tail.add(NO_TAIL);
     }
 
     /** The stream must hold no items. */

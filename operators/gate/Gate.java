@@ -27,8 +27,9 @@ import org.apache.flink.types.Row;
 public class Gate extends AbstractStreamOperator
         implements OneInputStreamOperator, ProcessingTimeCallback, Supplier {
 
-    // Where the name lies in a wire.Reply.
-    private static final int NAME = 80;
+    // Where the last fields of a wire.Reply lie.
+    private static final int KEEPS_TAIL = 80;
+    private static final int NAME = 81;
 
     private static final long TICK_MS = 100;
     private static final long SCAN_MS = 500;
@@ -125,7 +126,7 @@ public class Gate extends AbstractStreamOperator
         slot = slot == null ? admit(name) : slot;
         slot.heard = true;
         boolean due = slot.take(item, clock);
-        queuedBytes += slot.queued ? item.length : 0;
+        queuedBytes += slot.queued ? Slot.weightOf(item) : 0;
         if (due && slot.delayMs > 0 && !slot.full()) {
             due = false;
             if (slot.ripeAt == 0) {
@@ -208,7 +209,7 @@ public class Gate extends AbstractStreamOperator
     private Slot admit(String name) throws Exception {
         Slot slot = new Slot(name, clock);
         slots.put(name, slot);
-        depot.setTail(slot, Depot.NO_TAIL);
+        depot.admit(slot);
         return slot;
     }
 
@@ -240,9 +241,7 @@ public class Gate extends AbstractStreamOperator
                 continue;
             }
             slot.waitingThere = Math.max(waiting, 0);
-            if (slot.hasTail || end < bytes.length) {
-                depot.setTail(slot, Arrays.copyOfRange(bytes, end, bytes.length));
-            }
+            depot.extendTail(slot, bytes[KEEPS_TAIL] != 0, Arrays.copyOfRange(bytes, end, bytes.length));
             if (number > 0 && number == slot.serial) {
                 slot.lease(reply);
             }
@@ -306,7 +305,7 @@ public class Gate extends AbstractStreamOperator
     /** Send all that a queued stream holds. */
     private void visit(Slot slot, int kind) throws Exception {
         Visit visit = new Visit(slot.name, kind, depot.release(slot));
-        if (slot.serial == 0 && slot.hasTail) {
+        if (slot.serial == 0 && slot.restored) {
             visit.tail = depot.tailOf(slot);
         }
         visit.serial = ++serial;

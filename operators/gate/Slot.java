@@ -11,8 +11,9 @@ final class Slot {
     static final int LATEST = 24;
     static final int READINGS = 32;
     static final int SAMPLES = 36;
-    static final int ENDS = 40;
-    static final int PARCEL = 41;
+    static final int SAVED = 40;
+    static final int ENDS = 44;
+    static final int PARCEL = 45;
 
     private static final long UNKNOWN = Long.MIN_VALUE;
     private static final long MOST_BYTES = 256 << 10;
@@ -25,7 +26,7 @@ final class Slot {
     private long samples;
     /** The readings that wait in the keyed function, as of its last reply. */
     long waitingThere;
-    /** For the depot: whether it has a tail and items in state, and its items that are not. */
+    /** For the depot: whether it may have a tail and items in state, and its items that are not. */
     boolean hasTail;
     boolean hasSaved;
     List unsaved;
@@ -64,7 +65,7 @@ final class Slot {
         ByteBuffer head = ByteBuffer.wrap(item);
         readings += head.getInt(READINGS);
         samples += head.getInt(SAMPLES);
-        bytes += item.length;
+        bytes += weightOf(item);
         // One pause does not set the pace, and neither does one burst.
         usualGap = Math.max(Math.min(now - heardAt, 2 * usualGap + QUIET_MS), usualGap * 7 / 8);
         heardAt = now;
@@ -77,6 +78,11 @@ final class Slot {
         boolean odd = before != UNKNOWN && latest != UNKNOWN
                 && (head.getLong(EARLIEST) - before < leastStep || latest - before > mostStep);
         return samples >= most || odd || latest >= horizon || item[ENDS] != 0 || full();
+    }
+
+    /** The bytes that it will have in Python. */
+    static long weightOf(byte[] item) {
+        return item.length + ByteBuffer.wrap(item).getInt(SAVED);
     }
 
     boolean full() {

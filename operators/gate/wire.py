@@ -6,10 +6,11 @@ import struct
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import lz4.block
 from msgspec import Struct
 
 from ..records import Parcel, Singles
-from ..state.encoding import pack
+from ..state.encoding import DamagedStateError, pack, unpack_parcels
 from ..streams.timeline import UNKNOWN
 
 # Undecodable records travel under a key that no stream can have.
@@ -22,11 +23,13 @@ DUE, QUIET, DEAF, REFUSED = range(4)
 
 # The sizes of the item and of the name after it. Then the item's head, which the gate stores with
 # its parcel: Flink's timestamp, left for the gate, the turn, the earliest and the latest time,
-# the readings, the samples, and whether the stream ends.
-_HEAD = struct.Struct(">ii8xqqqii?")
+# the readings, the samples, the bytes that zipping saved, and whether the stream ends.
+_HEAD = struct.Struct(">ii8xqqqiii?")
 _ITEM_HEAD = _HEAD.size - 8
-_REPLY = struct.Struct(">qii8q")
-_PIECE_BYTES = 1 << 20
+_REPLY = struct.Struct(">qii8q?")
+_PIECE_BYTES = 256 << 10
+# Records are most of a parcel, and are copied many times on their way to the keyed function.
+_ZIPPED_FROM_BYTES = 2000
 
 
 class Visit(Struct, array_like=True, gc=False):
@@ -38,7 +41,7 @@ class Visit(Struct, array_like=True, gc=False):
         watermark: The stream has no other parcel from before this.
         silent_ms: How long ago the newest parcel came, or -1 if that was before the restore.
         parcels: Each in the form for managed state.
-        tail: In a stream's first visit after a restore, that of its last reply.
+        tail: In a stream's first visit after a restore, all that the gate has of its tail.
     """
 
     kind: int
@@ -47,6 +50,14 @@ class Visit(Struct, array_like=True, gc=False):
     silent_ms: int
     parcels: list[bytes]
     tail: bytes = b""
+
+    def opened(self, damaged: list[DamagedStateError]) -> list[Parcel]:
+        """The parcels that are whole. The faults of the others are added to ``damaged``."""
+        parcels = unpack_parcels(self.parcels, damaged)
+        for parcel in parcels:
+            if parcel.zipped:
+                parcel.records, parcel.zipped = lz4.block.decompress(parcel.records), False
+        return parcels
 
 
 class Lease(NamedTuple):
@@ -78,34 +89,45 @@ class Reply(NamedTuple):
 
     Attributes:
         waiting: Its readings that have yet to reach the detector, or -1 if it has no state.
-        tail: The end of its journal, for the gate to store.
+        keeps_tail: Whether the gate keeps what it has of the journal's tail.
+        tail: What it adds to that.
     """
 
     stream: str
     serial: int
     waiting: int
     lease: Lease = Lease()
+    keeps_tail: bool = False
     tail: bytes = b""
 
     def packed(self) -> bytes:
         """What the gate reads."""
         name = self.stream.encode()
-        return _REPLY.pack(self.serial, self.waiting, len(name), *self.lease) + name + self.tail
+        head = _REPLY.pack(self.serial, self.waiting, len(name), *self.lease, self.keeps_tail)
+        return head + name + self.tail
 
 
 def frames(parcels: Iterable[tuple[str, Parcel]]) -> Iterator[bytes]:
-    """The parcels end to end, each with what the gate must know of it, and its stream's id."""
+    """The parcels end to end, each with what the gate must know of it, and its stream's id.
+
+    It uses up the parcels.
+    """
     piece = bytearray()
     for stream, parcel in parcels:
+        saved, records, readings = 0, parcel.records, parcel.readings
+        if len(records) >= _ZIPPED_FROM_BYTES:
+            parcel.records, parcel.zipped = lz4.block.compress(records), True
+            saved = len(records) - len(parcel.records)
         name, data = stream.encode(), pack(parcel)
-        readings = parcel.readings
         if len(readings) == 1 and type(first := readings[0]) is Singles and len(first.times) == 1:
             earliest = latest = first.times[0]  # A slow stream's usual case, without a call.
             count = samples = 1
         else:
             earliest, latest, count, samples = parcel.extent(UNKNOWN)
         size, turn = _ITEM_HEAD + len(data), parcel.turn or 0
-        piece += _HEAD.pack(size, len(name), turn, earliest, latest, count, samples, parcel.end)
+        piece += _HEAD.pack(
+            size, len(name), turn, earliest, latest, count, samples, saved, parcel.end
+        )
         piece += data
         piece += name
         if len(piece) >= _PIECE_BYTES:
@@ -117,4 +139,4 @@ def frames(parcels: Iterable[tuple[str, Parcel]]) -> Iterator[bytes]:
 
 def loose_frame(data: bytes) -> bytes:
     """Bytes of no stream, which pass the gate as a visit's only parcel."""
-    return _HEAD.pack(_ITEM_HEAD + len(data), 0, 0, UNKNOWN, UNKNOWN, 0, 0, False) + data
+    return _HEAD.pack(_ITEM_HEAD + len(data), 0, 0, UNKNOWN, UNKNOWN, 0, 0, 0, False) + data

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import struct
 import zlib
-from typing import TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from msgspec import Struct, msgpack
 
@@ -46,11 +47,15 @@ class Entry(Struct, array_like=True, omit_defaults=True, gc=False):
 
 
 _Stored = TypeVar("_Stored", Snapshot, Entry, Merger, Parcel)
+_DECODERS: dict[type, Callable[[memoryview], Any]] = {
+    kind: msgpack.Decoder(kind).decode for kind in (Snapshot, Entry, Merger, Parcel)
+}
+_encode = msgpack.Encoder().encode
 
 
 def pack(stored: Snapshot | Entry | Merger | Parcel) -> bytes:
     """The bytes to store."""
-    body = msgpack.encode(stored)
+    body = _encode(stored)
     return _HEADER.pack(VERSION, zlib.crc32(body, VERSION)) + body
 
 
@@ -64,7 +69,8 @@ def unpack(data: bytes, kind: type[_Stored]) -> _Stored:
             f"its state has format {data[0]}, but this segstream reads up to {VERSION}; "
             "run the release that wrote it, or a later one"
         )
-    return msgpack.decode(body, type=kind)
+    stored: _Stored = _DECODERS[kind](body)
+    return stored
 
 
 def unpack_parcels(items: list[bytes], damaged: list[DamagedStateError]) -> list[Parcel]:

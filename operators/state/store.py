@@ -7,12 +7,11 @@ import zlib
 from collections.abc import Iterable
 from typing import Protocol
 
-from msgspec import DecodeError, msgpack
-
 from ..settings import Rules
 from ..streams.stream import Stream
 from .cache import Cache, Live
 from .encoding import Entry, Snapshot, pack, unpack
+from .tail import Tail
 from .upgrade import is_old, unsent
 
 # A journal grows to this size or this share of its snapshot, whichever is more.
@@ -25,8 +24,10 @@ SLOW_JOURNAL_SAMPLES = range(1024, 2048)
 _SMALL_STEP = 128
 # That of a guest is replayed at every visit.
 _GUEST_JOURNAL_SAMPLES = 384
-# The newest entries are the journal's *tail*, which the gate stores until it has this many bytes.
-_TAIL_BYTES = 4000
+# Tails stay in memory, also those of streams outside the cache. Each may take its share of this,
+# or else the least, before it moves to the journal's own state.
+_ALL_TAILS_BYTES = 256 << 20
+_LEAST_TAIL_BYTES = 4000
 
 _log = logging.getLogger(__name__)
 
@@ -65,21 +66,18 @@ class Store:
         self._rules = rules
         self.cache = Cache(cache_mb)
         self._warned: set[tuple[str, ...]] = set()
-        self._tails: dict[str, list[bytes]] = {}
+        self._tails: dict[str, Tail] = {}
         self.gated = False
         self.loads = 0
 
     def meet(self, name: str, tail: bytes) -> None:
         """Take what a visit has of the stream's tail. Only the first can know better than this."""
         if name not in self._tails:
-            try:
-                self._tails[name] = msgpack.decode(tail, type=list[bytes]) if tail else []
-            except DecodeError:
-                self._tails[name] = [tail]  # It fails its checksum when the stream is rebuilt.
+            self._tails[name] = Tail(tail)
 
-    def tail(self, name: str) -> bytes:
-        """What the gate must store for the stream."""
-        return msgpack.encode(entries) if (entries := self._tails.get(name)) else b""
+    def report_tail(self, name: str) -> tuple[bool, bytes]:
+        """How the gate must change what it stores of the stream's tail."""
+        return (self._tails.get(name) or Tail()).report()
 
     def find(self, name: str) -> Live | None:
         """The stream, from memory or else from its snapshot and journal."""
@@ -105,11 +103,12 @@ class Store:
             self._write_snapshot(name, live)
             return
         live.journal_room -= len(data)
-        tail = self._tails.setdefault(name, [])
+        tail = self._tails.setdefault(name, Tail())
         tail.append(data)
-        if not self.gated or sum(map(len, tail)) > _TAIL_BYTES:
-            self._journal.add_all(tail)
-            self._tails[name] = []
+        most = max(_ALL_TAILS_BYTES // len(self._tails), _LEAST_TAIL_BYTES) if self.gated else 0
+        if tail.nbytes > most:
+            self._journal.add_all(list(tail.entries()))
+            self._tails[name] = Tail()
 
     def delete(self, name: str) -> None:
         """Forget the stream."""
@@ -128,9 +127,11 @@ class Store:
             raise TailAwaitedError(name)
         self.loads += 1
         live = Live(Stream.restore(name, snapshot.stream), snapshot.seen_ms, snapshot.gated)
-        replayed, events = 0, []
+        replayed, events, tail = 0, [], self._tails.get(name) or Tail()
+        older = [] if tail.whole else list(self._journal.get() or ())
+        tail.whole = not older
         # The journal is replayed under the settings that it was written with.
-        for item in (*(self._journal.get() or ()), *self._tails.get(name, ())):
+        for item in (*older, *tail.entries()):
             entry = unpack(item, Entry)
             outcome = live.stream.step(entry.readings, flush=entry.flush)
             events += outcome.events
@@ -155,9 +156,10 @@ class Store:
     def _write_snapshot(self, name: str, live: Live) -> None:
         data = pack(Snapshot(live.seen_ms, live.stream.stored(), self.gated))
         self._snapshot.update([data])
-        self._journal.update([])
+        if not (self._tails.get(name) or Tail()).whole:
+            self._journal.update([])
         live.journal_room, live.journal_samples = _journal_limit(data), 0
-        live.gated, self._tails[name] = self.gated, []
+        live.gated, self._tails[name] = self.gated, Tail(whole=True)
 
     def _warn(self, name: str, kept: tuple[str, ...]) -> None:
         if kept and kept not in self._warned:

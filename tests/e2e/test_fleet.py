@@ -1,6 +1,5 @@
 """Slow sensors, whose readings wait in the gate."""
 
-import re
 import time
 
 import numpy as np
@@ -23,8 +22,7 @@ def stepping(number):
 
 
 def metric(rig, name):
-    pattern = rf'^\w+_segstream_{name}{{.*job_id="{rig.job.id}".*}} (\S+)$'
-    return sum(map(float, re.findall(pattern, rig.cluster.scrape_metrics(), re.M)))
+    return rig.cluster.metric(rig.job, name)
 
 
 def pace(rig, sensors, count):

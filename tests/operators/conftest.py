@@ -45,7 +45,7 @@ class Subtask:
         self.key, self.now, self.timers, self.output = None, START_MS, set(), []
         self.snapshots, self.journals = KeyedList(self), KeyedList(self)
         self.waiting, self.watermark, self.event_timers = KeyedList(self), -(2**63), set()
-        self.replies = {}
+        self.replies, self.tails = {}, {}
         self.restart(**options)
 
     def restart(self, detector=None, rules=None, cache_mb=100, profiles=False, **stream):
@@ -67,14 +67,16 @@ class Subtask:
 
     def visit(self, name, parcels, kind=DEAF, silent_ms=0):
         """As the gate does, and with the reply. The usual kind gets no lease."""
-        tail = self.replies[name].tail if name in self.replies else b""
+        tail = self.tails.get(name, b"")
         visit = Visit(kind, 1, self.watermark, silent_ms, [*map(pack, parcels)], tail)
         self.key = name
         self.note(self.processor.on_visit(name, visit, self.now, self))
         return self.replies.get(name)
 
     def note(self, answers):
-        self.replies |= {each.stream: each for each in answers if isinstance(each, Reply)}
+        for reply in (each for each in answers if isinstance(each, Reply)):
+            kept = self.tails[reply.stream] if reply.keeps_tail else b""
+            self.replies[reply.stream], self.tails[reply.stream] = reply, kept + reply.tail
         self.output += [each for each in answers if not isinstance(each, Reply)]
 
     def wait(self, milliseconds):

@@ -149,7 +149,7 @@ def test_a_timer_waits_for_the_tail_that_the_roll_call_brings(subtask, readings)
     for turn, message in enumerate(readings([1.0, 2.0, 3.0]), 1):
         task.visit("pump", [parcel_of(message, turn * 2 * WAIT_MS, None)], QUIET)
         task.advance(turn * 2 * WAIT_MS + (turn < 3) * 2 * WAIT_MS)
-    assert task.replies["pump"].tail
+    assert task.tails["pump"]
 
     task.restart()
     task.advance(100 * WAIT_MS).advance(200 * WAIT_MS)
@@ -192,7 +192,7 @@ def test_a_gate_that_hears_no_replies_leaves_the_tail_in_the_journal(subtask, re
     task = subtask()
     for message in readings([1.0, 2.0]):
         task.visit("pump", [parcel_of(message)], DUE)
-    assert task.replies["pump"].tail
+    assert task.tails["pump"]
     assert not task.journals.lists
 
     task.restart()
@@ -201,10 +201,32 @@ def test_a_gate_that_hears_no_replies_leaves_the_tail_in_the_journal(subtask, re
     assert task.store.find("pump").stream.tracker.n_samples == 2
 
 
+def test_a_reply_has_only_what_is_new_in_the_tail(subtask, readings):
+    task = subtask()
+    replies = [task.visit("pump", [parcel_of(each)], DUE) for each in readings([1.0] * 50)]
+
+    assert len({len(reply.tail) for reply in replies[1:]}) == 1
+    assert [reply.keeps_tail for reply in replies] == [False] * 2 + [True] * 48
+
+
+def test_tails_past_their_share_of_memory_move_to_the_journal(subtask, readings, monkeypatch):
+    monkeypatch.setattr("segstream.operators.state.store._ALL_TAILS_BYTES", 10_000)
+    task, largest = subtask(), 0
+    for messages in zip(*(readings([1.0] * 400, name) for name in "ab"), strict=True):
+        for message in messages:
+            task.visit(message["stream"], [parcel_of(message)], DUE)
+        largest = max(largest, len(task.tails["a"]))
+    assert 4900 < largest <= 5000
+
+    task.restart()
+    task.visit("a", [], QUIET)
+    assert task.store.find("a").stream.tracker.n_samples == 400
+
+
 def test_a_damaged_tail_is_reported(subtask, readings):
     task = subtask()
-    reply = task.visit("pump", [parcel_of(readings([1.0])[0])], DUE)
-    task.replies["pump"] = reply._replace(tail=b"damaged")
+    task.visit("pump", [parcel_of(readings([1.0])[0])], DUE)
+    task.tails["pump"] = b"damaged"
     task.restart()
 
     task.visit("pump", [parcel_of(readings([2.0], start=1)[0])], DUE)
