@@ -206,17 +206,22 @@ def by_window() -> None:
 def by_length() -> list[Check]:
     signal, segmenter = steady_signal(10_000_000), Segmenter()
     found = segmenter.extend(signal[:WINDOW])
-    rows, sizes, took = [], [], 0.0
+    rows, sizes, largest, took = [], [], 0, 0.0
     for length in (100_000, 1_000_000, 3_000_000, 10_000_000):
-        started = time.perf_counter()
-        found += segmenter.extend(signal[segmenter.n_samples : length])
-        took += time.perf_counter() - started
-        sizes.append(len(segmenter.to_bytes()))
+        # The size wavers by a few percent with the number of expired neighbours, so take a mean.
+        seen = []
+        for stop in np.linspace(segmenter.n_samples, length, 101, dtype=int)[1:]:
+            started = time.perf_counter()
+            found += segmenter.extend(signal[segmenter.n_samples : stop])
+            took += time.perf_counter() - started
+            seen.append(len(segmenter.to_bytes()))
+        sizes.append(sum(seen) / len(seen))
+        largest = max(largest, *seen)
         cost = f"{1e6 * took / (length - WINDOW):.2f}"
         rows.append([count(length), cost, count(sizes[-1]), count(len(found))])
-    header = ["Samples", "µs a sample", "Bytes of state", "False alarms"]
+    header = ["Samples", "µs a sample", "Mean bytes of state", "False alarms"]
     table("Cost against length (default, one run)", header, rows)
-    largest, growth = max(sizes), sizes[-1] / sizes[-2] - 1
+    growth = sizes[-1] / sizes[-2] - 1
     return [
         Check("Bytes of state", count(largest), count(MAX_STATE_BYTES), largest <= MAX_STATE_BYTES),
         Check(
