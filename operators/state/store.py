@@ -11,7 +11,7 @@ from ..settings import Rules
 from ..streams.stream import Stream
 from .cache import Cache, Live
 from .encoding import Entry, Snapshot, pack, unpack
-from .tail import Tail
+from .tail import JournalTail
 from .upgrade import is_old, unsent
 
 # A journal grows to this size or this share of its snapshot, whichever is more.
@@ -66,18 +66,18 @@ class Store:
         self._rules = rules
         self.cache = Cache(cache_mb)
         self._warned: set[tuple[str, ...]] = set()
-        self._tails: dict[str, Tail] = {}
+        self._tails: dict[str, JournalTail] = {}
         self.gated = False
         self.loads = 0
 
     def meet(self, name: str, tail: bytes) -> None:
         """Take what a visit has of the stream's tail. Only the first can know better than this."""
         if name not in self._tails:
-            self._tails[name] = Tail(tail)
+            self._tails[name] = JournalTail(tail)
 
     def report_tail(self, name: str) -> tuple[bool, bytes]:
         """How the gate must change what it stores of the stream's tail."""
-        return (self._tails.get(name) or Tail()).report()
+        return (self._tails.get(name) or JournalTail()).report()
 
     def find(self, name: str) -> Live | None:
         """The stream, from memory or else from its snapshot and journal."""
@@ -103,12 +103,12 @@ class Store:
             self._write_snapshot(name, live)
             return
         live.journal_room -= len(data)
-        tail = self._tails.setdefault(name, Tail())
+        tail = self._tails.setdefault(name, JournalTail())
         tail.append(data)
         most = max(_ALL_TAILS_BYTES // len(self._tails), _LEAST_TAIL_BYTES) if self.gated else 0
         if tail.nbytes > most:
             self._journal.add_all(list(tail.entries()))
-            self._tails[name] = Tail()
+            self._tails[name] = JournalTail()
 
     def delete(self, name: str) -> None:
         """Forget the stream."""
@@ -127,7 +127,7 @@ class Store:
             raise TailAwaitedError(name)
         self.loads += 1
         live = Live(Stream.restore(name, snapshot.stream), snapshot.seen_ms, snapshot.gated)
-        replayed, events, tail = 0, [], self._tails.get(name) or Tail()
+        replayed, events, tail = 0, [], self._tails.get(name) or JournalTail()
         older = [] if tail.whole else list(self._journal.get() or ())
         tail.whole = not older
         # The journal is replayed under the settings that it was written with.
@@ -156,10 +156,10 @@ class Store:
     def _write_snapshot(self, name: str, live: Live) -> None:
         data = pack(Snapshot(live.seen_ms, live.stream.stored(), self.gated))
         self._snapshot.update([data])
-        if not (self._tails.get(name) or Tail()).whole:
+        if not (self._tails.get(name) or JournalTail()).whole:
             self._journal.update([])
         live.journal_room, live.journal_samples = _journal_limit(data), 0
-        live.gated, self._tails[name] = self.gated, Tail(whole=True)
+        live.gated, self._tails[name] = self.gated, JournalTail(whole=True)
 
     def _warn(self, name: str, kept: tuple[str, ...]) -> None:
         if kept and kept not in self._warned:

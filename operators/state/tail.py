@@ -7,7 +7,7 @@ from collections.abc import Iterator
 _LENGTH_BYTES = 4
 
 
-class Tail:
+class JournalTail:
     """The entries end to end, each behind its length.
 
     Attributes:
