@@ -73,6 +73,32 @@ class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstrea
     spread_after: Annotated[
         PerChannel, Meta(description="Each channel's standard deviation from index on.")
     ]
+    # Events of 0.1.0 lack these.
+    state_before: Annotated[
+        int | None, Meta(description="The closed segment's state, or null if states are off.")
+    ] = None
+    state_after: Annotated[
+        int | None, Meta(description="A guess at the new segment's, or null if it is too early.")
+    ] = None
+    seen_before: Annotated[
+        bool | None, Meta(description="Whether an earlier segment had state_after.")
+    ] = None
+
+
+class StateUpdate(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstream.state.v1"):
+    """The first guess at the state of a stream's running segment, or a new one."""
+
+    stream: Annotated[str, Meta(description="The stream's id, which is also the Kafka key.")]
+    state: Annotated[int, Meta(description="The guess. Each stream numbers its states from 0.")]
+    seen_before: Annotated[bool, Meta(description="Whether an earlier segment had this state.")]
+    segment_start: Annotated[int, Meta(description="The first sample of the running segment.")]
+    detected_index: Annotated[int, Meta(description="The newest sample seen at the guess.")]
+    segment_start_timestamp: Annotated[
+        Milliseconds, Meta(description="The time of segment_start, in epoch ms.")
+    ]
+    detected_timestamp: Annotated[
+        Milliseconds, Meta(description="The time of detected_index, in epoch ms.")
+    ]
 
 
 class ScoreProfile(
@@ -124,4 +150,4 @@ class DeadLetter(
         )
 
 
-Message = Event | ScoreProfile | DeadLetter
+Message = Event | StateUpdate | ScoreProfile | DeadLetter

@@ -53,6 +53,10 @@ class OutputSettings(Struct, frozen=True, kw_only=True):
     profiles: Annotated[
         _OptionalTopic, Meta(description="The topic of score profiles. Empty turns them off.")
     ] = ""
+    states: Annotated[
+        _OptionalTopic,
+        Meta(description="The topic of guesses at each stream's state. Empty turns them off."),
+    ] = ""
     delivery: Annotated[
         Literal["exactly-once", "at-least-once"],
         Meta(description="Exactly-once shows events at checkpoints; at-least-once at once."),
@@ -68,7 +72,8 @@ class OutputSettings(Struct, frozen=True, kw_only=True):
     @property
     def topics(self) -> tuple[str, ...]:
         """Every topic that the job writes to."""
-        return tuple(dict.fromkeys(filter(None, (self.events, self.dead_letters, self.profiles))))
+        named = self.events, self.dead_letters, self.profiles, self.states
+        return tuple(dict.fromkeys(filter(None, named)))
 
 
 class JobSettings(Struct, frozen=True, kw_only=True):
