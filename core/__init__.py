@@ -3,7 +3,8 @@
 The files here are the public face. A `segmenter` takes `samples`, and gives each `change_point`.
 Its `settings` are each an `option`, on top of one of the `presets`, and `snapshot` is its bytes.
 `metrics` scores the result, and a mistake raises one of the `errors`. Behind it, `engine/` runs the
-`detectors`, which are `shape/` and `steps/`. `kernels/` compiles their inner loops.
+`detectors`, which are `shape/` and `steps/`, and has `states/` name the segments. `kernels/`
+compiles their inner loops.
 """
 
 from __future__ import annotations
@@ -11,14 +12,14 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .change_point import ChangePoint, Profile
+from .change_point import ChangePoint, Profile, Segment, StateGuess
 from .errors import SampleError, SettingsError, StateError
 from .metrics import covering
 from .option import Option
 from .settings import MAX_CHANNELS, MAX_WINDOW, OPTIONS, DetectorSettings
 
 if TYPE_CHECKING:
-    from .segmenter import Segmenter, segment, warm_kernels
+    from .segmenter import Segmenter, find_states, segment, warm_kernels
 else:
 
     def __getattr__(name: str) -> object:
@@ -37,10 +38,13 @@ __all__ = [
     "Option",
     "Profile",
     "SampleError",
+    "Segment",
     "Segmenter",
     "SettingsError",
     "StateError",
+    "StateGuess",
     "covering",
+    "find_states",
     "segment",
     "warm_kernels",
 ]

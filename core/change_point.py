@@ -30,6 +30,9 @@ class ChangePoint:
         mean_after: Each channel's mean from ``index`` on.
         spread_before: Each channel's standard deviation, over the same samples as the mean.
         spread_after: The same, from ``index`` on.
+        state_before: The state of the closed segment. Each stream numbers its states from 0.
+        state_after: The best guess for the new segment, or ``None`` if it is too early to say.
+        seen_before: Whether an earlier segment had ``state_after``, or ``None`` with it.
     """
 
     index: int
@@ -44,6 +47,26 @@ class ChangePoint:
     mean_after: tuple[float, ...] = ()
     spread_before: tuple[float, ...] = ()
     spread_after: tuple[float, ...] = ()
+    state_before: int | None = None
+    state_after: int | None = None
+    seen_before: bool | None = None
+
+
+class StateGuess(NamedTuple):
+    """The first guess at the state of the running segment, or a new one."""
+
+    state: int
+    seen_before: bool  # Whether an earlier segment had this state.
+    segment_start: int  # The last change point, or the first sample after a long gap.
+    detected_index: int  # The newest sample seen at the guess.
+
+
+class Segment(NamedTuple):
+    """The samples from ``start`` up to, but without, ``stop``, and their state."""
+
+    start: int
+    stop: int
+    state: int
 
 
 class Profile(NamedTuple):

@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .change_point import ChangePoint, Profile, empty_profile
+from .change_point import ChangePoint, Profile, Segment, StateGuess, empty_profile
 from .detectors import LINEUP
 from .engine.engine import Engine
 from .engine.gaps import Gaps
@@ -17,6 +17,8 @@ from .kernels.jit import Floats
 from .samples import as_samples
 from .settings import DetectorSettings
 from .snapshot import dump, restore
+from .states.namer import Namer
+from .states.segments import list_segments
 
 # Stored rows and neighbours only make sense under the values that these had.
 _STRUCTURAL = ("window", "warmup", "width", "similarity", "k")
@@ -58,7 +60,9 @@ class Segmenter:
             settings = DetectorSettings.of(**(settings.overrides() | overrides))
         self._settings = settings
         self._engine: Engine | None = None  # That of the newest run.
+        self._namer = Namer()
         self.threads = threads
+        self._on_state: Callable[[StateGuess], None] | None = None
         self._on_profile: Callable[[Profile], None] | None = None
         # Single samples wait here until a report is possible: when there are ``_due`` of them.
         self._waiting: list[float] = []
@@ -96,14 +100,21 @@ class Segmenter:
     def to_bytes(self) -> bytes:
         """The whole state, in a versioned and checksummed format."""
         self._settle()
-        return dump(self._settings, self._engine)
+        return dump(self._settings, self._engine, self._namer)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Segmenter:
         """Continue exactly where :meth:`to_bytes` was called, or raise ``StateError``."""
-        settings, engine = restore(data)
+        settings, engine, namer = restore(data)
         segmenter = cls(settings)
-        segmenter._engine = engine
+        segmenter._engine, segmenter._namer = engine, namer
+        return segmenter
+
+    def successor(self, settings: DetectorSettings) -> Segmenter:
+        """A new segmenter that knows this one's states. This one must take no more samples."""
+        segmenter = Segmenter(settings, threads=self._threads)
+        segmenter._namer = self._namer
+        self._namer.reconfigure(settings)
         return segmenter
 
     def reconfigure(self, settings: DetectorSettings) -> tuple[str, ...]:
@@ -116,10 +127,12 @@ class Segmenter:
         if engine is None or not engine.running:
             self._settings = settings
             self._engine = engine and self._next_engine(engine.gaps.channels)
+            self._namer.reconfigure(settings)
             return ()
         fixed = _STRUCTURAL if settings.preset == old["preset"] else tuple(old)
         self._settings = replace(settings, **{name: old[name] for name in fixed})
         engine.reconfigure(self._settings)
+        self._namer.reconfigure(self._settings)
         return tuple(name for name in fixed if getattr(settings, name) != old[name])
 
     @property
@@ -148,6 +161,11 @@ class Segmenter:
         return self.width is None
 
     @property
+    def state(self) -> int | None:
+        """The best guess at the running segment's state, or ``None`` if it is too early to say."""
+        return self._namer.state
+
+    @property
     def due(self) -> int:
         """At least how many more samples it takes before a change point can be reported."""
         if self._engine and self._engine.running:
@@ -158,7 +176,7 @@ class Segmenter:
     def nbytes(self) -> int:
         """About how much memory it takes now. Asking costs a few microseconds."""
         held = _PER_WAITING * len(self._waiting) + (self._engine.nbytes if self._engine else 0)
-        return _OVERHEAD + held
+        return _OVERHEAD + held + self._namer.nbytes
 
     @property
     def oldest_index(self) -> int:
@@ -185,6 +203,15 @@ class Segmenter:
     def on_profile(self, watcher: Callable[[Profile], None] | None) -> None:
         self._on_profile = watcher
 
+    @property
+    def on_state(self) -> Callable[[StateGuess], None] | None:
+        """If set, it is called when ``state`` first becomes known in a segment, or changes."""
+        return self._on_state
+
+    @on_state.setter
+    def on_state(self, watcher: Callable[[StateGuess], None] | None) -> None:
+        self._on_state = watcher
+
     def _take(self, samples: Floats) -> list[ChangePoint]:
         """Give samples to the engine, and to a new one whenever a run has ended."""
         found = []
@@ -205,10 +232,11 @@ class Segmenter:
     def _next_engine(self, channels: int) -> Engine:
         previous_index = self._engine.previous_index if self._engine else 0
         gaps = Gaps.starting_at(self.n_samples, channels)
-        return Engine(self._settings, LINEUP, gaps, previous_index)
+        return Engine(self._settings, LINEUP, gaps, previous_index, self._namer)
 
     def _prepared(self, engine: Engine) -> Engine:
         engine.threads, engine.on_profile = self._threads, self._on_profile
+        engine.on_state = self._on_state
         return engine
 
 
@@ -225,6 +253,30 @@ def segment(
     return segmenter.extend(samples) + segmenter.finish()
 
 
+def find_states(
+    samples: ArrayLike,
+    settings: DetectorSettings | None = None,
+    /,
+    *,
+    threads: int = 1,
+    **overrides: object,
+) -> list[Segment]:
+    """The segments of a whole recording, and their states. It takes what :func:`segment` does.
+
+    >>> noise = np.random.default_rng(0).normal(size=3000)
+    >>> noise[1000:2000] += 8
+    >>> [tuple(one) for one in find_states(noise)]
+    [(0, 1000, 0), (1000, 2000, 1), (2000, 3000, 0)]
+    """
+    segmenter = Segmenter(settings, threads=threads, **overrides)
+    if not segmenter.settings.max_states:
+        raise SettingsError("max_states is 0, which names no states; raise it, or use segment()")
+    guesses: list[StateGuess] = []
+    segmenter.on_state = guesses.append
+    changes = segmenter.extend(samples) + segmenter.finish()
+    return list_segments(changes, guesses, segmenter.n_samples)
+
+
 def warm_kernels(*settings: DetectorSettings) -> None:
     """Compile the kernels, or load them from the cache, so that no later call has to.
 
@@ -236,3 +288,4 @@ def warm_kernels(*settings: DetectorSettings) -> None:
         segmenter = Segmenter(window=window, k=k)
         segmenter.extend(samples)
         Segmenter.from_bytes(segmenter.to_bytes()).profile()
+    find_states(samples + 9 * (steps // 100 % 2), window=400, cycle_edges=True)

@@ -42,7 +42,7 @@ def _on_top_of_the_preset(cls: type[_Class]) -> type[_Class]:
 @_on_top_of_the_preset
 @dataclass(frozen=True, kw_only=True)
 class DetectorSettings:
-    """Everything that decides where change points fall. What is not given comes from the preset.
+    """Everything that decides change points and states. What is not given comes from the preset.
 
     ``dataclasses.replace`` gives every field, so another preset changes none of them there.
 
@@ -81,6 +81,13 @@ class DetectorSettings:
     )
     cycle_edges: bool = _setting(
         False, "Report every edge of a regular cycle, such as each start of a machine.", type=bool
+    )
+    max_states: int = _setting(
+        20,
+        "States that a stream remembers, at up to 4.3 KB a channel each. 0 names no states.",
+        type=int,
+        minimum=0,
+        maximum=1000,
     )
     window: int = _setting(
         10_000,

@@ -4,7 +4,7 @@
 
 Numbers are little-endian, and the checksum covers all before it. The header holds every setting,
 the counters, and each array's name, type and shape, in the order in which the arrays follow.
-The engine and each detector save, load and check their own part of both.
+The engine, each detector and the namer save, load and check their own part of both.
 """
 
 from __future__ import annotations
@@ -24,23 +24,25 @@ from .engine.gaps import Gaps
 from .engine.stored import Arrays, Stored, are_counts, require
 from .errors import StateError
 from .settings import OPTIONS, DetectorSettings
+from .states.namer import Namer
 
 VERSION = 2
 _MAGIC = b"SGST"
 _PREFIX = struct.Struct("<4sHI")
 _CHECKSUM = struct.Struct("<I")
-_TYPES = ("<f8", "<f4", "<i8", "<u4", "<u2", "|u1")
+_TYPES = ("<f8", "<f4", "<i8", "<u4", "<u2", "<i2", "|u1")
 # Streams mostly have the same settings, which are then checked once and held once.
 _shared_settings = lru_cache(maxsize=64, typed=True)(DetectorSettings)
 
 
-def dump(settings: DetectorSettings, engine: Engine | None) -> bytes:
+def dump(settings: DetectorSettings, engine: Engine | None, namer: Namer) -> bytes:
     """Write a segmenter's state. It has no engine before its first sample."""
     values = {name: getattr(settings, name) for name in OPTIONS}
     header, arrays = stored = Stored({"settings": values, "stream": [0, 0, False]}, {})
     if engine:
         header["stream"] = [engine.gaps.next_index, engine.previous_index, engine.ended]
         engine.save(stored)
+    namer.save(stored)
     header["arrays"] = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
     text = json.dumps(header, separators=(",", ":")).encode()
     parts = [_PREFIX.pack(_MAGIC, VERSION, len(text)), text]
@@ -48,7 +50,7 @@ def dump(settings: DetectorSettings, engine: Engine | None) -> bytes:
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
-def restore(data: bytes) -> tuple[DetectorSettings, Engine | None]:
+def restore(data: bytes) -> tuple[DetectorSettings, Engine | None, Namer]:
     """The inverse of :func:`dump`."""
     if len(data) < _PREFIX.size + _CHECKSUM.size or data[:4] != _MAGIC:
         raise StateError("these bytes are not a segmenter's state")
@@ -67,7 +69,15 @@ def restore(data: bytes) -> tuple[DetectorSettings, Engine | None]:
         settings = _shared_settings(**header["settings"])
         if version == 1:
             _upgrade(header, settings)
-        return settings, _engine(settings, Stored(header, arrays))
+        stored, namer = Stored(header, arrays), Namer()
+        engine = _engine(settings, stored, namer)
+        if "naming" in header:
+            namer.load(stored, settings)
+        elif engine and engine.running:  # Format 1 named no states, so that begins here.
+            start = engine.progress.segment_start
+            index = max(engine.previous_index, engine.gaps.index_of(start))
+            namer.begin(start, index, after_change=False)
+        return settings, engine, namer
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
         raise StateError(f"the segmenter's state is damaged: {error}") from error
 
@@ -97,14 +107,14 @@ def _arrays(entries: list[Any], data: memoryview) -> Arrays:
     return arrays
 
 
-def _engine(settings: DetectorSettings, stored: Stored) -> Engine | None:
+def _engine(settings: DetectorSettings, stored: Stored, namer: Namer) -> Engine | None:
     n_samples, previous_index, ended = stored.header["stream"]
     gaps = Gaps.load(stored) if "gaps" in stored.header else None
     counted = n_samples == (gaps.next_index if gaps else 0)
     require(are_counts(n_samples, previous_index) and counted, "a counter is invalid")
     if gaps is None:
         return None
-    engine = Engine(settings, LINEUP, gaps, previous_index)
+    engine = Engine(settings, LINEUP, gaps, previous_index, namer)
     engine.load(stored)
     engine.ended = bool(ended)
     return engine

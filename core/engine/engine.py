@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..change_point import ChangePoint, Profile, empty_profile
+from ..change_point import ChangePoint, Profile, StateGuess, empty_profile
 from ..kernels.jit import Floats
 from ..settings import DetectorSettings
+from ..states.namer import Namer
 from .detector import Detector, Lineup
 from .finding import Finding
 from .gaps import LARGEST, Gaps
@@ -30,10 +31,16 @@ class Engine:
         ended: Whether the run is over. Later samples need a new engine.
         threads: How many cores a detector may use.
         on_profile: If set, it gets the profile as it stands just before each change point.
+        on_state: If set, it gets each new guess at the running segment's state.
     """
 
     def __init__(
-        self, settings: DetectorSettings, lineup: Lineup, gaps: Gaps, previous_index: int
+        self,
+        settings: DetectorSettings,
+        lineup: Lineup,
+        gaps: Gaps,
+        previous_index: int,
+        namer: Namer,
     ) -> None:
         self.gaps = gaps
         self.progress = Progress(seen=0, warm_at=settings.warmup_length)
@@ -41,8 +48,10 @@ class Engine:
         self.ended = False
         self.threads = 1
         self.on_profile: Callable[[Profile], None] | None = None
+        self.on_state: Callable[[StateGuess], None] | None = None
         self._settings = settings
         self._lineup = lineup
+        self._namer = namer
         self._window = Window(gaps.channels, settings.window)
         self._detectors: list[Detector] = []  # There are none in a warm-up.
 
@@ -82,6 +91,8 @@ class Engine:
         kept, consumed = self.gaps.take(samples, longest=window.size)
         if window.count < 0:
             window.append(kept[:1])
+            if len(kept):
+                self._namer.begin(0, self.gaps.index_of(0), after_change=False)
         while len(kept):
             if not window.room:
                 shift = window.compact()
@@ -106,6 +117,7 @@ class Engine:
         if missed := self._last_look(self._window.count):
             found += self._report(missed)
             self._restart()
+        self._look(self._window.count, last=True)
         return [replace(change, detected_index=self.gaps.next_index - 1) for change in found]
 
     def profile(self) -> Profile:
@@ -162,9 +174,11 @@ class Engine:
                 if self._window.count < progress.warm_at and not self.ended:
                     return found
                 self._end_warmup()
+            if progress.seen >= self._namer.due:
+                self._look(progress.seen)
             if progress.seen >= until:
                 return found
-            if findings := self._advance(until):
+            if findings := self._advance(min(until, self._namer.due)):
                 found += self._report([*self._last_look(findings[0].position), *findings])
                 if settings.relearn_width and isinstance(settings.width, str):
                     progress.warm_up_again(settings.warmup_length)
@@ -216,7 +230,7 @@ class Engine:
         stops = [finding.position for finding in findings[1:]] + [progress.seen]
         for finding, stop in zip(findings, stops, strict=True):
             if self._settings.reports(finding.kind):
-                found.append(self._describe(finding, stop))
+                found.append(self._named(self._describe(finding, stop), finding.position, stop))
                 self.previous_index = found[-1].index
                 if self.on_profile:
                     self.on_profile(self.profile())
@@ -247,6 +261,35 @@ class Engine:
             spread_before=tuple(before.std(axis=1).tolist()),
             spread_after=tuple(after.std(axis=1).tolist()),
         )
+
+    def _named(self, change: ChangePoint, position: int, stop: int) -> ChangePoint:
+        """Have the namer close the old segment, and look at the new one up to ``stop``."""
+        namer = self._namer
+        if not self._settings.max_states:
+            namer.begin(position, change.index, after_change=True)
+            return change
+        namer.close(self._samples_to_name(position), self._settings)
+        before = namer.state
+        namer.begin(position, change.index, after_change=True)
+        self._look(stop)
+        return replace(
+            change, state_before=before, state_after=namer.state, seen_before=namer.seen_before
+        )
+
+    def _look(self, stop: int, *, last: bool = False) -> None:
+        """Show the namer the running segment up to ``stop``, and pass on a new guess."""
+        namer, earlier = self._namer, self._namer.state
+        if last:
+            namer.close(self._samples_to_name(stop), self._settings)
+        else:
+            namer.look(self._samples_to_name(stop), stop, self._settings)
+        if self.on_state and namer.state not in (None, earlier):
+            newest = self.gaps.index_of(self.progress.known(self._window).stop - 1)
+            self.on_state(namer.guess(newest))
+
+    def _samples_to_name(self, stop: int) -> Floats:
+        oldest = min(self.progress.known(self._window).start, stop - 1)
+        return self._window.between(max(min(self._namer.start, stop - 1), oldest), stop)
 
     def _restart(self) -> None:
         for detector in self._detectors:

@@ -1,0 +1,192 @@
+"""A *portrait* is what is kept of a segment: each channel's traits, and two excerpts.
+
+The samples are cut into 16 *parts*. A trait is the median of a measure over the parts, and its
+*scatter* is the measure's standard deviation among them: how much it varies within one regime.
+
+    samples    |----|----|----|----|----|----|----|----|----|----|----|----|----|----|----|----|
+    excerpts            [======================]                [======================]
+
+The *size* at a lag is the mean of |x[t - lag] - 2 x[t] + x[t + lag]|. Over all lags, the sizes are a
+coarse spectrum, which neither level nor slope affects.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.jit import Floats, called, kernel
+from ..kernels.scratch import scratch_of
+
+PARTS = 16
+LAGS = 8  # They are 1, 2, 4 and so on.
+LONGEST_EXCERPT = 1024
+_LEAST_PART = 6
+# A lag is measured in a segment that is this many times as long.
+_LAGS_PER_SEGMENT = 5
+# Samples are clipped as far beyond the quantiles at this share as those lie apart.
+_OUTLIERS = 0.02
+# Keeps the logarithm of a flat part finite, in units of the segment's range.
+_FAINT = 1e-6
+_FULL_SCALE = 32767
+
+TRAITS = np.dtype(
+    [
+        ("level", "<f8"),
+        ("wander", "<f8"),  # The scatter of the level,
+        ("drift", "<f8"),  # and how much of it white noise would not explain.
+        ("slope", "<f8"),  # That of a line through the parts' levels, per sample,
+        ("wobble", "<f8"),  # and their scatter about the line, divided by the length.
+        ("spread", "<f8"),  # The standard deviation of all samples.
+        ("swell", "<f8"),  # The variance of the parts' log spreads,
+        ("flutter", "<f8"),  # and as much of it as shows from one part to the next.
+        ("quantum", "<f8"),  # The least step between two samples that differ, or 0 if none do.
+        ("sizes", "<f8", (LAGS,)),  # NaN at a lag that the segment is too short for.
+        ("scatters", "<f8", (LAGS,)),  # Those of the sizes' logarithms.
+    ]
+)
+Traits = NDArray[np.void]
+Excerpts = NDArray[np.int16]
+
+
+class Portrait(NamedTuple):
+    """A segment, as far as it is needed to know it again."""
+
+    length: int  # How many samples it was taken from.
+    traits: Traits  # One for each channel.
+    excerpts: Excerpts  # Of shape (channels, 2, n): the middle of each half, at any scale.
+
+    @property
+    def looseness(self) -> float:
+        """How much its parts differ. That is high if it holds two regimes."""
+        wander = self.traits["wander"] / (self.traits["spread"] + 1e-300)
+        return float(wander.mean() + self.traits["scatters"].mean())
+
+
+def portray(samples: Floats) -> Portrait:
+    """The portrait of samples of shape (channels, n), less their ends, where regimes may mix."""
+    channels, length = samples.shape
+    trim = min(length // 8, 24)
+    samples, length = samples[:, trim : length - trim], length - 2 * trim
+    rank = int(_OUTLIERS * length)
+    bounds = np.partition(samples, (rank, length - 1 - rank))[:, (rank, length - 1 - rank)]
+    excerpts = np.empty((channels, 2, min(length // 2, LONGEST_EXCERPT)), np.int16)
+    traits, scratch = np.zeros(channels, TRAITS), scratch_of(length + 2 * PARTS)
+    scaled, measures = scratch[:length], scratch[length:].reshape(2, PARTS)
+    for channel, (low, high) in enumerate(bounds.tolist()):
+        _portray(samples[channel], low, high, scaled, measures, traits, channel, excerpts[channel])
+    return Portrait(length, traits, excerpts)
+
+
+@kernel
+def _portray(
+    samples: Floats,
+    low: float,
+    high: float,
+    scaled: Floats,
+    measures: Floats,
+    traits: Traits,
+    channel: int,
+    excerpts: Excerpts,
+) -> None:
+    """Fill one channel's traits and excerpts. ``scaled`` and ``measures`` are scratch."""
+    own, length, middle, reach = traits[channel], len(samples), (low + high) / 2, 1.5 * (high - low)
+    quantum, factor = math.inf, 1 / reach if reach > 1e-300 else 0.0
+    for i in range(length):
+        scaled[i] = min(max(samples[i] - middle, -reach), reach) * factor
+        step = abs(samples[i] - samples[max(i - 1, 0)])
+        quantum = step if 0 < step < quantum else quantum
+    own["quantum"] = quantum if quantum < math.inf else 0.0
+    for half in range(2):
+        first = half * (length // 2) + (length // 2 - excerpts.shape[1]) // 2
+        for i in range(excerpts.shape[1]):
+            excerpts[half, i] = math.floor(scaled[first + i] * _FULL_SCALE + 0.5)
+
+    parts = min(max(length // _LEAST_PART, 2), PARTS, length)
+    levels, spreads = measures[0, :parts], measures[1, :parts]
+    _measure_parts(scaled, levels, spreads)
+    spread, wander = _deviation(scaled), _deviation(levels)
+    own["spread"], own["wander"] = spread * reach, wander * reach
+    own["drift"] = math.sqrt(max(wander**2 - 2 * spread**2 * parts / length, 0.0)) * reach
+    rise, rest = _line(levels)
+    own["slope"], own["wobble"] = rise * parts * reach / length, rest * reach / length
+    own["level"] = middle + _median(levels) * reach
+    own["swell"] = _deviation(spreads) ** 2
+    for part in range(1, parts):
+        own["flutter"] += (spreads[part] - spreads[part - 1]) ** 2 / (2 * parts - 2)
+
+    sizes = measures[0, :parts]
+    for lag in range(LAGS):
+        own["sizes"][lag] = math.nan
+        if _LAGS_PER_SEGMENT << lag <= length:
+            _measure_sizes(scaled, 1 << lag, sizes)
+            own["scatters"][lag] = _deviation(sizes)
+            own["sizes"][lag] = math.exp(_median(sizes)) * reach
+
+
+@called
+def _measure_parts(samples: Floats, levels: Floats, spreads: Floats) -> None:
+    """Each part's mean, and the logarithm of its mean distance from that."""
+    length, parts = len(samples), len(levels)
+    for part in range(parts):
+        values = samples[length * part // parts : length * (part + 1) // parts]
+        level, distance = _mean(values), 0.0
+        for value in values:
+            distance += abs(value - level)
+        levels[part], spreads[part] = level, math.log(distance / len(values) + _FAINT)
+
+
+@called
+def _measure_sizes(samples: Floats, lag: int, sizes: Floats) -> None:
+    """The logarithm of each part's size."""
+    count, parts = len(samples) - 2 * lag, len(sizes)
+    for part in range(parts):
+        start, stop = count * part // parts, count * (part + 1) // parts
+        before, middle, after = samples[start:], samples[start + lag :], samples[start + 2 * lag :]
+        total = 0.0
+        for i in range(stop - start):
+            total += abs(before[i] + after[i] - 2 * middle[i])
+        sizes[part] = math.log(total / (stop - start) + _FAINT)
+
+
+@called
+def _line(values: Floats) -> tuple[float, float]:
+    """The slope of the line that fits best, and the standard deviation about it."""
+    count, moment = len(values), 0.0
+    for i in range(count):
+        moment += (i - (count - 1) / 2) * values[i]
+    if count < 4:
+        return 0.0, 0.0
+    slope = 12 * moment / (count**3 - count)
+    return slope, math.sqrt(max(_deviation(values) ** 2 - slope * moment / count, 0.0))
+
+
+@called
+def _mean(values: Floats) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total / len(values)
+
+
+@called
+def _deviation(values: Floats) -> float:
+    mean, total = _mean(values), 0.0
+    for value in values:
+        total += (value - mean) ** 2
+    return math.sqrt(total / len(values))
+
+
+@called
+def _median(values: Floats) -> float:
+    """It sorts the few values in place."""
+    for i in range(1, len(values)):
+        value = values[i]
+        while i and values[i - 1] > value:
+            values[i] = values[i - 1]
+            i -= 1
+        values[i] = value
+    return float(values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
