@@ -74,9 +74,7 @@ def restore(data: bytes) -> tuple[DetectorSettings, Engine | None, Namer]:
         if "naming" in header:
             namer.load(stored, settings)
         elif engine and engine.running:  # Format 1 named no states, so that begins here.
-            start = engine.progress.segment_start
-            index = max(engine.previous_index, engine.gaps.index_of(start))
-            namer.begin(start, index, after_change=False)
+            namer.begin(engine.progress.segment_start, engine.previous_index, after_change=False)
         return settings, engine, namer
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
         raise StateError(f"the segmenter's state is damaged: {error}") from error

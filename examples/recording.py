@@ -1,7 +1,7 @@
 """Prints a generated recording of a pump, as CSV: `python examples/recording.py > pump.csv`.
 
-The vibration changes its shape at sample 1200, its scale at 2400, its level at 3500 and its
-shape again at 4600. The temperature is only noise.
+The vibration changes its shape at sample 1200, its scale at 2400 and its level at 3500.
+From 4600 on it is as at first. The temperature is only noise.
 """
 
 import numpy as np
@@ -16,7 +16,8 @@ def main() -> None:
     knocking = 0.7 * np.sin(2 * np.pi * t / 64) + 0.6 * np.sin(2 * np.pi * t / 16)
     vibration = np.where((t >= 1200) & (t < 4600), knocking, smooth)
     vibration += random.normal(0, 0.06, N_SAMPLES)
-    vibration = vibration * np.where(t < 2400, 1, 3) + np.where(t < 3500, 0, 8)
+    vibration *= np.where((t >= 2400) & (t < 4600), 3, 1)
+    vibration += np.where((t >= 3500) & (t < 4600), 8, 0)
     temperature = random.normal(71, 0.2, N_SAMPLES)
     times = np.datetime64("2026-03-09T10:00:00.000") + 100 * t
     print("time,vibration,temperature")

@@ -13,12 +13,16 @@ from .functions import DecodeFunction, SegmentFunction, side_tag
 from .settings import BATCH_DELAY_MS, CACHE_MB, MAX_STREAMS, Encoding, Fields, Rule, Rules
 
 
-class Segmented(NamedTuple):
-    """Three streams of JSON strings."""
-
+class _Unpacked(NamedTuple):
     events: DataStream
     dead_letters: DataStream
     profiles: DataStream
+
+
+class Segmented(_Unpacked):
+    """Four streams of JSON strings. It unpacks into the first three, so ask for ``states``."""
+
+    states: DataStream
 
 
 def segment_streams(
@@ -108,13 +112,14 @@ def segment_parcels(
         .name("segment")
         .uid(f"{uid}-segment")
     )
-    letters, scores, replies = (
-        side_stream(events, side_tag(name)) for name in ("dead-letters", "profiles", "replies")
-    )
+    sides = "dead-letters", "profiles", "states", "replies"
+    letters, scores, guesses, replies = (side_stream(events, side_tag(name)) for name in sides)
     listener = add_java_operator(
         replies, "listen", ["gate/Listener", "gate/Fence"], [], Types.STRING()
     )
-    return Segmented(Escorted(events, [visits, listener]), letters, scores)
+    results = Segmented(Escorted(events, [visits, listener]), letters, scores)
+    results.states = guesses
+    return results
 
 
 def _to_json(reading: Any) -> str:

@@ -21,7 +21,7 @@ from pyflink.datastream.state import ListStateDescriptor
 from ..core import warm_kernels
 from .formats.decoder import Decoder, Undecodable
 from .gate.wire import NO_STREAM, Reply, Visit, frames, loose_frame
-from .messages import DeadLetter, Event, Reason
+from .messages import DeadLetter, Event, Reason, ScoreProfile, StateUpdate
 from .processor import Emitted, Processor
 from .records import Batch
 from .settings import Encoding, Fields, Rules
@@ -40,7 +40,7 @@ _decode_visit = msgpack.Decoder(Visit).decode
 
 
 def side_tag(name: str) -> OutputTag:
-    """The tag of the ``dead-letters``, the ``profiles`` or the ``replies`` output."""
+    """The tag of the ``dead-letters``, ``profiles``, ``states`` or ``replies`` output."""
     return OutputTag(
         name, Types.PRIMITIVE_ARRAY(Types.BYTE()) if name == "replies" else Types.STRING()
     )
@@ -84,7 +84,7 @@ class DecodeFunction(ProcessFunction):  # type: ignore[misc]
 
 
 class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
-    """From visits to events as JSON, with dead letters, profiles and replies on the side."""
+    """From visits to events as JSON, with all other messages and the replies on the side."""
 
     def __init__(self, rules: Rules, cache_mb: int, profiles: bool) -> None:
         self._rules = rules
@@ -105,7 +105,11 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
         self._store = store = Store(snapshot, journal, self._rules, self._cache_mb)
         room = WaitingRoom(waiting, self._rules)
         self._processor = Processor(store, room, _now_ms(), profiles=self._profiles)
-        self._letter_tag, self._profile_tag = side_tag("dead-letters"), side_tag("profiles")
+        self._tags = {
+            DeadLetter: side_tag("dead-letters"),
+            ScoreProfile: side_tag("profiles"),
+            StateUpdate: side_tag("states"),
+        }
         self._reply_tag = side_tag("replies")
 
         group = runtime_context.get_metrics_group().add_group("segstream")
@@ -144,11 +148,10 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
             if isinstance(message, Event):
                 counts["events"] += 1
                 yield text
-            elif isinstance(message, DeadLetter):
+                continue
+            if isinstance(message, DeadLetter):
                 counts[message.reason] += 1
-                yield self._letter_tag, text
-            else:
-                yield self._profile_tag, text
+            yield self._tags[type(message)], text
         if self._threaded:
             self._report()
 

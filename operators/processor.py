@@ -168,7 +168,7 @@ class Processor:
         if live is None:
             return None, []
         unsent, live.unsent = live.unsent, []
-        return live, [*unsent]
+        return live, unsent
 
     def _step(
         self, name: str, live: Live, parcel: Parcel, now_ms: int, timers: Timers
@@ -176,6 +176,7 @@ class Processor:
         stream, tracker = live.stream, live.stream.tracker
         tracker.explain_points = stream.settings.profile_points if self._profiles else 0
         profiles = tracker.explanations = []
+        guesses = tracker.guesses = []
         flush = parcel.end or not parcel.readings
         try:
             outcome = stream.step(parcel.readings, flush=flush)
@@ -204,7 +205,7 @@ class Processor:
             warming = tracker.segmenter.warming_up
             (self.warming_up.add if warming else self.warming_up.discard)(name)
         self.counts["samples"] += outcome.samples
-        messages: list[Message] = [*outcome.events, *profiles]
+        messages: list[Message] = [*outcome.events, *guesses, *profiles]
         if outcome.rejections:
             self.counts["late_samples"] += outcome.late_samples
             records = parcel.originals()

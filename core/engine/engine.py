@@ -79,11 +79,14 @@ class Engine:
 
     @property
     def oldest_index(self) -> int:
-        """No change point from now on has a lower index."""
+        """No change point from now on has a lower index, and no guess a lower start."""
         if not self.running:
             return self.gaps.next_index
         seen = self.progress.seen if self.progress.width else self.gaps.kept
-        return self.gaps.index_of(max(self.progress.segment_start, seen - self._window.size))
+        start = self.progress.segment_start
+        if self._settings.max_states and not self._namer.settled:
+            start = min(start, self._namer.start)  # A change that is not reported lies between.
+        return self.gaps.index_of(max(start, seen - self._window.size))
 
     def extend(self, samples: Floats) -> tuple[list[ChangePoint], int]:
         """Take samples of shape (n, channels). Also returns how many, since the run may end."""

@@ -6,8 +6,8 @@ The samples are cut into 16 *parts*. A trait is the median of a measure over the
     samples    |----|----|----|----|----|----|----|----|----|----|----|----|----|----|----|----|
     excerpts            [======================]                [======================]
 
-The *size* at a lag is the mean of |x[t - lag] - 2 x[t] + x[t + lag]|. Over all lags, the sizes are a
-coarse spectrum, which neither level nor slope affects.
+The *size* at a lag is the mean of |x[t - lag] - 2 x[t] + x[t + lag]|. Over all lags, the sizes are
+a coarse spectrum, which neither level nor slope affects.
 """
 
 from __future__ import annotations

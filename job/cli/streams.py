@@ -8,7 +8,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from ...operators.messages import Event
+from ...core import Segment
+from ...core.states.segments import list_segments
+from ...operators.messages import Event, StateUpdate
 from ...operators.streams.tracker import Tracker
 from ..files.recording import Block
 from ..settings import Settings
@@ -28,6 +30,7 @@ class RecordedStream:
         self.n_channels = first.samples.shape[1]
         self.channels = first.channels or tuple(map(str, range(self.n_channels)))
         self.first_time = None if first.times is None else int(first.times[0]) / 1000
+        self.last_time = self.first_time
         self.events: list[Event] = []
         self.n_samples = 0
         self.n_filled = 0
@@ -39,6 +42,7 @@ class RecordedStream:
         """It is dropped at the first change point."""
         self._low = self._high = np.full(self.n_channels, np.nan)
         self._tracker = Tracker(self.name, rule.detector, first.channels, rule.stream.max_gap_ms)
+        self.guesses: list[StateUpdate] = self._tracker.guesses
 
     def extend(self, block: Block, threads: int) -> list[Event]:
         """Take a block, and spread its channels over so many threads."""
@@ -47,6 +51,8 @@ class RecordedStream:
         self._low = np.fmin(self._low, np.fmin.reduce(block.samples))
         self._high = np.fmax(self._high, np.fmax.reduce(block.samples))
         self.varies = bool((self._low < self._high).any())
+        if block.times is not None:
+            self.last_time = int(block.times[-1]) / 1000
         if self.trial is not None:
             self.trial.add(block)
         if self.trace is not None:
@@ -67,6 +73,11 @@ class RecordedStream:
         events = self._record(self._tracker.finish())
         self._follow_profile()
         return events
+
+    def segments(self) -> list[Segment]:
+        """Those of the finished stream, with their states. There are none if states are off."""
+        named = self.detector.max_states
+        return list_segments(self.events, self.guesses, self.n_samples) if named else []
 
     def let_go(self) -> None:
         """Free the window of a finished stream."""

@@ -12,6 +12,7 @@ from ..files.recording import Recording
 
 INDEX = "desc.txt"
 ARCHIVE = "data.npz"
+STATES = "states.txt"
 _LOG_SUFFIXES = {".csv", ".tsv", ".jsonl", ".ndjson", ".parquet"}
 _SERIES_SUFFIXES = (".txt", ".npy", *sorted(_LOG_SUFFIXES))
 
@@ -26,6 +27,8 @@ class Series:
     change_points: tuple[int, ...]
     width: int | None = None
     """The annotated width, for detectors that cannot learn one."""
+    states: tuple[str, ...] = ()
+    """The label of each segment, if they have any."""
 
 
 def load_folder(
@@ -36,14 +39,15 @@ def load_folder(
 ) -> list[Series]:
     """Read the series that ``desc.txt`` lists, or, given a ``label`` column, every log.
 
-    A line of ``desc.txt`` is ``name,width,change point,...``. In a log, a change point is each
+    A line of ``desc.txt`` is ``name,width,change point,...``, and one of ``states.txt``, if there
+    is one, is ``name,state,...``. In a log, the labels are the states, and a change point is each
     row where the label differs from the row before.
     """
     options = options or ReadOptions()
     if not folder.is_dir():
         raise FileError(f"{folder} is not a folder; name the folder that holds the series")
     if label is None:
-        return _listed_series(folder, options, notify)
+        return _with_states(_listed_series(folder, options, notify), folder / STATES, notify)
     logs = sorted(path for path in folder.iterdir() if _is_log(path))
     if not logs:
         raise FileError(f"{folder} holds no {', '.join(sorted(_LOG_SUFFIXES))} file")
@@ -91,6 +95,29 @@ def _listed_series(folder: Path, options: ReadOptions, notify: Notify) -> list[S
     return series
 
 
+def _with_states(series: list[Series], path: Path, notify: Notify) -> list[Series]:
+    """States that do not fit are left out, since the change points can still be scored."""
+    try:
+        lines = path.read_text(encoding="utf-8-sig").splitlines()
+    except FileNotFoundError:
+        return series
+    except (OSError, UnicodeError) as error:
+        notify(f"{path} is left out, since it cannot be read as UTF-8 text: {error}")
+        return series
+    rows = ([cell.strip() for cell in line.split(",")] for line in lines)
+    listed = {name: tuple(filter(None, cells)) for name, *cells in rows}
+    labelled = []
+    for one in series:
+        states, needed = listed.get(one.name, ()), len(one.change_points) + 1
+        if len(states) != needed:
+            notify(
+                f"{path}: the states of {one.name} are not scored, since it has {len(states)} for "
+                f"{needed} segments; write 'name,state,...' with one for each"
+            )
+        labelled.append(replace(one, states=states) if len(states) == needed else one)
+    return labelled
+
+
 def _named_samples(
     folder: Path, name: str, options: ReadOptions, notify: Notify
 ) -> NDArray[np.float64]:
@@ -129,7 +156,9 @@ def _log_series(path: Path, label: str, options: ReadOptions, notify: Notify) ->
     # An empty cell carries the label before it on.
     rows = np.flatnonzero(~np.isnan(labels[:, 0]))
     points = rows[1:][np.diff(labels[rows, 0]) != 0]
-    return Series(Path(path.name.removesuffix(".gz")).stem, samples, tuple(points.tolist()))
+    states = tuple(map(str, (labels[[*rows[:1], *points], 0] + 0.0).tolist()))
+    name = Path(path.name.removesuffix(".gz")).stem
+    return Series(name, samples, tuple(points.tolist()), states=states)
 
 
 def _read(path: Path, options: ReadOptions, notify: Notify) -> NDArray[np.float64]:

@@ -10,8 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from statistics import fmean, median
 
-from ...core import ChangePoint, DetectorSettings, SampleError, Segmenter
+import numpy as np
+
+from ...core import ChangePoint, DetectorSettings, SampleError, Segment, Segmenter, StateGuess
 from ...core.metrics import Matching, covering, match
+from ...core.states.segments import list_segments
 from .labelled import Series
 
 Report = tuple[int, int]
@@ -24,6 +27,8 @@ class Reported:
 
     live: Sequence[Report] = ()
     at_finish: Sequence[Report] = ()
+    segments: Sequence[Segment] = ()
+    """Those of the finished series, if the method names states."""
 
 
 Method = Callable[[Series], Reported]
@@ -49,11 +54,13 @@ class Score:
     live_indices: tuple[int, ...]
     live_covering: float
     live_delays: dict[int, int]
+    ami: float | None = None
+    """The adjusted mutual information of the states, if both sides have any."""
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Covering and F1 averaged over series, the counts added up, and the median of all delays."""
+    """Covering, F1 and AMI averaged over series, the counts added up, and the median of all delays."""
 
     n_series: int
     covering: float
@@ -63,6 +70,7 @@ class Summary:
     median_delay: float | None
     live_covering: float
     live_median_delay: float | None
+    ami: float | None = None
 
 
 def detector_for(
@@ -72,6 +80,8 @@ def detector_for(
 
     def detect(series: Series) -> Reported:
         segmenter, points = Segmenter(settings), []
+        guesses: list[StateGuess] = []
+        segmenter.on_state = guesses.append
         for start in range(0, len(series.samples), _BLOCK):
             block = series.samples[start : start + _BLOCK]
             try:
@@ -79,7 +89,9 @@ def detector_for(
             except SampleError as error:
                 raise SampleError(f"{series.name}: {error}") from None
             advance(len(block))
-        return Reported(_reports(points), _reports(segmenter.finish()))
+        late = segmenter.finish()
+        named = list_segments(points + late, guesses, len(series.samples))
+        return Reported(_reports(points), _reports(late), named if settings.max_states else ())
 
     return detect
 
@@ -109,7 +121,20 @@ def score(series: Series, reported: Reported, margin: int | None = None) -> Scor
         live_indices=tuple(sorted(live)),
         live_covering=covering(series.change_points, live, n_samples),
         live_delays=_delays(match(series.change_points, live, n_samples, margin), live),
+        ami=state_agreement(series, reported.segments),
     )
+
+
+def state_agreement(series: Series, segments: Sequence[Segment]) -> float | None:
+    """The adjusted mutual information of each sample's label and state: 1 at best, 0 by chance."""
+    if not (series.states and segments):
+        return None
+    from sklearn.metrics import adjusted_mutual_info_score  # It takes a second to load.
+
+    _, labels = np.unique(series.states, return_inverse=True)
+    true = np.repeat(labels, np.diff([0, *series.change_points, len(series.samples)]))
+    found = np.repeat([one.state for one in segments], [one.stop - one.start for one in segments])
+    return float(adjusted_mutual_info_score(true, found))
 
 
 def _delays(matching: Matching, detected_at: Mapping[int, int]) -> dict[int, int]:
@@ -137,6 +162,7 @@ def score_all(
 
 def summarise(scores: Sequence[Score]) -> Summary:
     """Pool the scores of one series or more."""
+    amis = [one.ami for one in scores if one.ami is not None]
     return Summary(
         n_series=len(scores),
         covering=fmean(one.covering for one in scores),
@@ -146,6 +172,7 @@ def summarise(scores: Sequence[Score]) -> Summary:
         median_delay=_median_delay(one.delays for one in scores),
         live_covering=fmean(one.live_covering for one in scores),
         live_median_delay=_median_delay(one.live_delays for one in scores),
+        ami=fmean(amis) if amis else None,
     )
 
 

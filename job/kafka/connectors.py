@@ -8,7 +8,7 @@ from pyflink.datastream.connectors import Sink, Source
 
 from ...operators.bridge import new_java
 from ...operators.datastream import Segmented
-from ...operators.messages import DeadLetter, Event, ScoreProfile
+from ...operators.messages import DeadLetter, Event, ScoreProfile, StateUpdate
 from ..settings import Settings
 from .clients import java_properties
 
@@ -64,10 +64,15 @@ def write_results(results: Segmented, settings: Settings, shaded: bool) -> None:
     """Write each message to its topic, keyed by stream.
 
     One sink serves all the topics, so one transaction covers them, and a savepoint fits whether
-    profiles are on or off.
+    the optional ones are on or off.
     """
     sink = settings.output
-    topics = {Event: sink.events, DeadLetter: sink.dead_letters, ScoreProfile: sink.profiles}
+    topics = {
+        Event: sink.events,
+        DeadLetter: sink.dead_letters,
+        ScoreProfile: sink.profiles,
+        StateUpdate: sink.states,
+    }
     own = {"transaction.timeout.ms": str(sink.transaction_timeout_ms)}
     prefix = sink.transaction_prefix or f"{settings.job.name}-{sink.events}"
     writer = new_java(
@@ -78,5 +83,6 @@ def write_results(results: Segmented, settings: Settings, shaded: bool) -> None:
         # A start aborts all that begins with this, which must not take in a job named "…-2".
         f"{prefix}-txn",
     )
-    messages = results.events.union(results.dead_letters, results.profiles)
+    guesses = [results.states] if sink.states else []
+    messages = results.events.union(results.dead_letters, results.profiles, *guesses)
     messages.sink_to(Sink(writer)).name("results").uid("segstream-results")

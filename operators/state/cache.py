@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
-from ..messages import Event
+from ..messages import Message
 from ..streams.stream import Stream
 
 # What a stream takes beside its tracker.
@@ -26,7 +26,7 @@ class Live:
         memory: An estimate of its size in memory.
         timer_ms: The timer last set for it.
         profiled_ms: When its last periodic profile went out.
-        unsent: Events from its restore that must still go out.
+        unsent: Messages from its restore that must still go out.
     """
 
     stream: Stream
@@ -38,7 +38,7 @@ class Live:
     memory: int = 0
     timer_ms: int = 0
     profiled_ms: int = 0
-    unsent: list[Event] = field(default_factory=list)
+    unsent: list[Message] = field(default_factory=list)
 
 
 class Cache:

@@ -77,7 +77,7 @@ class Store:
 
     def report_tail(self, name: str) -> tuple[bool, bytes]:
         """How the gate must change what it stores of the stream's tail."""
-        return (self._tails.get(name) or JournalTail()).report()
+        return self._tail(name).report()
 
     def find(self, name: str) -> Live | None:
         """The stream, from memory or else from its snapshot and journal."""
@@ -121,13 +121,16 @@ class Store:
         """Free the memory of a stream that has no state."""
         self._tails.pop(name, None)
 
+    def _tail(self, name: str) -> JournalTail:
+        return self._tails.get(name) or JournalTail()
+
     def _load(self, name: str, data: bytes) -> Live:
         snapshot = unpack(data, Snapshot)
         if snapshot.gated and name not in self._tails:
             raise TailAwaitedError(name)
         self.loads += 1
         live = Live(Stream.restore(name, snapshot.stream), snapshot.seen_ms, snapshot.gated)
-        replayed, events, tail = 0, [], self._tails.get(name) or JournalTail()
+        replayed, events, tail = 0, [], self._tail(name)
         older = [] if tail.whole else list(self._journal.get() or ())
         tail.whole = not older
         # The journal is replayed under the settings that it was written with.
@@ -139,7 +142,7 @@ class Store:
             live.seen_ms = entry.seen_ms
             replayed += len(item)
         if old := is_old(snapshot.stream.tracker):
-            live.unsent = unsent(live.stream.tracker, events)
+            live.unsent = [*unsent(live.stream.tracker, events), *live.stream.tracker.guesses]
         rule = self._rules.for_stream(name)
         changed = (live.stream.settings, live.stream.tracker.detector) != (
             rule.stream,
@@ -156,7 +159,7 @@ class Store:
     def _write_snapshot(self, name: str, live: Live) -> None:
         data = pack(Snapshot(live.seen_ms, live.stream.stored(), self.gated))
         self._snapshot.update([data])
-        if not (self._tails.get(name) or JournalTail()).whole:
+        if not self._tail(name).whole:
             self._journal.update([])
         live.journal_room, live.journal_samples = _journal_limit(data), 0
         live.gated, self._tails[name] = self.gated, JournalTail(whole=True)

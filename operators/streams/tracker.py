@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -12,9 +12,9 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike, NDArray
 
-from ...core import ChangePoint, DetectorSettings, Profile, SampleError, Segmenter
+from ...core import ChangePoint, DetectorSettings, Profile, SampleError, Segmenter, StateGuess
 from ..clock import to_iso, to_milliseconds
-from ..messages import Event, PerChannel, ScoreProfile
+from ..messages import Event, PerChannel, ScoreProfile, StateUpdate
 from .timeline import UNKNOWN, StoredTimeline, Timeline
 
 
@@ -43,6 +43,7 @@ class Tracker:
     Attributes:
         explain_points: Above 0, each event adds to ``explanations`` the profile that led up to it,
             in at most this many points.
+        guesses: Each new guess at the state is added, for the owner to take.
     """
 
     def __init__(
@@ -59,6 +60,7 @@ class Tracker:
         self.segmenter = Segmenter(detector)
         self.explain_points = 0
         self.explanations: list[ScoreProfile] = []
+        self.guesses: list[StateUpdate] = []
         self._base = 0
         self._timeline = Timeline()
 
@@ -92,18 +94,17 @@ class Tracker:
 
     def finish(self) -> list[Event]:
         """End a finite stream, even one shorter than the warm-up."""
-        profiles = self._watch()
-        return self._events(self.segmenter.finish(), profiles)
+        return self._messages(*self._watched(self.segmenter.finish))
 
     def start_afresh(self) -> list[Event]:
-        """Finish the detector and start a new one, while the indices run on."""
+        """Finish the detector and start a new one, while the indices and the states run on."""
         events = self.finish()
-        self.segmenter, self._base = Segmenter(self.detector), self._timeline.end
+        self.segmenter, self._base = self.segmenter.successor(self.detector), self._timeline.end
         return events
 
     def widen(self, n_channels: int) -> None:
         """Give more channels to a stream whose samples have all been missing."""
-        missing, self.segmenter = self.segmenter.n_samples, Segmenter(self.detector)
+        missing, self.segmenter = self.segmenter.n_samples, self.segmenter.successor(self.detector)
         replayed = min(missing, self.detector.window)
         self._base += missing - replayed
         self.segmenter.extend(np.full((replayed, n_channels), np.nan))
@@ -149,23 +150,30 @@ class Tracker:
     def _feed(self, samples: NDArray[Any], times: NDArray[np.int64]) -> list[Event]:
         if not len(samples):
             return []
-        profiles = self._watch()
-        points = self.segmenter.extend(samples)
+        reported = self._watched(lambda: self.segmenter.extend(samples))
         first = self._timeline.end == self._base
         self._timeline.extend(times)
         if first:
             self._timeline.mark(self._base)
-        events = self._events(points, profiles)
+        events = self._messages(*reported)
         self._timeline.forget_before(self._base + self.segmenter.oldest_index)
         return events
 
-    def _watch(self) -> list[Profile]:
+    def _watched(
+        self, call: Callable[[], list[ChangePoint]]
+    ) -> tuple[list[ChangePoint], list[Profile], list[StateGuess]]:
+        """All that the segmenter reports in a call."""
         profiles: list[Profile] = []
+        guesses: list[StateGuess] = []
         if self.explain_points:
             self.segmenter.on_profile = profiles.append
-        return profiles
+        self.segmenter.on_state = guesses.append
+        return call(), profiles, guesses
 
-    def _events(self, points: list[ChangePoint], profiles: list[Profile]) -> list[Event]:
+    def _messages(
+        self, points: list[ChangePoint], profiles: list[Profile], guesses: list[StateGuess]
+    ) -> list[Event]:
+        self.guesses += map(self._update, guesses)
         events = [self._event(point) for point in points]
         for event, seen in zip(events, profiles, strict=False):
             if small := self._downsample(seen, self.explain_points, event.detected_index, event.id):
@@ -220,6 +228,21 @@ class Tracker:
             mean_after=_by_name(names, point.mean_after),
             spread_before=_by_name(names, point.spread_before),
             spread_after=_by_name(names, point.spread_after),
+            state_before=point.state_before,
+            state_after=point.state_after,
+            seen_before=point.seen_before,
+        )
+
+    def _update(self, guess: StateGuess) -> StateUpdate:
+        start, detected = self._base + guess.segment_start, self._base + guess.detected_index
+        return StateUpdate(
+            stream=self.stream,
+            state=guess.state,
+            seen_before=guess.seen_before,
+            segment_start=start,
+            detected_index=detected,
+            segment_start_timestamp=to_milliseconds(self._timeline.at(start)),
+            detected_timestamp=to_milliseconds(self._timeline.at(detected)),
         )
 
 

@@ -12,13 +12,20 @@ from jsonschema import Draft202012Validator
 from segstream.core import MAX_CHANNELS
 from segstream.operators.formats import limits
 from segstream.operators.formats.decoder import Decoder
-from segstream.operators.messages import DeadLetter, Event, Message, Reason, ScoreProfile
+from segstream.operators.messages import (
+    DeadLetter,
+    Event,
+    Message,
+    Reason,
+    ScoreProfile,
+    StateUpdate,
+)
 from segstream.operators.records import Record
 from segstream.operators.settings import Fields
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 PAGE = (DOCS / "messages.md").read_text(encoding="utf-8")
-KINDS = {Event: "event", DeadLetter: "dead-letter", ScoreProfile: "profile"}
+KINDS = {Event: "event", DeadLetter: "dead-letter", ScoreProfile: "profile", StateUpdate: "state"}
 
 
 def schema_of(kind):
@@ -54,7 +61,7 @@ def test_what_the_job_writes_fits_the_schemas(subtask, signal, readings):
 
 def test_the_pages_results_are_real_messages():
     kinds = {type(msgspec.json.decode(text, type=Message)) for text in examples("json")}
-    assert kinds == {Event, DeadLetter}
+    assert kinds == {Event, StateUpdate, DeadLetter}
 
 
 @pytest.mark.parametrize("line", "".join(examples("jsonl")).splitlines())

@@ -43,11 +43,14 @@ def evaluate(
     detector: DetectorFlags,
     reading: ReadOptions,
 ) -> None:
-    """Score settings on labelled data: Covering, F1, false alarms and detection delay.
+    """Score settings on labelled data: Covering, F1, false alarms, detection delay and states.
 
     DIR holds desc.txt, with a line `name,width,change point,...` for each series, and the samples
     in name.txt, name.csv or data.npz. The width is not used and may be empty. With --label, DIR
     holds logs instead, and a change point is each row where that column's number changes.
+
+    States are scored by adjusted mutual information (AMI), against the numbers of --label, or
+    against states.txt, with a line `name,state,...` that has a state for each segment.
 
     Live Covering counts only what is reported as the samples arrive, as in a running job. The
     other columns also count what is found once the series has ended, as in `segstream segment`.
@@ -95,15 +98,19 @@ def evaluate(
 
 
 def _print_table(rows: Sequence[tuple["Score", "Summary"]], total: "Summary") -> None:
+    named = total.ami is not None
+
     def figures(summary: "Summary") -> list[str]:
         delay = "-" if summary.median_delay is None else f"{summary.median_delay:,.0f}"
         shares = [f"{share:.1%}" for share in (summary.covering, summary.live_covering, summary.f1)]
-        return [*shares, f"{summary.misses:,}", f"{summary.false_alarms:,}", delay]
+        states = ["-" if summary.ami is None else f"{summary.ami:.3f}"] * named
+        return [*shares, f"{summary.misses:,}", f"{summary.false_alarms:,}", delay, *states]
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.add_column("Series", overflow="fold")
     shares = ("Covering", "Live\nCovering", "F1")
-    for title in ("Labelled", *shares, "Missed", "False\nalarms", "Median\ndelay"):
+    counts = ("Missed", "False\nalarms", "Median\ndelay")
+    for title in ("Labelled", *shares, *counts, *["State\nAMI"] * named):
         table.add_column(title, justify="right", no_wrap=True)
     for score, summary in rows:
         table.add_row(plain(score.name), f"{len(score.true_indices):,}", *figures(summary))

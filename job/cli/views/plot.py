@@ -1,4 +1,4 @@
-"""Each stream's signal, coloured by segment, above its score profile."""
+"""Each stream's signal, coloured by state, above its score profile."""
 
 import re
 import warnings
@@ -24,8 +24,9 @@ from .report import summary
 from .wording import clock, is_elapsed
 
 MAX_CHANNELS = 12
-# Okabe and Ito's colours, which people with any colour vision can tell apart.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9")
+# As on the live page. The legend has the numbers too, since the colours repeat.
+_COLOURS = tuple(mpl.color_sequences["tab10"])
+_MOST_IN_LEGEND = 20
 _CHANGE, _DETECTED, _PROFILE = "#222222", "#D55E00", "#555555"
 _STYLE: dict[Any, Any] = {
     # Names come from the data, so a dollar sign is not the start of a formula.
@@ -86,7 +87,23 @@ def _draw_stream(part: SubFigure, stream: RecordedStream, trace: Trace) -> None:
         Line2D([], [], color=_DETECTED, marker="v", linewidth=1, label="detected"),
     ]
     part.legend(handles=legend, loc="upper right", ncols=2, frameon=False, borderpad=0)
+    states = sorted({segment.state for segment in stream.segments()})[:_MOST_IN_LEGEND]
+    if len(states) > 1:
+        keys = [Line2D([], [], color=_colour(n), linewidth=5, label=f"state {n}") for n in states]
+        layout = {"ncols": 10, "handlelength": 1, "columnspacing": 1.2}
+        part.legend(handles=keys, loc="outside lower center", frameon=False, **layout)
     part.align_ylabels()
+
+
+def _colour(state: int) -> Any:
+    return _COLOURS[state % len(_COLOURS)]
+
+
+def _stretches(stream: RecordedStream) -> dict[int, int]:
+    """The state at each segment's start. With states off, each segment has one of its own."""
+    starts = sorted({0, *(event.index for event in stream.events)})
+    named = {segment.start: segment.state for segment in stream.segments()}
+    return named or {start: number for number, start in enumerate(starts)}
 
 
 def _label_kinds(axes: Axes, stream: RecordedStream) -> None:
@@ -118,9 +135,11 @@ def _draw_channel(axes: Axes, stream: RecordedStream, trace: Trace, channel: int
     x = np.repeat(np.arange(len(trace)) * trace.step, 2)
     y = np.column_stack([trace.low[: len(trace), channel], trace.high[: len(trace), channel]])
     points = np.column_stack([x, y.ravel()])
-    cuts = [0, *sorted(2 * (event.index // trace.step) for event in stream.events), len(x)]
+    stretches = _stretches(stream)
+    cuts = [*(2 * (start // trace.step) for start in stretches), len(x)]
     segments = [_bridged(points[start : end + 1], x[-1] / 200) for start, end in pairwise(cuts)]
-    axes.add_collection(LineCollection(segments, colors=_COLOURS, linewidths=0.7))
+    colours = [*map(_colour, stretches.values())]
+    axes.add_collection(LineCollection(segments, colors=colours, linewidths=0.7))
     axes.autoscale_view()
     axes.yaxis.set_major_locator(MaxNLocator(3))
     name = stream.channels[channel]

@@ -1,17 +1,19 @@
-"""The table of segments, and the reason when there is only one."""
+"""The tables of segments and of states, and the reason when there is only one segment."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import get_args
 
 from rich import box
 from rich.table import Table
+from rich.text import Text
 
 from ....core.change_point import Kind
 from ....core.settings import WIDTHS_PER_WINDOW
 from ...files.roles import listed
 from ..streams import RecordedStream
 from ..terminal import note, out, plain
-from .wording import clock, counted, is_elapsed, what_changed
+from .wording import clock, counted, duration, is_elapsed, what_changed
 
 
 def summary(stream: RecordedStream) -> str:
@@ -26,30 +28,60 @@ def summary(stream: RecordedStream) -> str:
 
 def print_segments(stream: RecordedStream) -> None:
     out.print(summary(stream), style="bold", soft_wrap=True)
-    if not stream.events:
+    events = {event.index: event for event in stream.events}
+    states = {segment.start: segment.state for segment in stream.segments()}
+    starts = sorted({0, *events, *states})
+    if len(starts) == 1:
         return
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    times = {guess.segment_start: guess.segment_start_timestamp for guess in stream.guesses}
+    times |= {0: stream.first_time} | {index: event.timestamp for index, event in events.items()}
     timed = stream.first_time is not None
-    for heading in ("start", "length"):
-        table.add_column(heading, justify="right", no_wrap=True)
+    table = _table("start", "length", *["state"] * bool(states))
     if stream.first_time is not None:
         table.add_column("time" if is_elapsed(stream.first_time) else "time (UTC)", no_wrap=True)
     table.add_column("change", overflow="fold")
     for heading in ("score", "delay"):
         table.add_column(heading, justify="right", no_wrap=True)
-    events = sorted(stream.events, key=lambda event: event.index)
-    ends = [event.index for event in events] + [stream.n_samples]
-    table.add_row("0", f"{ends[0]:,}", *[clock(stream.first_time)] * timed)
-    for event, end in zip(events, ends[1:], strict=True):
-        table.add_row(
-            f"{event.index:,}",
-            f"{end - event.index:,}",
-            *[clock(event.timestamp)] * timed,
-            what_changed(event),
-            f"{event.score:.2f}",
-            f"{event.detected_index - event.index:,}",
-        )
+    for start, stop in pairwise([*starts, stream.n_samples]):
+        cells: list[str | Text] = [f"{start:,}", f"{stop - start:,}"]
+        cells += [str(states.get(start, ""))] * bool(states) + [clock(times[start])] * timed
+        if event := events.get(start):
+            delay = event.detected_index - event.index
+            cells += [what_changed(event), f"{event.score:.2f}", f"{delay:,}"]
+        elif start:
+            cells.append("after a gap")
+        table.add_row(*cells)
     out.print(table)
+    if states:
+        out.line()
+        _print_states(stream, [*(times[start] for start in states), stream.last_time])
+
+
+def _print_states(stream: RecordedStream, bounds: list[float | None]) -> None:
+    """How long each state lasted in all. ``bounds`` has each segment's time, and then the end's."""
+    known = [time for time in bounds if time is not None]
+    spans = [later - time for time, later in pairwise(known)]
+    timed = len(known) == len(bounds) and min(spans) >= 0
+    places: dict[int, list[int]] = {}
+    segments = stream.segments()
+    for place, segment in enumerate(segments):
+        places.setdefault(segment.state, []).append(place)
+    table = _table("state", "segments", "samples", "share", *["time"] * timed)
+    for state, own in sorted(places.items()):
+        samples = sum(segments[place].stop - segments[place].start for place in own)
+        cells = [str(state), f"{len(own):,}", f"{samples:,}", f"{samples / stream.n_samples:.0%}"]
+        if timed:
+            cells.append(duration(sum(spans[place] for place in own)))
+        table.add_row(*cells)
+    out.print(table)
+
+
+def _table(*numbers: str) -> Table:
+    """One that begins with these columns of numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in numbers:
+        table.add_column(heading, justify="right", no_wrap=True)
+    return table
 
 
 def explain_unchanged(streams: Iterable[RecordedStream]) -> None:
