@@ -5,66 +5,103 @@ correlation, in each of the other three. If both segments are one regime, a row 
 neighbour in the other segment as in the far half of its own. No threshold on the distance is
 needed, and a regime that drifts is allowed as much as it drifts between its own halves.
 
-The rows have a fixed width, since the detector's is revised, and a portrait outlives it.
+That fails for a wave whose period is a whole number of samples, such as mains hum. Within a segment
+it is sampled at the same phases in every cycle, and in the next segment at others. It shows in the
+*tilt* of a match: half the difference between the correlations one sample to its left and right.
+Such a *locked* wave has little tilt at home, and is forgiven the tilt that it has away.
+
+The rows have fixed widths, since the detector's is revised, and a portrait outlives it.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.jit import called, kernel
-from ..kernels.lanes import MANY, REGISTER, fill_like, greatest, highest, load_many
+from ..kernels.lanes import MANY, REGISTER, fill_like, highest, load_many, store
 from ..kernels.scratch import scratch_of
 from .portrait import Excerpts
 
-_WIDTH = 32
+
+class RowChoice(NamedTuple):
+    """The rows that are taken from each excerpt."""
+
+    width: int
+    number: int
+
+
+NARROW, WIDE = RowChoice(32, 24), RowChoice(96, 12)
 _LEAST_WIDTH = 3
-_ROWS = 24  # So many are taken from each excerpt.
 _NEAR = 1e-4  # Correlations within about this of 1 are as good as each other.
 _CLIP = 2.0  # No row counts for more than this log ratio.
+# Between these ratios of the tilt at home to that away, a wave goes from locked to free.
+_LOCKED, _FREE = 0.3, 0.6
+# Noise tilts too. So any excess counts, by this factor, if good matches differ by even noise alone:
+# the logarithms of their errors then scatter by about the first of these two figures.
+_EXCESS, _GOOD, _EVEN, _UNEVEN = 3.0, 0.25, 0.25, 0.35
+_MOST_FORGIVEN = 0.5  # Forgiveness brings no row nearer than this share of its distance at home.
 _BLOCK = MANY * REGISTER // 4  # The rows that are tried at once.
 
 _Singles = NDArray[np.float32]
 
 
-def contest(one: Excerpts, other: Excerpts) -> float:
+def contest(one: Excerpts, other: Excerpts, rows: RowChoice) -> float:
     """How much further rows must go to the other side: 0 if not at all. Each has shape (2, n)."""
     length = min(one.shape[1], other.shape[1])
-    width = min(_WIDTH, length // 4)
+    width = min(rows.width, length // 4)
     if width < _LEAST_WIDTH:
         return 0.0
     slots = length + _BLOCK + length % 2
-    work = scratch_of(4 * slots + _WIDTH // 2).view(np.float32)
-    samples, weights = work[: 8 * slots].reshape(2, 4, slots)
-    return _contest(one, other, length, samples, weights, work[8 * slots :][:width])
+    work = scratch_of(5 * slots).view(np.float32).reshape(10, slots)
+    return _contest(one, other, length, rows.number, work[:4], work[4:8], work[8], work[9, :width])
 
 
 @kernel
 def _contest(
-    one: Excerpts, other: Excerpts, length: int, samples: _Singles, weights: _Singles, row: _Singles
+    one: Excerpts,
+    other: Excerpts,
+    length: int,
+    n_rows: int,
+    samples: _Singles,
+    weights: _Singles,
+    scores: _Singles,
+    row: _Singles,
 ) -> float:
-    """The mean log ratio of the two distances. The last three arguments are scratch."""
-    width, total = len(row), 0.0
+    """The mean log ratio of the two distances. The last four arguments are scratch."""
+    width, count = len(row), length - len(row) + 1
     for excerpt in range(4):
         source = (one if excerpt < 2 else other)[excerpt % 2]
         middle = source[(len(source) - length) // 2 :][:length]
         _unpack(middle, width, samples[excerpt], weights[excerpt])
-    count = length - width + 1
+    plain = forgiven = home_tilts = away_tilts = good = errors = squares = 0.0
     for own in range(4):
-        for number in range(_ROWS):
-            start, mean = number * (count - 1) // (_ROWS - 1), 0.0
+        for number in range(n_rows):
+            start, mean = number * (count - 1) // (n_rows - 1), 0.0
             for i in range(width):
                 mean += samples[own, start + i] / width
             for i in range(width):
                 row[i] = (samples[own, start + i] - mean) * weights[own, start]
-            home = _nearest(row, samples[own ^ 1], weights[own ^ 1], count)
+            home, tilt = _nearest(row, samples[own ^ 1], weights[own ^ 1], count, scores)
+            home_tilts += 2 * tilt
+            if home < _GOOD:
+                error = math.log(home) - 2 * math.log(float(weights[own, start]))
+                good, errors, squares = good + 1, errors + error, squares + error * error
             for rival in (own ^ 2, own ^ 3):
-                away = _nearest(row, samples[rival], weights[rival], count)
-                total += min(max(math.log(away / home), -_CLIP), _CLIP)
-    return total / (8 * _ROWS)
+                away, tilt = _nearest(row, samples[rival], weights[rival], count, scores)
+                away_tilts += tilt
+                plain += _clipped_log(away / home)
+                forgiven += _clipped_log(max(away - tilt, min(away, _MOST_FORGIVEN * home)) / home)
+    ratio = home_tilts / (away_tilts + 1e-12)
+    lock = _share((_FREE - ratio) / (_FREE - _LOCKED))
+    if 3 * good > n_rows:
+        scatter = math.sqrt(max(squares / good - (errors / good) ** 2, 0.0))
+        even = _share((_UNEVEN - scatter) / (_UNEVEN - _EVEN))
+        lock = max(lock, even * _share(_EXCESS * (1 - ratio)))
+    return (plain + lock * (forgiven - plain)) / (8 * n_rows)
 
 
 @called
@@ -82,13 +119,34 @@ def _unpack(excerpt: Excerpts, width: int, samples: _Singles, weights: _Singles)
 
 
 @called
-def _nearest(row: _Singles, samples: _Singles, weights: _Singles, count: int) -> float:
-    """1 less the highest correlation of a centred row of norm 1 with any of ``count`` rows."""
-    best = zero = fill_like(load_many(samples, 0), 0)
+def _nearest(
+    row: _Singles, samples: _Singles, weights: _Singles, count: int, scores: _Singles
+) -> tuple[float, float]:
+    """1 less the highest correlation of a centred row of norm 1 with another, and its tilt."""
+    best, place, zero = 0.0, 0, fill_like(load_many(samples, 0), 0)
     for start in range(0, count, _BLOCK):
         products = zero
         for i in range(len(row)):
             # Not fused, so that every machine rounds alike.
             products = products + load_many(samples, start + i) * row[i]
-        best = greatest(best, products * load_many(weights, start))
-    return max(1.0 - float(highest(best)), 0.0) + _NEAR
+        products = products * load_many(weights, start)
+        store(scores, start, products)
+        if highest(products) > best:
+            best, place = float(highest(products)), start
+    if not best:
+        return 1.0 + _NEAR, 0.0
+    while scores[place] != best:
+        place += 1
+    left, right = scores[max(place - 1, 0)], scores[min(place + 1, count - 1)]
+    tilt = abs(float(right) - float(left)) / 2 if 0 < place < count - 1 else 0.0
+    return max(1.0 - best, 0.0) + _NEAR, tilt
+
+
+@called
+def _clipped_log(ratio: float) -> float:
+    return min(max(math.log(ratio), -_CLIP), _CLIP)
+
+
+@called
+def _share(number: float) -> float:
+    return min(max(number, 0.0), 1.0)

@@ -16,7 +16,7 @@ import numpy as np
 from ..engine.window import FLAT
 from ..kernels.jit import Floats, called, kernel
 from ..settings import DetectorSettings
-from .contest import contest
+from .contest import NARROW, WIDE, contest
 from .portrait import LAGS, Portrait, Traits
 
 # A level may differ by this many spreads, and by so many standard errors.
@@ -32,12 +32,16 @@ _SIZE, _SCATTERS = 0.25, 1.2
 _MOST_SIZES = 4.0
 # The contest's tolerance in a steady regime, and its noise in a single sample.
 _SHAPE, _SHAPE_NOISE = 0.05, 3.2
-_SHAPE_BIAS = 0.03
+_SHAPE_BIAS = 0.015
+# From this time scale on, wide rows have a contest too, which counts by this factor.
+_SLOW, _WIDE_SHARE = 32, 0.5
 # That tolerance grows with the level's wander, in spreads, by this factor and up to this wander.
 _WANDERS, _MOST_WANDER = 1.5, 0.5
 _STEADY_SWELL = 0.002**2
 # A sensor whose spread is under this many quanta only flickers, which is no shape.
 _FLICKER = 0.35
+# A piece's length, also in the state's time scales, and its level and spread in the state's spreads.
+_LONGEST_PIECE, _PIECE_TIME_SCALES, _PIECE_LEVEL, _PIECE_SPREAD = 200, 6, 2.0, 1.6
 _TINY = 1e-300
 
 
@@ -52,7 +56,7 @@ class Comparison:
     def __init__(
         self, one: Portrait, other: Portrait, widest: Floats, settings: DetectorSettings
     ) -> None:
-        self._excerpts = one.excerpts, other.excerpts
+        self._portraits = one, other
         self._weights = np.zeros(len(widest))
         self._squares = _compare_traits(
             one.traits,
@@ -67,10 +71,31 @@ class Comparison:
     def distance(self, limit: float) -> float:
         """The distance, or once it is known to pass the limit, a lower bound that does too."""
         squares, channels = self._squares, len(self._weights)
-        for one, other, weight in zip(*self._excerpts, self._weights.tolist(), strict=True):
-            if weight and squares < limit * limit * channels:
-                squares += (weight * max(contest(one, other) + _SHAPE_BIAS, 0.0)) ** 2
+        one, other = self._portraits
+        for channel, weight in enumerate(self._weights.tolist()):
+            room = limit * limit * channels - squares
+            if not weight or room <= 0:
+                continue
+            excerpts = one.excerpts[channel], other.excerpts[channel]
+            shape = weight * max(contest(*excerpts, NARROW) + _SHAPE_BIAS, 0.0)
+            slow = max(one.traits["time_scale"][channel], other.traits["time_scale"][channel])
+            if shape * shape < room and slow >= _SLOW:
+                shape = max(shape, weight * (_WIDE_SHARE * contest(*excerpts, WIDE) + _SHAPE_BIAS))
+            squares += shape * shape
         return math.sqrt(squares / channels)
+
+
+def is_piece(piece: Portrait, whole: Portrait) -> bool:
+    """Whether a segment lies within a state's range, and is too short to show that state's shape.
+
+    A detector that has yet to learn a cycle cuts off such pieces, as the top of a square wave.
+    """
+    if piece.length > _LONGEST_PIECE:
+        return False
+    own, other = piece.traits, whole.traits
+    inside = abs(own["level"] - other["level"]) <= _PIECE_LEVEL * other["spread"]
+    inside &= own["spread"] <= _PIECE_SPREAD * other["spread"]
+    return bool(inside.all() and piece.length <= _PIECE_TIME_SCALES * other["time_scale"].max())
 
 
 @kernel

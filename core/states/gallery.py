@@ -10,7 +10,7 @@ import numpy as np
 
 from ..engine.stored import Stored, are_counts, require
 from ..settings import DetectorSettings
-from .distance import Comparison
+from .distance import Comparison, is_piece
 from .portrait import LONGEST_EXCERPT, TRAITS, Portrait
 
 # A portrait of fewer samples than this gives way to one that is longer by this factor,
@@ -49,6 +49,11 @@ class Gallery:
             if (distance := comparisons[number].distance(limit)) < limit:
                 best, limit = number, distance
         return best, math.inf if best is None else limit
+
+    def whole_of(self, portrait: Portrait) -> int | None:
+        """The latest state that the segment may be a piece of."""
+        latest = reversed(self.states.items())
+        return next((n for n, state in latest if is_piece(portrait, state.portrait)), None)
 
     def remember(self, number: int, portrait: Portrait, *, lasted: bool) -> None:
         """Note that a segment had this state."""

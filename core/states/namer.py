@@ -118,9 +118,11 @@ class Namer:
             return
         length = samples.shape[1]
         margin = 1 + _DOUBT / length if length < _SURE else 1
-        nearest, distance = self.gallery.nearest(portray(samples), margin, settings)
+        portrait = portray(samples)
+        nearest, distance = self.gallery.nearest(portrait, margin, settings)
         if nearest is None:
-            self._found()
+            if self.gallery.whole_of(portrait) is None:
+                self._found()
         # The detector has just told this segment from the last, which a short look may not.
         elif distance < (1 / margin if nearest == self.previous else 1):
             self.state = nearest
@@ -130,6 +132,8 @@ class Namer:
         portrait = portray(samples)
         if not self.founding:
             self.state, _ = self.gallery.nearest(portrait, 1, settings)
+        if self.state is None:
+            self.state = self.gallery.whole_of(portrait)
         number = self._found() if self.state is None else self.state
         self.gallery.remember(number, portrait, lasted=lasted)
         self.gallery.shrink(settings.max_states)

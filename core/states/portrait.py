@@ -31,6 +31,7 @@ _LAGS_PER_SEGMENT = 5
 _OUTLIERS = 0.02
 # Keeps the logarithm of a flat part finite, in units of the segment's range.
 _FAINT = 1e-6
+_NEARLY = 0.7
 _FULL_SCALE = 32767
 
 TRAITS = np.dtype(
@@ -44,6 +45,7 @@ TRAITS = np.dtype(
         ("swell", "<f8"),  # The variance of the parts' log spreads,
         ("flutter", "<f8"),  # and as much of it as shows from one part to the next.
         ("quantum", "<f8"),  # The least step between two samples that differ, or 0 if none do.
+        ("time_scale", "<f8"),  # The first lag with nearly the largest size: a third of a cycle.
         ("sizes", "<f8", (LAGS,)),  # NaN at a lag that the segment is too short for.
         ("scatters", "<f8", (LAGS,)),  # Those of the sizes' logarithms.
     ]
@@ -118,13 +120,17 @@ def _portray(
     for part in range(1, parts):
         own["flutter"] += (spreads[part] - spreads[part - 1]) ** 2 / (2 * parts - 2)
 
-    sizes = measures[0, :parts]
+    sizes, largest = measures[0, :parts], 0.0
     for lag in range(LAGS):
         own["sizes"][lag] = math.nan
         if _LAGS_PER_SEGMENT << lag <= length:
             _measure_sizes(scaled, 1 << lag, sizes)
             own["scatters"][lag] = _deviation(sizes)
             own["sizes"][lag] = math.exp(_median(sizes)) * reach
+            largest = max(largest, own["sizes"][lag])
+    for lag in range(LAGS - 1, -1, -1):
+        if own["sizes"][lag] >= _NEARLY * largest:
+            own["time_scale"] = 1 << lag
 
 
 @called

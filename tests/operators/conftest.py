@@ -9,6 +9,7 @@ import pytest
 from segstream.core import DetectorSettings
 from segstream.operators.formats.decoder import Decoder
 from segstream.operators.gate.wire import DEAF, Reply, Visit
+from segstream.operators.messages import StateUpdate
 from segstream.operators.processor import END_OF_INPUT, Processor
 from segstream.operators.records import Record
 from segstream.operators.settings import Fields, Rule, Rules, StreamSettings
@@ -45,7 +46,7 @@ class Subtask:
         self.key, self.now, self.timers, self.output = None, START_MS, set(), []
         self.snapshots, self.journals = KeyedList(self), KeyedList(self)
         self.waiting, self.watermark, self.event_timers = KeyedList(self), -(2**63), set()
-        self.replies, self.tails = {}, {}
+        self.replies, self.tails, self.guesses = {}, {}, []
         self.restart(**options)
 
     def restart(self, detector=None, rules=None, cache_mb=100, profiles=False, **stream):
@@ -77,7 +78,8 @@ class Subtask:
         for reply in (each for each in answers if isinstance(each, Reply)):
             kept = self.tails[reply.stream] if reply.keeps_tail else b""
             self.replies[reply.stream], self.tails[reply.stream] = reply, kept + reply.tail
-        self.output += [each for each in answers if not isinstance(each, Reply)]
+        self.guesses += [each for each in answers if isinstance(each, StateUpdate)]
+        self.output += [each for each in answers if not isinstance(each, Reply | StateUpdate)]
 
     def wait(self, milliseconds):
         end = self.now + milliseconds

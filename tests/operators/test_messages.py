@@ -53,7 +53,8 @@ def test_the_schema_and_the_page_have_every_field(kind):
 
 
 def test_what_the_job_writes_fits_the_schemas(subtask, signal, readings):
-    output = subtask(profiles=True).send([*readings(signal), "nonsense"]).output
+    task = subtask(profiles=True).send([*readings(signal), "nonsense"])
+    output = task.output + task.guesses
     assert {type(message) for message in output} == set(KINDS)
     for message in output:
         validator(KINDS[type(message)]).validate(json.loads(msgspec.json.encode(message)))

@@ -89,7 +89,7 @@ def test_holding_spares_most_visits_and_delays_nothing(subtask, signal, readings
     times, visits = play(lazy, messages, hold=True)
 
     assert times == play(prompt, messages, hold=False)[0]
-    assert lazy.output == prompt.output
+    assert (lazy.output, lazy.guesses) == (prompt.output, prompt.guesses)
     assert lazy.sent(Event)
     assert visits <= share * len(messages)
 
@@ -116,7 +116,9 @@ def test_restores_amid_leases_and_tails_change_nothing(subtask, signal, readings
 
     play(task, [*messages, {"stream": "pump", "end": True}], hold=True, key=key, restarts=restarts)
 
-    assert task.output == subtask().send(messages).end().output != []
+    whole = subtask().send(messages).end()
+    assert task.output == whole.output != []
+    assert task.guesses == whole.guesses != []
     assert task.stored_bytes() == 0
     assert task.replies["pump"].waiting == -1
 

@@ -116,7 +116,7 @@ def test_stored_state_opens_and_goes_on(subtask, signal, readings, path):
     task.waiting.lists |= msgspec.msgpack.decode(path.read_bytes()).get("waiting", {})
     for name in list(task.waiting.lists):
         task.key, task.watermark = name, END_OF_INPUT
-        event, _ = task.processor.on_due(task.key, task.now, task)
+        event, *_ = task.processor.on_due(task.key, task.now, task)
         assert event.index == pytest.approx(1200, abs=60)
 
 
