@@ -13,8 +13,8 @@ help: ## List the targets
 
 install: .venv/installed ## Install the command line as .venv/bin/segstream
 
-demo: .venv/installed ## Stream generated sensors through a local Kafka and Flink
-	@"$(BIN)/segstream" demo
+demo: .venv/installed ## Stream generated sensors through a local Kafka and Flink. ARGS=--web adds the page
+	@"$(BIN)/segstream" demo $(ARGS)
 
 test: .venv/installed-dev ## Run the tests, with a real broker and cluster. ARGS go to pytest
 	"$(BIN)/pytest" $(ARGS)
@@ -58,7 +58,7 @@ clean: ## Remove the environment and all that was built
 
 .venv/installed: .venv/created pyproject.toml constraints.txt
 	@echo "Installing segstream, PyFlink and numba into .venv. The first time takes a few minutes."
-	@$(PIP) install --constraint constraints.txt --editable .
+	@$(PIP) install --constraint constraints.txt --editable '.[web]'
 	@touch $@
 
 .venv/installed-dev: .venv/installed

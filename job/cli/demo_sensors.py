@@ -1,6 +1,6 @@
 """Generated sensors whose changes are known."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import msgspec
@@ -15,24 +15,26 @@ BLOCK = 100
 
 @dataclass(frozen=True)
 class DemoSensor:
-    """A noisy signal that changes at `first`, and then back and forth every `every` samples."""
+    """A noisy signal that changes at `first`, and then every `every` samples, regime by regime."""
 
     name: str
     change: str
     first: int
     every: int
-    usual: Callable[[Signal], Signal]
-    changed: Callable[[Signal], Signal]
+    regimes: tuple[Callable[[Signal], Signal], ...]
 
     def changes(self, length: int) -> range:
         """The true change points in the first `length` samples."""
         return range(self.first, length, self.every)
 
+    def nearest_change(self, index: int) -> int:
+        return self.first + max(round((index - self.first) / self.every), 0) * self.every
+
     def block(self, start: int) -> Signal:
         """The samples from `start` on. They are the same on every call."""
         index = np.arange(start, start + BLOCK, dtype=np.float64)
-        flipped = (index >= self.first) & ((index - self.first) // self.every % 2 == 0)
-        clean = np.where(flipped, self.changed(index).T, self.usual(index).T).T
+        passed = np.maximum((index - self.first) // self.every + 1, 0).astype(int)
+        clean = np.choose(passed, [regime(index).T for regime in self.regimes], mode="wrap").T
         noise = np.random.default_rng([self.first, start]).normal(0, 0.1, clean.shape)
         return np.asarray(clean + noise).round(4)
 
@@ -41,30 +43,42 @@ def _wave(index: Signal, period: float) -> Signal:
     return np.sin(2 * np.pi * index / period)
 
 
+def _saw(index: Signal, period: float) -> Signal:
+    return np.asarray(np.mod(index / (period / 2), 2.0) - 1)
+
+
 def _axes(index: Signal, z_period: float) -> Signal:
     return np.column_stack([_wave(index, 50), _wave(index + 12, 50), _wave(index, z_period)])
 
 
 SENSORS = (
     DemoSensor(
-        "pump",
-        "sine/sawtooth",
-        11_000,
-        7000,
-        lambda i: _wave(i, 60),
-        lambda i: np.mod(i / 30, 2.0) - 1,
+        "pump", "sine/sawtooth", 11_000, 7000, (lambda i: _wave(i, 60), lambda i: _saw(i, 60))
     ),
-    DemoSensor("fan", "slow/fast", 12_500, 7000, lambda i: _wave(i, 80), lambda i: _wave(i, 35)),
-    DemoSensor("tank", "level step", 14_000, 7000, lambda i: 0 * i + 20, lambda i: 0 * i + 21),
+    DemoSensor("fan", "slow/fast", 12_500, 7000, (lambda i: _wave(i, 80), lambda i: _wave(i, 35))),
+    DemoSensor("tank", "level step", 14_000, 7000, (lambda i: 0 * i + 20, lambda i: 0 * i + 21)),
     DemoSensor(
-        "wrist", "1 axis of 3", 15_500, 7000, lambda i: _axes(i, 50), lambda i: _axes(i, 20)
+        "wrist", "1 axis of 3", 15_500, 7000, (lambda i: _axes(i, 50), lambda i: _axes(i, 20))
     ),
 )
+PAGE_SENSORS = (
+    *SENSORS,
+    DemoSensor(
+        "press",
+        "idle/run/load",
+        10_500,
+        5000,
+        (lambda i: 0.4 * _wave(i, 90), lambda i: 2 + _saw(i, 70), lambda i: 4 + _wave(i, 40) / 2),
+    ),
+)
+BAD_READING = b"tank", b'{"stream": "tank", "value": "sensor fault"}'
 
 
-def readings(start: int, began_ms: int, *, end: bool = False) -> Iterator[tuple[bytes, bytes]]:
+def readings(
+    start: int, began_ms: int, sensors: Iterable[DemoSensor] = SENSORS, *, end: bool = False
+) -> Iterator[tuple[bytes, bytes]]:
     """The Kafka key and value of each sensor's block at sample `start`."""
-    for sensor in SENSORS:
+    for sensor in sensors:
         reading = {
             "stream": sensor.name,
             "timestamp": began_ms + start * 1000 // RATE_HZ,

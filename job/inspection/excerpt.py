@@ -25,6 +25,13 @@ RECORDS = 200_000
 SECONDS = 30
 BYTES = 128 << 20
 """The most that is held for each `RECORDS` records that are asked for."""
+ONLOOKER = {
+    "group_id": None,
+    "enable_auto_commit": False,
+    "allow_auto_create_topics": False,
+    "isolation_level": "read_committed",
+}
+"""A consumer's settings for changing nothing on the broker: it has no group."""
 CONSUMER = {
     # kafka-python's checksum is pure Python, and takes longer than all the rest.
     "check_crcs": False,
@@ -35,8 +42,8 @@ CONSUMER = {
     # Retention may delete a slice's start while it is being read.
     "auto_offset_reset": "earliest",
 }
+KAFKAS_OWN = ("__consumer_offsets", "__transaction_state", "__share_group_state")
 
-_KAFKAS_OWN = ("__consumer_offsets", "__transaction_state", "__share_group_state")
 _FIRST_SLICE = 16
 _LARGEST_ROUND = 40_000
 _CLOCK_VOTES = 9
@@ -123,7 +130,7 @@ def find_topics(kafka: KafkaSettings, source: InputSettings) -> list[str]:
         ) from None
     check_kafka(kafka)
     with KafkaAdminClient(**python_config(kafka, KafkaAdminClient)) as admin:
-        names = [name for name in admin.list_topics() if name not in _KAFKAS_OWN]
+        names = [name for name in admin.list_topics() if name not in KAFKAS_OWN]
     if not (topics := sorted(filter(pattern.fullmatch, names))):
         raise PreflightError(
             f"Kafka at {kafka.bootstrap_servers} has no topic that matches "
@@ -171,7 +178,7 @@ def read_excerpt(
         pace = sum(tails[each].pace for each in due)
         least = min(_FIRST_SLICE, size / len(due))
         spans = {p: tails[p].next_slice(max(size * tails[p].pace / pace, least)) for p in due}
-        fetched, unfinished = _fetch(consumer, spans, deadline, room)
+        fetched, unfinished = fetch_spans(consumer, spans, deadline, room)
         for partition, got in fetched.items():
             # Half a slice does not touch the one after it.
             if partition not in unfinished or not tails[partition].slices:
@@ -206,7 +213,7 @@ def _due(tails: dict[Any, _Tail]) -> list[Any]:
     return [p for p, tail in unread.items() if tail.reached >= last.reached - last.stride]
 
 
-def _fetch(
+def fetch_spans(
     consumer: Any, spans: dict[Any, range], deadline: float, room: int
 ) -> tuple[dict[Any, list[Record]], set[Any]]:
     """The records at these offsets, and the partitions for which time or room ran out."""

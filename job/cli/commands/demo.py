@@ -4,8 +4,9 @@ import itertools
 import time
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
+from socket import socket
 from threading import Thread
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,11 +14,13 @@ import msgspec
 import typer
 
 from ....operators.messages import Event
-from ...settings import Settings
+from ...settings import Settings, load_settings
 from ...settings.kafka import KafkaSettings
 from ..errors import USAGE, UserError
 from ..flags import JobFlags, with_flags
 from ..terminal import note, out
+from ..views import page
+from ..views.overview import state_move
 
 if TYPE_CHECKING:
     from ...local import FlinkJob
@@ -25,7 +28,16 @@ if TYPE_CHECKING:
 _LENGTH = 25_000
 _NEAR = 500
 _PATIENCE_SECONDS = 180
-_ROW = "{:<8} {:<7} {:>9} {:>12} {:>12}  {}"
+_ROW = "{:<8} {:<7} {:>9} {:>12} {:>12}  {:<7} {}"
+_BAD_EVERY = 60_000
+"""Samples."""
+_PAGE_SETTINGS = {
+    "output.states": "states",
+    "output.profiles": "profiles",
+    "streams.profile_interval_ms": "1000",
+}
+# A demo that is left running must not fill the disk.
+_RETENTION = {"log.retention.bytes": str(64 << 20), "log.segment.bytes": str(32 << 20)}
 
 
 @with_flags
@@ -40,6 +52,10 @@ def demo(
             "--feed", help="Start nothing: send the sensors to the job's topic until Ctrl-C."
         ),
     ] = False,
+    web: Annotated[
+        bool, typer.Option("--web", help="Show the live page too, and go on until Ctrl-C.")
+    ] = False,
+    port: page.PortFlag = None,
     job: JobFlags,
 ) -> None:
     """Stream generated sensors through a local Kafka and Flink, and show the events.
@@ -47,12 +63,17 @@ def demo(
     \b
     Examples:
       segstream demo
+      segstream demo --web
       segstream demo --feed --config job.toml
     """
     from ...kafka.preflight import check_kafka
     from ...local import JarError, find_java, kafka_jars, workspace
     from ...local.jars import job_jars
 
+    if feed and web:
+        raise UserError("--feed starts nothing; for a page, run `segstream watch --web`", USAGE)
+    if port is not None and not web:
+        raise UserError("--port is for the page; add --web", USAGE)
     if feed:
         settings = job.load()
         topic = settings.input.topics[0]
@@ -65,50 +86,63 @@ def demo(
         raise UserError("the demo has its own broker and settings; add --feed to use yours", USAGE)
 
     find_java()
-    with workspace() as folder:
+    with page.listen(None, port) if web else nullcontext() as listener, workspace() as folder:
         try:
             note("Fetching Kafka and Flink's connector, unless they are in the cache.")
             kafka_jars()
             job_jars()
         except JarError as error:
+            if web:
+                raise
             note(f"{error}.\nRunning the same operators from a file, on embedded Flink.", "yellow")
             events = _from_file()
         else:
-            events = _through_kafka(folder, speed)
+            events = _through_kafka(folder, speed, listener)
         with closing(events):
             _show(events)
 
 
-def _through_kafka(folder: Path, speed: float) -> Generator[Event, None, None]:
+def _through_kafka(
+    folder: Path, speed: float, listener: socket | None
+) -> Generator[Event, None, None]:
+    """The events of a short run or, with the page's `listener`, of one that never ends."""
     from ...local import Broker, Cluster
 
     expected = _count_in_background()
-    settings = Settings()
     note("Starting Kafka and Flink.")
-    with Broker(folder / "kafka") as broker, Cluster(folder / "flink", light=True) as cluster:
+    with (
+        Broker(folder / "kafka", properties=_RETENTION) as broker,
+        Cluster(folder / "flink", light=True) as cluster,
+    ):
+        flags = {"kafka.bootstrap_servers": broker.address, "job.checkpoint_interval_ms": "1000"}
+        flags |= _PAGE_SETTINGS if listener else {}
+        settings = load_settings(flags=flags, environ={})
         broker.create_topics(*settings.required_topics, partitions=2)
         note(f"Kafka is at {broker.address}, and Flink's dashboard at {cluster.url}.")
         if not expected.done():
             note("Compiling the kernels. This happens once.")
         count = expected.result()
         note("Submitting the job with `flink run`.")
-        flink_job = cluster.submit(
-            *("--set", f"kafka.bootstrap_servers={broker.address}"),
-            *("--set", "job.checkpoint_interval_ms=1000"),
-            parallelism=2,
-        )
+        words = [word for key, value in flags.items() for word in ("--set", f"{key}={value}")]
+        flink_job = cluster.submit(*words, parallelism=2)
         flink_job.wait_for_checkpoint()
-        note(f"Streaming {_LENGTH:,} samples of each sensor.")
-        yield from _exchange(broker.settings, settings, flink_job, speed, count)
+        if listener:
+            with page.show(listener, settings):
+                note("Streaming the sensors, and now and then a bad reading.")
+                yield from _exchange(settings, flink_job, speed, None)
+        else:
+            note(f"Streaming {_LENGTH:,} samples of each sensor.")
+            yield from _exchange(settings, flink_job, speed, count)
         note("Shutting down.")
 
 
 def _exchange(
-    kafka: KafkaSettings, settings: Settings, flink_job: "FlinkJob", speed: float, count: int
+    settings: Settings, flink_job: "FlinkJob", speed: float, count: int | None
 ) -> Iterator[Event]:
-    """Send the readings, and pass on events until `count` have come."""
+    """Send the readings, and pass on events until `count` have come, or else for ever."""
     from kafka import KafkaConsumer
 
+    kafka, topic = settings.kafka, settings.input.topics[0]
     with closing(
         KafkaConsumer(
             settings.output.events,
@@ -122,7 +156,13 @@ def _exchange(
             records = itertools.chain(*consumer.poll(timeout_ms).values())
             return [msgspec.json.decode(record.value, type=Event) for record in records]
 
-        for _ in _play(kafka, settings.input.topics[0], speed, _LENGTH):
+        if count is None:
+            for number, _ in enumerate(_play(kafka, topic, speed, None, for_page=True)):
+                if number % 100 == 0:
+                    flink_job.check_alive()
+                yield from arrived(10)
+            return
+        for _ in _play(kafka, topic, speed, _LENGTH):
             count -= len(events := arrived(10))
             yield from events
         deadline = time.monotonic() + _PATIENCE_SECONDS
@@ -134,19 +174,25 @@ def _exchange(
             yield from events
 
 
-def _play(kafka: KafkaSettings, topic: str, speed: float, length: int | None) -> Iterator[None]:
+def _play(
+    kafka: KafkaSettings, topic: str, speed: float, length: int | None, *, for_page: bool = False
+) -> Iterator[None]:
     """Send the sensors at their own pace, pausing after each block. No `length` means no end."""
     from kafka import KafkaProducer
 
     from ...kafka.clients import python_config
-    from ..demo_sensors import BLOCK, RATE_HZ, readings
+    from ..demo_sensors import BAD_READING, BLOCK, PAGE_SENSORS, RATE_HZ, SENSORS, readings
 
+    sensors = PAGE_SENSORS if for_page else SENSORS
     began, began_ms = time.monotonic(), time.time_ns() // 1_000_000
     producer = KafkaProducer(**python_config(kafka, KafkaProducer))
     try:
         for start in range(0, length, BLOCK) if length else itertools.count(0, BLOCK):
             time.sleep(max(0, began + start / RATE_HZ / speed - time.monotonic()))
-            for key, value in readings(start, began_ms, end=start + BLOCK == length):
+            records = [*readings(start, began_ms, sensors, end=start + BLOCK == length)]
+            if for_page and start % _BAD_EVERY == 0:
+                records.append(BAD_READING)
+            for key, value in records:
                 producer.send(topic, value, key)
             yield
     finally:
@@ -186,22 +232,23 @@ def _count_in_background() -> Future[int]:
 
 
 def _show(events: Iterable[Event]) -> None:
-    from ..demo_sensors import SENSORS
+    from ..demo_sensors import PAGE_SENSORS, SENSORS
 
-    sensors = {sensor.name: sensor for sensor in SENSORS}
+    sensors = {sensor.name: sensor for sensor in PAGE_SENSORS}
     found: set[tuple[str, int]] = set()
     seen = 0
     for seen, event in enumerate(events, 1):
         if seen == 1:
-            heads = ("stream", "kind", "found at", "true change", "reported at", "what changed")
-            out.print(_ROW.format(*heads), style="bold")
+            heads = ("stream", "kind", "found at", "true change", "reported at", "state")
+            out.print(_ROW.format(*heads, "what changed"), style="bold")
         sensor = sensors[event.stream]
-        truth = min(sensor.changes(_LENGTH), key=lambda index: abs(index - event.index))
+        truth = sensor.nearest_change(event.index)
         near = abs(truth - event.index) <= _NEAR and (sensor.name, truth) not in found
         if near:
             found.add((sensor.name, truth))
         places = (f"{event.index:,}", f"{truth:,}" if near else "none", f"{event.detected_index:,}")
-        out.print(_ROW.format(sensor.name, event.kind, *places, sensor.change if near else ""))
+        change = sensor.change if near else ""
+        out.print(_ROW.format(sensor.name, event.kind, *places, state_move(event), change))
     total = sum(len(sensor.changes(_LENGTH)) for sensor in SENSORS)
     alarms = seen - len(found)
     out.print(f"Found {len(found)} of {total} true changes. False alarms: {alarms}.")

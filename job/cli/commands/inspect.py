@@ -14,13 +14,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ....operators.settings import Encoding
-from ...inspection.excerpt import CONSUMER, RECORDS, SECONDS, Excerpt, Place
+from ...inspection.excerpt import CONSUMER, ONLOOKER, RECORDS, SECONDS, Excerpt, Place
 from ...settings import Settings
 from ..errors import UserError
 from ..flags import DetectorFlags, JobFlags, with_flags
 from ..terminal import note, out, progress
 from ..views.outputs import MAX_PLOTTED, check_outputs, save_plot
-from .watch import ONLOOKER
 
 if TYPE_CHECKING:
     from ...inspection.rehearsal import SeenStream

@@ -5,27 +5,23 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from fnmatch import fnmatchcase
 from itertools import chain
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import msgspec
 import typer
 from rich.live import Live
 
-from ....operators.messages import DeadLetter, Event
-from ..errors import UserError
+from ....operators.messages import DeadLetter, Event, StateUpdate
+from ...inspection.excerpt import ONLOOKER
+from ...settings import Settings
+from ..errors import USAGE, UserError
 from ..flags import JobFlags, with_flags
 from ..terminal import note, out, print_json
+from ..views import page
 from ..views.overview import Overview
 
 _PATIENCE = 4
 """Seconds."""
-ONLOOKER = {
-    "group_id": None,
-    "enable_auto_commit": False,
-    "allow_auto_create_topics": False,
-    "isolation_level": "read_committed",
-}
-"""A consumer's settings for changing nothing on the broker: it has no group."""
 
 
 @with_flags
@@ -49,13 +45,24 @@ def watch(
         float | None,
         typer.Option(min=0, metavar="SECONDS", help="Stop when nothing has come for this long."),
     ] = None,
+    web: Annotated[bool, typer.Option("--web", help="Serve a live page for a browser.")] = False,
+    port: page.PortFlag = None,
+    host: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Where the page listens.  [default: 127.0.0.1]"),
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Another name of the page, as at a proxy. Repeatable."),
+    ] = None,
     job: JobFlags,
 ) -> None:
-    """Follow the events, as a live table or, in a pipe, JSON Lines.
+    """Follow the events, as a live table, a web page or, in a pipe, JSON Lines.
 
     \b
     Examples:
       segstream watch --config job.toml
+      segstream watch --config job.toml --web
       segstream watch --stream 'pump-*' --new | jq .index
       segstream watch --dead-letters --idle 5
     """
@@ -63,12 +70,29 @@ def watch(
 
     from ..connection import connect
 
+    if web:
+        _refuse(
+            "does not go with --web, which shows all the job's topics until Ctrl-C; leave one out",
+            topic=topic,
+            new=new,
+            json=json,
+            dead_letters=dead_letters,
+            count=count,
+            idle=idle,
+        )
+        _serve(job.load(), stream, host, port, allow_host or [])
+    _refuse("is for the page; add --web", port=port, host=host, allow_host=allow_host)
+
     settings = job.load()
     rejects = settings.output.dead_letters
     wanted = topic or (rejects if dead_letters else settings.output.events)
     overview = Overview(f"{wanted} at {settings.kafka.bootstrap_servers}")
     live = out.is_terminal and not (json or dead_letters)
-    topics = [wanted, rejects] if live and rejects and not topic else [wanted]
+    others = [rejects, settings.output.states] if live and not topic else []
+    topics = list(dict.fromkeys([wanted, *filter(None, others)]))
+    asked: Any = DeadLetter if dead_letters else Event
+    # The table takes whatever these topics hold, also where two of them are one.
+    expected = Event | StateUpdate | DeadLetter if others else asked
     shown = 0
     start = "latest" if new else "earliest"
     with (
@@ -79,9 +103,8 @@ def watch(
     ):
         consumer.subscribe(topics)
         for source, place, value in _records(consumer, idle):
-            is_event = source == wanted and not dead_letters
             try:
-                message = msgspec.json.decode(value, type=Event if is_event else DeadLetter)
+                message = msgspec.json.decode(value, type=expected)
             except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
                 note(f"skipped {source}, {place}: it is not from this job ({error})", "yellow")
                 continue
@@ -91,11 +114,29 @@ def watch(
                 overview.add(message)
             else:
                 print_json(msgspec.json.format(value, indent=-1))
-            shown += source == wanted
+            shown += isinstance(message, asked)
             if shown == count:
                 return
     if count:
         raise UserError(f"only {shown} of {count} record(s) came before {idle:g} s without any")
+
+
+def _refuse(why: str, **flags: object) -> None:
+    for name, value in flags.items():
+        if value is not None and value is not False:
+            raise UserError(f"--{name.replace('_', '-')} {why}", USAGE)
+
+
+def _serve(
+    settings: Settings, pattern: str, host: str | None, port: int | None, names: list[str]
+) -> NoReturn:
+    from ...kafka.preflight import check_kafka
+
+    with page.listen(host, port) as listener:
+        check_kafka(settings.kafka)
+        with page.show(listener, settings, pattern, [*names, *filter(None, [host])]):
+            while True:
+                time.sleep(3600)
 
 
 def _records(consumer: Any, idle: float | None) -> Iterator[tuple[str, str, bytes]]:

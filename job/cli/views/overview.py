@@ -1,14 +1,15 @@
 """The live table of `segstream watch`."""
 
 import threading
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 
 from rich import box
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.table import Table
 from rich.text import Text
 
-from ....operators.messages import DeadLetter, Event
+from ....operators.messages import DeadLetter, Event, StateUpdate
+from ...web.changes import Change, ChangeLog
 from ..terminal import plain
 from .wording import KIND_STYLES, clock, counted, what_changed
 
@@ -21,15 +22,21 @@ class Overview:
         # rich draws from a thread of its own.
         self._lock = threading.Lock()
         self._kinds: dict[str, Counter[str]] = {}
+        self._logs: defaultdict[str, ChangeLog] = defaultdict(ChangeLog)
         self._events: deque[Event] = deque(maxlen=100)
         self._n_events = 0
         self._rejected: Counter[str] = Counter()
 
-    def add(self, message: Event | DeadLetter) -> None:
+    def add(self, message: Event | StateUpdate | DeadLetter) -> None:
         with self._lock:
             if isinstance(message, DeadLetter):
                 self._rejected[message.reason] += 1
                 return
+            log = self._logs[message.stream]
+            if isinstance(message, StateUpdate):
+                log.guess = message
+                return
+            log.changes = [Change.of(message)]
             self._kinds[message.stream] = self._kinds.pop(message.stream, Counter())
             self._kinds[message.stream][message.kind] += 1
             self._events.append(message)
@@ -55,12 +62,13 @@ class Overview:
     def _streams(self, limit: int) -> Table:
         table = _table()
         table.add_column("stream", no_wrap=True, max_width=40)
-        for heading in ("events", *KIND_STYLES):
+        for heading in ("state", "events", *KIND_STYLES):
             table.add_column(heading, justify="right")
         for stream in sorted(list(self._kinds)[-limit:]):
             kinds = self._kinds[stream]
             counts = [kinds.total(), *(kinds[kind] for kind in KIND_STYLES)]
-            table.add_row(Text(plain(stream)), *(f"{n:,}" if n else "" for n in counts))
+            state = _state_word(self._logs[stream].state()[0])
+            table.add_row(Text(plain(stream)), state, *(f"{n:,}" if n else "" for n in counts))
         return table
 
     def _newest(self, limit: int) -> Table:
@@ -69,11 +77,22 @@ class Overview:
         table.add_column("stream", no_wrap=True, max_width=20)
         table.add_column("sample", no_wrap=True, justify="right")
         table.add_column("time (UTC)", no_wrap=True)
+        table.add_column("state", no_wrap=True)
         table.add_column("change", no_wrap=True, ratio=1)
         for event in list(self._events)[-limit:]:
             name, time = Text(plain(event.stream)), clock(event.timestamp)
-            table.add_row(name, f"{event.index:,}", time, what_changed(event))
+            table.add_row(name, f"{event.index:,}", time, state_move(event), what_changed(event))
         return table
+
+
+def _state_word(state: int | None) -> str:
+    return "?" if state is None else str(state)
+
+
+def state_move(event: Event) -> str:
+    """The states on the two sides of a change. Empty if states are off."""
+    before, after = event.state_before, event.state_after
+    return "" if before is after is None else f"{_state_word(before)} -> {_state_word(after)}"
 
 
 def _table() -> Table:

@@ -6,9 +6,8 @@ import pytest
 from confluent_kafka import Producer
 from kafka import KafkaConsumer
 
-from segstream.job.cli.commands.watch import ONLOOKER
 from segstream.job.inspection import excerpt
-from segstream.job.inspection.excerpt import CONSUMER, find_places, read_excerpt
+from segstream.job.inspection.excerpt import CONSUMER, ONLOOKER, find_places, read_excerpt
 
 # The broker deletes what looks older than a week.
 START = 1000 * (int(time.time()) - 6000)

@@ -1,0 +1,60 @@
+"""Reads partitions backwards, so that the newest history is on the page first."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from heapq import merge
+from typing import Any
+
+from ...operators.records import Record
+from ..inspection.excerpt import fetch_spans
+from .follower import Spans
+
+_FIRST_SLICE = 4
+_ROUND_RECORDS = 40_000
+_ROUND_BYTES = 4 << 20
+_ROUND_SECONDS = 5
+
+
+class Recall:
+    """Takes a slice of offsets from each partition's end, and then the slice before that.
+
+    All slices are as long, so a slow partition goes further back in time than a busy one.
+
+    Args:
+        spans: The offsets that it may read.
+        take: Gets each round's records, merged by Kafka's timestamps, and says how many count.
+        enough: It stops once so many have counted,
+        seconds: or once its rounds have taken this long.
+    """
+
+    def __init__(
+        self, spans: Spans, take: Callable[[list[Record]], int], enough: int, seconds: float
+    ) -> None:
+        self._spans = {partition: span for partition, span in spans.items() if span}
+        self._take, self._wanted, self._seconds = take, enough, seconds
+        self._slice = _FIRST_SLICE
+
+    @property
+    def done(self) -> bool:
+        return not self._spans or self._wanted <= 0 or self._seconds <= 0
+
+    def step(self, consumer: Any) -> None:
+        """Read one round. If that raises, the next call tries the same one."""
+        began = time.monotonic()
+        slices = {partition: span[-self._slice :] for partition, span in self._spans.items()}
+        fetched, unfinished = fetch_spans(
+            consumer, slices, began + _ROUND_SECONDS, 16 * _ROUND_BYTES
+        )
+        # Half a slice does not touch the one after it.
+        whole = {each: got for each, got in fetched.items() if each not in unfinished}
+        records = list(merge(*whole.values(), key=lambda record: record.timestamp_ms or 0))
+        self._wanted -= self._take(records)
+        for partition in whole:
+            if rest := self._spans.pop(partition)[: -self._slice]:
+                self._spans[partition] = rest
+        size = sum(len(record.value or b"") for record in records)
+        growth = 0.25 if unfinished else min(4, _ROUND_BYTES / max(size, 1))
+        self._slice = max(int(min(growth * self._slice, _ROUND_RECORDS / len(slices))), 1)
+        self._seconds -= time.monotonic() - began

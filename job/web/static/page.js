@@ -1,0 +1,247 @@
+// Asks the server once a second for the rows and the stream in view, and shows them.
+
+import { draw } from "./plots.js";
+import {
+  ago, byId, chip, clock, counted, delay, element, fill, fillTable, number, plain, quiet,
+  whatChanged,
+} from "./words.js";
+
+const REFRESH_MS = 1000;
+const TIMEOUT_MS = 8000;
+
+const view = { page: 0, name: null, first: 0, zoom: null, dragging: false, drawn: "" };
+
+const link = (name) => `#${new URLSearchParams({ stream: name })}`;
+
+/** A function that asks now, and from then on by itself. Only its newest question is answered. */
+function repeating(path, query, show, fail = () => {}) {
+  let [turn, timer] = [0, 0];
+  return async function ask() {
+    const own = ++turn;
+    clearTimeout(timer);
+    const parameters = query();
+    try {
+      if (!parameters || document.hidden) return;
+      let answer;
+      try {
+        const signal = AbortSignal.timeout(TIMEOUT_MS);
+        const response = await fetch(`${path}?${new URLSearchParams(parameters)}`, { signal });
+        if (!response.ok) throw new Error(response.statusText);
+        answer = await response.json();
+      } catch {
+        if (own === turn) fail();
+        return;
+      }
+      if (own === turn) show(answer);
+    } finally {
+      if (own === turn) timer = setTimeout(ask, REFRESH_MS);
+    }
+  };
+}
+
+function showHealth(word, bad, notices) {
+  fill(byId("health"), word);
+  byId("health").classList.toggle("bad", bad);
+  fill(byId("notices"), ...notices.map((text) => element("li", {}, text)));
+}
+
+function lastReading({ heard, ended }, now) {
+  return heard === null ? "–" : `${ended ? "ended " : ""}${ago(heard, now)}`;
+}
+
+function showList(list) {
+  const { rows, now } = list;
+  showHealth(list.away ? "Kafka is away" : "Live", list.away, list.notices);
+  fill(byId("source"), list.source + (list.pattern === "*" ? "" : `, streams ${list.pattern}`));
+  fillTable(
+    byId("streams"),
+    rows.map((row) => [
+      element("a", { href: link(row.name) }, plain(row.name)),
+      row.state === null ? quiet("–") : chip(row.state),
+      row.change
+        ? [plain(row.change.kind), quiet(row.change.time === null ? "" : ` ${ago(row.change.time, now)}`)]
+        : quiet("–"),
+      quiet(lastReading(row, now)),
+    ]),
+  );
+  rows.forEach((row, place) => {
+    byId("streams").tBodies[0].rows[place].ariaCurrent = String(row.name === view.name);
+  });
+
+  view.page = list.page;
+  const [paged, last] = [list.matching > rows.length, list.first + rows.length];
+  const parts = [counted(list.total, "stream")];
+  if (list.matching < list.total) parts[0] = `${number(list.matching)} of ${parts[0]}`;
+  if (paged) parts.unshift(`${number(list.first + 1)}–${number(last)}`);
+  if (list.loading) parts.push("reading history");
+  fill(byId("count"), parts.join(" · "));
+  Object.assign(byId("previous"), { hidden: !paged, disabled: list.page === 0 });
+  Object.assign(byId("next"), { hidden: !paged, disabled: last >= list.matching });
+  showLetters(list.letters);
+
+  if (view.name !== null) return;
+  if (rows.length) {
+    history.replaceState(null, "", link(rows[0].name));
+    choose();
+  } else {
+    fill(byId("absent"), list.total ? "Choose a stream." : "Waiting for the first reading.");
+  }
+}
+
+function showLetters(reasons) {
+  const box = byId("letters");
+  byId("no-letters").hidden = reasons.length > 0;
+  const old = new Map([...box.children].map((group) => [group.dataset.reason, group]));
+  for (const { reason, count, examples } of reasons) {
+    const group =
+      old.get(reason) ?? box.appendChild(element("details", {}, element("summary"), element("div")));
+    old.delete(reason);
+    group.dataset.reason = reason;
+    fill(group.firstChild, element("b", {}, reason), quiet(` ${counted(count, "letter")}`));
+    fill(group.lastChild, ...examples.map(letter));
+  }
+  old.forEach((group) => group.remove());
+}
+
+function letter({ stream, detail, preview, topic, partition, offset }) {
+  const origin = [
+    stream !== null && `stream ${plain(stream)}`,
+    topic !== null && `${plain(topic)}, partition ${partition}, offset ${offset}`,
+  ];
+  return element(
+    "div",
+    { className: "letter" },
+    element("p", {}, plain(detail)),
+    preview && element("pre", {}, plain(preview)),
+    quiet(origin.filter(Boolean).join(" · ")),
+  );
+}
+
+function showStream(stream) {
+  byId("absent").hidden = Boolean(stream);
+  byId("portrait").hidden = !stream;
+  if (!stream) {
+    fill(byId("absent"), `Nothing has been read of “${plain(view.name)}” so far.`);
+    return;
+  }
+  const { state, changes, span } = stream;
+  fill(byId("name"), plain(stream.name));
+  const remarks = [
+    state !== null && stream.seen_before !== null && (stream.seen_before ? "seen before" : "new"),
+    stream.heard !== null && `last reading: ${lastReading(stream, stream.now)}`,
+  ];
+  const badge = chip(state, `state ${state ?? "unknown"}`);
+  fill(byId("state"), badge, quiet(` ${remarks.filter(Boolean).join(" · ")}`));
+  showChannels(stream);
+  showEvents(changes, stream.channels.length > 1);
+
+  const inView = stream.stretches.filter(
+    ([start], place, all) => span && start <= span[1] && (all[place + 1]?.[0] ?? Infinity) > span[0],
+  );
+  const states = [...new Set(inView.map(([, each]) => each))];
+  states.sort((one, other) => (one ?? Infinity) - (other ?? Infinity));
+  fill(byId("legend"), ...states.map((each) => chip(each, each === null ? "unknown" : `state ${each}`)));
+  const extent = span
+    ? [`${number(stream.shown)} of ${counted(stream.held, "sample")}`, "UTC"]
+    : ["No samples among the records that were read"];
+  fill(byId("extent"), [...extent, ...(stream.loading ? ["reading history"] : [])].join(" · "));
+
+  // A redraw would end a drag, and take the tooltip from under the pointer.
+  const dark = matchMedia("(prefers-color-scheme: dark)").matches;
+  const picture = JSON.stringify([{ ...stream, now: 0, heard: 0 }, byId("plots").clientWidth, dark]);
+  if (view.dragging || picture === view.drawn) return;
+  view.drawn = picture;
+  draw(byId("plots"), stream, zoom);
+}
+
+function showChannels({ channels, first, group }) {
+  const options = [];
+  for (let start = 0; start < channels.length; start += group) {
+    const names = channels.slice(start, start + group).map(plain);
+    options.push(element("option", { value: start }, names.join(", ").slice(0, 80)));
+  }
+  const select = byId("channels");
+  select.hidden = options.length < 2;
+  fill(select, ...options);
+  if (select.value !== String(first)) select.value = first;
+}
+
+function showEvents(changes, withNames) {
+  byId("no-events").hidden = changes.length > 0;
+  byId("events").hidden = !changes.length;
+  fillTable(
+    byId("events"),
+    changes.toReversed().map((change) => {
+      const [wait, samples] = delay(change);
+      const { state_before: before, state_after: after } = change;
+      return [
+        change.time === null ? "–" : clock(change.time),
+        plain(change.kind),
+        before === null && after === null ? quiet("–") : [chip(before), " → ", chip(after)],
+        [wait, quiet(samples ? ` ${samples}` : "")],
+        number(change.index),
+        change.score.toFixed(2),
+        whatChanged(change, withNames),
+      ];
+    }),
+  );
+}
+
+const askList = repeating(
+  "api/streams",
+  () => ({ search: byId("search").value, order: byId("order").value, page: view.page }),
+  showList,
+  () => showHealth("No connection", true, ["The page's server does not answer; still trying."]),
+);
+const askStream = repeating(
+  "api/stream",
+  () =>
+    view.name !== null && {
+      name: view.name,
+      first: view.first,
+      span: byId("span").value,
+      ...(view.zoom && { start: view.zoom[0], stop: view.zoom[1] }),
+    },
+  showStream,
+);
+
+function zoom(span) {
+  view.zoom = span;
+  view.drawn = "";
+  byId("unzoom").hidden = !span;
+  askStream();
+}
+
+function choose() {
+  view.name = new URLSearchParams(location.hash.slice(1)).get("stream");
+  view.first = 0;
+  document.title = view.name === null ? "segstream" : `${plain(view.name)} · segstream`;
+  zoom(null);
+  askList();
+}
+
+function turnTo(page) {
+  view.page = Math.max(page, 0);
+  byId("streams").parentNode.scrollTop = 0;
+  askList();
+}
+
+addEventListener("hashchange", choose);
+addEventListener("resize", askStream);
+document.addEventListener("visibilitychange", () => [askList(), askStream()]);
+byId("streams").tBodies[0].addEventListener("click", ({ target }) => {
+  if (!target.closest("a")) target.closest("tr")?.querySelector("a").click();
+});
+byId("search").addEventListener("input", () => turnTo(0));
+byId("order").addEventListener("change", () => turnTo(0));
+byId("previous").addEventListener("click", () => turnTo(view.page - 1));
+byId("next").addEventListener("click", () => turnTo(view.page + 1));
+byId("span").addEventListener("change", () => zoom(null));
+byId("unzoom").addEventListener("click", () => zoom(null));
+byId("channels").addEventListener("change", ({ target }) => {
+  view.first = target.value;
+  askStream();
+});
+byId("plots").addEventListener("pointerdown", () => (view.dragging = true));
+for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => (view.dragging = false));
+choose();
