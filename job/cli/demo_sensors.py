@@ -1,7 +1,8 @@
 """Generated sensors whose changes are known."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from random import Random
 
 import msgspec
 import numpy as np
@@ -15,28 +16,46 @@ BLOCK = 100
 
 @dataclass(frozen=True)
 class DemoSensor:
-    """A noisy signal that changes at `first`, and then every `every` samples, regime by regime."""
+    """A noisy signal that changes at `first`, and then every `every` samples, regime by regime.
+
+    Each later change is put off by up to `sway` samples.
+    """
 
     name: str
     change: str
     first: int
     every: int
     regimes: tuple[Callable[[Signal], Signal], ...]
+    sway: int = 0
 
-    def changes(self, length: int) -> range:
+    def changes(self, length: int) -> list[int]:
         """The true change points in the first `length` samples."""
-        return range(self.first, length, self.every)
+        places = map(self._change, range(length // self.every + 1))
+        return [place for place in places if place < length]
 
     def nearest_change(self, index: int) -> int:
-        return self.first + max(round((index - self.first) / self.every), 0) * self.every
+        number = self._turn(index)
+        places = map(self._change, range(max(number - 1, 0), number + 2))
+        return min(places, key=lambda place: abs(place - index))
 
     def block(self, start: int) -> Signal:
         """The samples from `start` on. They are the same on every call."""
         index = np.arange(start, start + BLOCK, dtype=np.float64)
-        passed = np.maximum((index - self.first) // self.every + 1, 0).astype(int)
+        number = self._turn(start)
+        passed = number + np.searchsorted(
+            [*map(self._change, (number, number + 1))], index, "right"
+        )
         clean = np.choose(passed, [regime(index).T for regime in self.regimes], mode="wrap").T
         noise = np.random.default_rng([self.first, start]).normal(0, 0.1, clean.shape)
         return np.asarray(clean + noise).round(4)
+
+    def _turn(self, index: int) -> int:
+        """The number of the last change that was due by this sample, or 0."""
+        return max((index - self.first) // self.every, 0)
+
+    def _change(self, number: int) -> int:
+        delay = Random(number).randint(0, self.sway) if number else 0
+        return self.first + number * self.every + delay
 
 
 def _wave(index: Signal, period: float) -> Signal:
@@ -61,14 +80,16 @@ SENSORS = (
         "wrist", "1 axis of 3", 15_500, 7000, (lambda i: _axes(i, 50), lambda i: _axes(i, 20))
     ),
 )
+# These run for ever, and the detector stops reporting a cycle that is regular.
 PAGE_SENSORS = (
-    *SENSORS,
+    *(replace(sensor, sway=4000) for sensor in SENSORS),
     DemoSensor(
         "press",
         "idle/run/load",
         10_500,
         5000,
         (lambda i: 0.4 * _wave(i, 90), lambda i: 2 + _saw(i, 70), lambda i: 4 + _wave(i, 40) / 2),
+        sway=2500,
     ),
 )
 BAD_READING = b"tank", b'{"stream": "tank", "value": "sensor fault"}'

@@ -15,9 +15,9 @@ from msgspec import Meta, Struct
 
 from ...operators.clock import EARLIEST, LATEST
 from . import curve
-from .board import Board, Entry
+from .board import Board, BoardEntry
 from .changes import Change
-from .series import Numbers
+from .series import Floats
 
 ROWS = 50
 CHANNELS = 4
@@ -26,7 +26,7 @@ _RECENT_CHANGES, _RECENT_SAMPLES = 6, 2000
 _PROFILE_POINTS = 1000
 
 _Moment = Annotated[float, Meta(ge=EARLIEST / 1000, le=LATEST / 1000)]
-_ORDERS: dict[str, Callable[[Entry], Any]] = {
+_ORDERS: dict[str, Callable[[BoardEntry], Any]] = {
     "name": lambda entry: entry.order,
     "change": lambda entry: -(entry.log.last.time or 0) if entry.log.last else math.inf,
     "silence": lambda entry: entry.heard or -math.inf,
@@ -85,7 +85,7 @@ def listing(board: Board, query: ListQuery) -> dict[str, Any]:
     }
 
 
-def portrait(board: Board, entry: Entry, query: StreamQuery) -> dict[str, Any]:
+def portrait(board: Board, entry: BoardEntry, query: StreamQuery) -> dict[str, Any]:
     """One stream's signal, states, changes and profile."""
     with board.lock:
         names = entry.samples.names
@@ -120,7 +120,7 @@ def portrait(board: Board, entry: Entry, query: StreamQuery) -> dict[str, Any]:
     }
 
 
-def _row(entry: Entry) -> dict[str, Any]:
+def _row(entry: BoardEntry) -> dict[str, Any]:
     (state, seen_before), last = entry.log.state(), entry.log.last
     return {
         "name": entry.name,
@@ -133,7 +133,7 @@ def _row(entry: Entry) -> dict[str, Any]:
 
 
 def _span(
-    times: Numbers, present: float, changes: list[Change], query: StreamQuery
+    times: Floats, present: float, changes: list[Change], query: StreamQuery
 ) -> tuple[float, float]:
     if query.start is not None and query.stop is not None and query.start < query.stop:
         return query.start, query.stop
@@ -149,7 +149,7 @@ def _span(
     return (start, stop) if start < stop else (start - 1000, stop + 1000)
 
 
-def _profile(times: Numbers, scores: Numbers) -> dict[str, Any]:
+def _profile(times: Floats, scores: Floats) -> dict[str, Any]:
     dated = (times >= EARLIEST / 1000) & (times <= LATEST / 1000)
     times, scores = times[dated], scores[dated]
     if len(times) > _PROFILE_POINTS:

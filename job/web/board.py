@@ -52,7 +52,7 @@ class Capacity:
     profile_bytes: int = 32 << 20
 
 
-class Entry:
+class BoardEntry:
     """One stream.
 
     Attributes:
@@ -108,14 +108,14 @@ class Board:
         self.pattern = pattern
         self.capacity = capacity or Capacity()
         self.lock = threading.Lock()
-        self.streams: OrderedDict[str, Entry] = OrderedDict()
+        self.streams: OrderedDict[str, BoardEntry] = OrderedDict()
         self.profiles: OrderedDict[str, NDArray[np.float64]] = OrderedDict()
         self.letters: Counter[str] = Counter()
         self.examples: dict[str, deque[LetterExample]] = {}
         self.sample_bytes = self.profile_bytes = self.n_changes = self.forgotten = 0
         self._chosen: deque[str] = deque(maxlen=self.capacity.chosen)
 
-    def choose(self, name: str) -> Entry | None:
+    def choose(self, name: str) -> BoardEntry | None:
         """The stream that somebody is looking at, if there is such a one."""
         with self.lock:
             if entry := self.streams.get(name):
@@ -150,7 +150,7 @@ class Board:
     def _wants(self, name: str) -> bool:
         return self.pattern == "*" or fnmatchcase(name, self.pattern)
 
-    def _entry(self, name: str, older: bool) -> Entry | None:
+    def _entry(self, name: str, older: bool) -> BoardEntry | None:
         if entry := self.streams.get(name):
             if not older:
                 self.streams.move_to_end(name)
@@ -162,7 +162,7 @@ class Board:
             if older:
                 return None
             self._forget(next(each for each in self.streams if each not in self._chosen))
-        entry = self.streams[name] = Entry(name)
+        entry = self.streams[name] = BoardEntry(name)
         self.streams.move_to_end(name, last=not older)
         return entry
 
@@ -172,7 +172,7 @@ class Board:
         self.n_changes -= len(entry.log.changes)
         self._drop_profile(name)
 
-    def _add_samples(self, entry: Entry, parcel: Parcel, now: float, older: bool) -> None:
+    def _add_samples(self, entry: BoardEntry, parcel: Parcel, now: float, older: bool) -> None:
         samples = entry.samples
         before = samples.nbytes
         if older:
@@ -193,7 +193,7 @@ class Board:
                 each.trim(share)
             self.sample_bytes = sum(each.samples.nbytes for each in self.streams.values())
 
-    def _add_event(self, entry: Entry, event: Event, older: bool) -> None:
+    def _add_event(self, entry: BoardEntry, event: Event, older: bool) -> None:
         changes = entry.log.changes
         before = len(changes)
         if older and before >= self.capacity.stream_changes:
@@ -210,7 +210,7 @@ class Board:
                 del each[:-share]
             self.n_changes = sum(len(each.log.changes) for each in self.streams.values())
 
-    def _add_profile(self, entry: Entry, profile: ScoreProfile, older: bool) -> None:
+    def _add_profile(self, entry: BoardEntry, profile: ScoreProfile, older: bool) -> None:
         if older and entry.name in self.profiles:
             return
         self._drop_profile(entry.name)
@@ -242,11 +242,11 @@ class Board:
             example = LetterExample(stream, detail, preview, topic, letter.partition, letter.offset)
             (examples.append if older else examples.appendleft)(example)
 
-    def _unchosen(self) -> list[Entry]:
+    def _unchosen(self) -> list[BoardEntry]:
         return [entry for entry in self.streams.values() if entry.name not in self._chosen]
 
 
-def _note_origin(entry: Entry, parcel: Parcel, now: float, older: bool) -> None:
+def _note_origin(entry: BoardEntry, parcel: Parcel, now: float, older: bool) -> None:
     """Keep when the stream was last heard, and where its records lie."""
     if not older:
         entry.heard, entry.ended = now, parcel.end

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .series import Numbers
+from .series import Floats
 
 COLUMNS = 700
 """A line has the lowest and the highest sample of at most so many stretches of time."""
@@ -16,13 +16,13 @@ _PAUSE = 4
 _CLOCK_VOTES = 5
 
 
-def present(times: Numbers) -> float:
+def present(times: Floats) -> float:
     """A time of the newest arrivals that one wrong clock does not move."""
     newest = np.sort(times[-_CLOCK_VOTES:])
     return float(newest[len(newest) // 2])
 
 
-def in_order(times: Numbers) -> tuple[Numbers, NDArray[np.intp] | slice]:
+def in_order(times: Floats) -> tuple[Floats, NDArray[np.intp] | slice]:
     """The times sorted, and where each was. Those that are equal are spread up to the next."""
     steps = np.diff(times)
     order: NDArray[np.intp] | slice = slice(None)
@@ -39,7 +39,7 @@ def in_order(times: Numbers) -> tuple[Numbers, NDArray[np.intp] | slice]:
     return times + ranks * np.repeat(room / lengths, lengths), order
 
 
-def spell(times: Numbers, moment: float) -> slice:
+def spell(times: Floats, moment: float) -> slice:
     """The sorted times around this one, as far as a long silence or a leap of the clock."""
     steps = np.diff(times)
     if not len(steps):
@@ -50,7 +50,7 @@ def spell(times: Numbers, moment: float) -> slice:
     return slice(int(edges[which]), int(edges[which + 1]))
 
 
-def reduced(times: Numbers, values: Numbers) -> tuple[Numbers, Numbers]:
+def reduced(times: Floats, values: Floats) -> tuple[Floats, Floats]:
     """The points of a line that loses no spike. A value of NaN breaks it."""
     if not (known := np.isfinite(values)).all():
         times, values = times[known], values[known]
@@ -69,6 +69,6 @@ def reduced(times: Numbers, values: Numbers) -> tuple[Numbers, Numbers]:
     return np.insert(times, breaks, times[breaks - 1]), np.insert(values, breaks, np.nan)
 
 
-def _usual(steps: Numbers) -> float:
+def _usual(steps: Floats) -> float:
     # Not the median: readings that come in bursts have mostly tiny steps.
     return float(np.quantile(steps[-5000:], 0.9, method="lower"))

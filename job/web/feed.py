@@ -18,7 +18,7 @@ from ...operators.records import Record, count_channels
 from ..inspection.excerpt import CONSUMER, KAFKAS_OWN, ONLOOKER
 from ..kafka.clients import python_config
 from ..settings import Settings
-from .board import Board, Entry
+from .board import Board, BoardEntry
 from .follower import Follower, Spans
 from .intake import Intake
 from .recall import Recall
@@ -30,10 +30,13 @@ _LIVE = {"fetch_min_bytes": 256 << 10, "fetch_max_wait_ms": 200}
 # broker that is away.
 _CHECK, _SEARCH, _AWAY = 1, 15, 6
 _SKIP_SHOWN = 60
-# How far back it reads, at most: for so many seconds, and for one stream so many samples.
+# How far back it reads, at most: for so many seconds, records of a topic, or samples of a stream.
 _RECALL_SECONDS = 20
+_PROFILES, _LETTERS = 10_000, 10_000
 _CHOSEN_SAMPLES = 10_000
-_CHOSEN_AGAIN = 60
+# In seconds after a stream was last asked for: its history is read on; and is then read anew.
+_CHOSEN_FOR, _CHOSEN_AGAIN = 3, 60
+_MOST_CHOSEN = 32
 
 
 class Feed:
@@ -53,7 +56,7 @@ class Feed:
         self._output = Follower(settings.output.topics.__contains__, for_output.messages)
         self._attached: set[Follower] = set()
         self._recalls: list[Recall] = []
-        self._chosen: tuple[str, Recall, float] | None = None
+        self._chosen: dict[str, tuple[float, list[Recall]]] = {}
         self._failures: dict[str, str] = {}
         self._stopped = Event()
         works: dict[str, Callable[[Any], Iterator[None]]] = {
@@ -85,28 +88,20 @@ class Feed:
         """Whether more history is still to come."""
         return len(self._attached) < 2 or bool(self._recalls)
 
-    def recall(self, entry: Entry) -> bool:
-        """Have a stream's own history read, if it has little. Says whether that is under way.
+    def recall(self, entry: BoardEntry) -> bool:
+        """Have a stream's own history read, while somebody asks. Says whether more is to come.
 
-        The newest records of a large fleet hold few samples of each stream.
+        The newest records of a large fleet hold little of each stream.
         """
-        name, now = entry.name, time.monotonic()
-        if (chosen := self._chosen) and chosen[0] == name and now < chosen[2] + _CHOSEN_AGAIN:
-            self._chosen = name, chosen[1], now
-            return not chosen[1].done
-        with self.board.lock:
-            if len(entry.samples) >= _CHOSEN_SAMPLES or self._input not in self._attached:
-                return False
-            entry.recalled, route = True, entry.sure_route
-            enough = _CHOSEN_SAMPLES * (count_channels(entry.samples.channels) or 1)
-        spans = {p: s for p, s in dict(self._input.spans).items() if not route or p == route[:2]}
-
-        def take(records: list[Record]) -> int:
-            own = [record for record in records if record.key == route[2]] if route else records
-            return self._history.readings(own, older=True, only=name)
-
-        self._chosen = name, Recall(spans, take, enough, _RECALL_SECONDS), now
-        return True
+        if len(self._attached) < 2:
+            return True
+        now = time.monotonic()
+        chosen = [each for each in self._chosen.items() if now - each[1][0] < _CHOSEN_AGAIN]
+        kept = dict(chosen[-_MOST_CHOSEN:])
+        recalls = kept.pop(entry.name)[1] if entry.name in kept else self._own_history(entry)
+        # A new dict, since another thread reads it.
+        self._chosen = kept | {entry.name: (now, recalls)}
+        return not all(each.done for each in recalls)
 
     def notices(self) -> list[str]:
         """All that keeps the page from showing the whole truth."""
@@ -190,31 +185,59 @@ class Feed:
             self._recalls.append(Recall(spans, take, enough, _RECALL_SECONDS))
 
     def _recall_output(self, spans: Spans) -> None:
-        def take(records: list[Record]) -> int:
-            self._history.messages(records, older=True)
-            return len(records)
-
+        take = partial(self._history.messages, older=True)
         output, changes = self.settings.output, self.board.capacity.changes
-        limits = {output.profiles: 20_000, output.dead_letters: 10_000}
-        limits |= {output.states: 2 * changes, output.events: 2 * changes}
+        limits = {output.profiles: _PROFILES, output.dead_letters: _LETTERS}
+        limits |= {output.states: changes, output.events: changes}
         for topic, enough in limits.items():
-            if own := {each: span for each, span in spans.items() if each.topic == topic}:
+            if own := _of_topic(spans, topic):
                 self._recalls.append(Recall(own, take, enough, _RECALL_SECONDS))
+
+    def _own_history(self, entry: BoardEntry) -> list[Recall]:
+        name, output = entry.name, self.settings.output
+        with self.board.lock:
+            entry.recalled = True
+            numbers = _CHOSEN_SAMPLES * (count_channels(entry.samples.channels) or 1)
+            numbers *= len(entry.samples) < _CHOSEN_SAMPLES
+            limits = {
+                output.profiles: int(name not in self.board.profiles),
+                output.states: int(not entry.log.guess),
+                output.events: self.board.capacity.stream_changes,
+            }
+
+        def readings(records: list[Record]) -> int:
+            # Once the route is known, there is less to fetch and much less to decode.
+            if route := entry.sure_route:
+                signal.narrow(route[:2])
+                records = [record for record in records if record.key == route[2]]
+            return self._history.readings(records, older=True, only=name)
+
+        signal = Recall(self._input.spans.copy(), readings, numbers, _RECALL_SECONDS, urgency=8)
+        messages = partial(self._history.messages, older=True, only=name)
+        outputs = self._output.spans.copy()
+        return [signal] + [
+            Recall(_of_topic(outputs, topic), messages, enough, _RECALL_SECONDS / 4)
+            for topic, enough in limits.items()
+        ]
 
     def _recall(self, consumer: Any) -> Iterator[None]:
         while True:
-            chosen = [self._chosen[1]] if self._chosen else []
-            # Somebody is waiting for the chosen stream, so it has every other round.
-            rounds = [each for other in self._recalls for each in (*chosen, other)] or chosen
-            if self.away or all(each.done for each in rounds):
-                self._stopped.wait(0.1)
-                yield
-            for recall in rounds:
-                if not recall.done and not self.away:
-                    recall.step(consumer)
-                    yield
             for recall in [each for each in self._recalls if each.done]:
                 self._recalls.remove(recall)
+            due = list(self._recalls)
+            for asked, recalls in self._chosen.values():
+                if time.monotonic() - asked < _CHOSEN_FOR:
+                    due += [each for each in recalls if not each.done]
+            if due and not self.away:
+                # So a stream that has just been chosen goes first.
+                min(due, key=lambda each: each.spent).step(consumer)
+            else:
+                self._stopped.wait(0.1)
+            yield
+
+
+def _of_topic(spans: Spans, topic: str) -> Spans:
+    return {partition: span for partition, span in spans.items() if partition.topic == topic}
 
 
 def _input_test(settings: Settings) -> Callable[[str], object]:

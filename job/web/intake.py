@@ -9,7 +9,7 @@ from dataclasses import replace
 import msgspec
 
 from ...operators.formats.decoder import Decoder
-from ...operators.messages import Message
+from ...operators.messages import DeadLetter, Message
 from ...operators.records import Record
 from ..settings import Settings
 from .board import Board
@@ -61,15 +61,22 @@ class Intake:
             numbers += sum(len(each.values) for _, parcel in parcels for each in parcel.readings)
         return numbers
 
-    def messages(self, records: list[Record], *, older: bool = False) -> None:
-        """Add records of the output topics."""
+    def messages(self, records: list[Record], *, older: bool = False, only: str = "") -> int:
+        """Add records of the output topics, or ``only`` one stream's. Returns how many it read."""
+        if only:
+            key = only.encode()
+            records = [record for record in records if record.key == key]
         messages = []
         for record in records:
             try:
                 messages.append(self._messages.decode(record.value or b""))
             except (msgspec.DecodeError, UnicodeError, RecursionError):
-                self.foreign[record.topic or ""] += 1
+                if not only:
+                    self.foreign[record.topic or ""] += 1
+        if only:  # Letters are counted, so none may come twice.
+            messages = [each for each in messages if not isinstance(each, DeadLetter)]
         self._board.add_messages(messages, older=older)
+        return len(records)
 
 
 def _groups(records: list[Record]) -> Iterator[list[Record]]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...core import MAX_CHANNELS
 from ...operators.records import Reading, Singles, count_channels
 
-Numbers = NDArray[np.float64]
+Floats = NDArray[np.float64]
 
 # This many readings in a row with other channels show that the stream's have really changed.
 _CHANNEL_VOTES = 8
@@ -85,7 +85,7 @@ class RecentSamples:
         elif kept < len(self):
             self._times, self._values = self._times[-kept:], self._values[-kept * count :]
 
-    def copy(self, channels: slice) -> tuple[Numbers, Numbers]:
+    def copy(self, channels: slice) -> tuple[Floats, Floats]:
         """The times in epoch milliseconds, and a row of samples for each of these channels."""
         rows = np.reshape(self._values, (len(self), count_channels(self.channels)))
         return np.array(self._times), rows[:, channels].T.copy()

@@ -1,11 +1,11 @@
 // Draws a stream with Plotly. Plotly reads tags and links in its labels, so it gets no text that
 // came from Kafka: names are captions outside the plots, and a kind must be one of these.
 
-import { delay, element, fill, plain, stateColour } from "./words.js";
+import { channelName, delay, element, fill, stateColour } from "./words.js";
 
 const KINDS = ["shape", "level", "scale", "trend"];
 const MARGIN = { l: 54, r: 8 };
-const LABEL_PIXELS = 88;
+const LABEL_PIXELS = 96;
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
@@ -98,7 +98,7 @@ function profilePanel(profile) {
 export function draw(container, stream, onZoom) {
   const height = stream.lines.length > 1 ? 100 : 210;
   const panels = stream.lines.map((line) => ({
-    caption: stream.channels.length > 1 || line.channel !== "value" ? plain(line.channel) : "",
+    caption: stream.channels.join() === "value" ? "" : channelName(line.channel),
     traces: signalTraces(line, stream.stretches),
     height,
   }));
@@ -137,7 +137,7 @@ export function draw(container, stream, onZoom) {
         tickangle: 0,
         nticks: Math.floor(width / 100),
       },
-      yaxis: { ...axis, fixedrange: true, nticks: 6, ...panel.axis },
+      yaxis: { ...axis, fixedrange: true, nticks: 6, ticklabelstandoff: 4, ...panel.axis },
       ...marks(stream.changes, stream.span, width - MARGIN.l - MARGIN.r, place === 0),
     };
     const fresh = !plot.on;

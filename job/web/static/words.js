@@ -39,6 +39,8 @@ export const plain = (text) =>
     (each) => `\\u${each.codePointAt(0).toString(16).padStart(4, "0")}`,
   );
 
+export const channelName = (name) => (/^\d+$/.test(name) ? `channel ${name}` : plain(name));
+
 export const stateColour = (state) => `--state-${state === null ? "unknown" : Math.abs(state) % 10}`;
 
 export function chip(state, text = state ?? "?") {
@@ -74,7 +76,8 @@ export function delay(change) {
 export function whatChanged(change, withNames) {
   const more = change.n_channels - change.channels.length;
   const parts = [];
-  if (withNames) parts.push(change.channels.map(plain).join(", ") + (more ? ` and ${more} more` : ""));
+  const names = change.channels.map(channelName).join(", ");
+  if (withNames) parts.push(more ? `${names} and ${more} more` : names);
   if (change.before !== null && change.after !== null) {
     const round = (value, digits) => Number(value.toPrecision(digits));
     let digits = 3;
