@@ -12,12 +12,11 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 from msgspec import Struct
-from numpy.typing import NDArray
 
 from ...operators.messages import DeadLetter, Event, Message, ScoreProfile, StateUpdate
 from ...operators.records import Parcel, Record, route_of
 from .changes import ChangeLog
-from .series import RecentSamples
+from .series import Floats, RecentSamples
 
 Route = tuple[str, int, bytes]
 """A record's topic, partition and key."""
@@ -25,6 +24,7 @@ Route = tuple[str, int, bytes]
 _LONGEST_NAME = 1024
 _EXAMPLES = 3
 _ROUTE_VOTES = 3
+_PROFILE_POINTS = 1600
 _PROFILE_OVERHEAD = 300
 # Trimming a little further than needed makes it rare.
 _SLACK = 0.9
@@ -99,7 +99,7 @@ class Board:
 
     Attributes:
         streams: By name, with the one that has been silent longest first.
-        profiles: Each stream's newest, as a row of times and a row of scores.
+        profiles: Each stream's newest ones, joined: a row of times and a row of scores.
         letters, examples: The number of dead letters, and the newest, by reason.
         forgotten: How many streams had to make room.
     """
@@ -109,7 +109,7 @@ class Board:
         self.capacity = capacity or Capacity()
         self.lock = threading.Lock()
         self.streams: OrderedDict[str, BoardEntry] = OrderedDict()
-        self.profiles: OrderedDict[str, NDArray[np.float64]] = OrderedDict()
+        self.profiles: OrderedDict[str, Floats] = OrderedDict()
         self.letters: Counter[str] = Counter()
         self.examples: dict[str, deque[LetterExample]] = {}
         self.sample_bytes = self.profile_bytes = self.n_changes = self.forgotten = 0
@@ -211,15 +211,16 @@ class Board:
             self.n_changes = sum(len(each.log.changes) for each in self.streams.values())
 
     def _add_profile(self, entry: BoardEntry, profile: ScoreProfile, older: bool) -> None:
-        if older and entry.name in self.profiles:
-            return
-        self._drop_profile(entry.name)
         try:
             points = np.array([profile.timestamps, profile.scores], np.float64)
         except (ValueError, OverflowError):  # The job writes no such profile.
             return
+        if (held := self.profiles.get(entry.name)) is not None:
+            points = _spliced(points, held) if older else _spliced(held, points)
+            self.profile_bytes -= held.nbytes + _PROFILE_OVERHEAD
         self.profiles[entry.name] = points
-        self.profiles.move_to_end(entry.name, last=not older or entry.name in self._chosen)
+        if held is None or not older:
+            self.profiles.move_to_end(entry.name, last=not older)
         self.profile_bytes += points.nbytes + _PROFILE_OVERHEAD
         while self.profile_bytes > self.capacity.profile_bytes:
             unchosen = (name for name in self.profiles if name not in self._chosen)
@@ -261,6 +262,15 @@ def _note_origin(entry: BoardEntry, parcel: Parcel, now: float, older: bool) -> 
             entry.votes = len(records) - 1
     if entry.route and entry.votes >= 0:
         entry.votes = entry.votes + 1 if 0 != parcel.route == route_of(*entry.route) else -1
+
+
+def _spliced(earlier: Floats, later: Floats) -> Floats:
+    """A profile, after what an earlier one has before it. So each change keeps its peak."""
+    if not later.size:
+        return earlier
+    room = max(_PROFILE_POINTS - later.shape[1], 0)
+    before = earlier[:, earlier[0] < later[0, 0]]
+    return np.hstack([before[:, max(before.shape[1] - room, 0) :], later])
 
 
 def _fair_share(sizes: list[int], excess: int) -> int:

@@ -33,7 +33,7 @@ _SKIP_SHOWN = 60
 # How far back it reads, at most: for so many seconds, records of a topic, or samples of a stream.
 _RECALL_SECONDS = 20
 _PROFILES, _LETTERS = 10_000, 10_000
-_CHOSEN_SAMPLES = 10_000
+_CHOSEN_SAMPLES, _CHOSEN_PROFILES = 10_000, 200
 # In seconds after a stream was last asked for: its history is read on; and is then read anew.
 _CHOSEN_FOR, _CHOSEN_AGAIN = 3, 60
 _MOST_CHOSEN = 32
@@ -200,7 +200,7 @@ class Feed:
             numbers = _CHOSEN_SAMPLES * (count_channels(entry.samples.channels) or 1)
             numbers *= len(entry.samples) < _CHOSEN_SAMPLES
             limits = {
-                output.profiles: int(name not in self.board.profiles),
+                output.profiles: _CHOSEN_PROFILES,
                 output.states: int(not entry.log.guess),
                 output.events: self.board.capacity.stream_changes,
             }
@@ -249,5 +249,4 @@ def _input_test(settings: Settings) -> Callable[[str], object]:
         raise SettingsError(
             f"the page cannot read input.topic_pattern ({error}); clear it, and set input.topics"
         ) from None
-    others = (*KAFKAS_OWN, *settings.output.topics)
-    return lambda topic: topic not in others and pattern.fullmatch(topic)
+    return lambda topic: topic not in KAFKAS_OWN and pattern.fullmatch(topic)

@@ -60,7 +60,7 @@ function showList(list) {
       row.state === null ? quiet("–") : chip(row.state),
       row.change
         ? [plain(row.change.kind), quiet(row.change.time === null ? "" : ` ${ago(row.change.time, now)}`)]
-        : quiet("–"),
+        : quiet("no change seen"),
       quiet(lastReading(row, now)),
     ]),
   );

@@ -63,7 +63,7 @@ export function ago(time, now) {
   const age = now - time;
   if (Math.abs(age) > MONTH) return clock(time).slice(0, 10);
   if (age < -60000) return `in ${duration(-age)}`;
-  return age < 2000 ? "now" : `${duration(age < 60000 ? Math.round(age / 1000) * 1000 : age)} ago`;
+  return age < 2000 ? "just now" : `${duration(age < 60000 ? Math.round(age / 1000) * 1000 : age)} ago`;
 }
 
 /** From a change to its report, in time if the samples have times that differ. */

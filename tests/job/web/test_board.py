@@ -123,3 +123,12 @@ def test_history_goes_before_what_is_held_and_an_event_has_the_last_word_on_its_
     assert [change["index"] for change in answer["changes"]] == [100, 200]
     assert answer["stretches"][1:] == [[at(0), 0], [at(100), 0], [at(200), 2]]
     assert answer["stretches"][0][1] is None
+
+
+def test_a_profile_replaces_only_the_stretch_that_it_covers():
+    board = Board()
+    board.add_messages([profile("s", [20, 30, 40]), profile("s", [35, 50])])
+    board.add_messages([profile("s", [1, 11]), profile("s", [10, 25])], older=True)
+    assert drawn(board, "s")["profile"]["times"] == [*map(at, [1, 10, 20, 30, 35, 50])]
+    board.add_messages([profile("s", range(n, n + 200)) for n in range(100, 9000, 200)])
+    assert board.profile_bytes < 26_000

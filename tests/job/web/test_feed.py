@@ -81,7 +81,7 @@ def test_only_the_chosen_stream_is_read_far_back(topics, keyed):
 def test_missing_topics_are_named_and_read_once_they_exist(topics, broker, monkeypatch):
     monkeypatch.setattr(feed_module, "_CHECK", 0.1)
     del topics.flags["input.topics"]
-    flags = {"input.topic_pattern": f"{topics.prefix}-.*", "input.format": "line-protocol"}
+    flags = {"input.topic_pattern": f"{topics.prefix}-read.*", "input.format": "line-protocol"}
     with Feed(topics.settings(**flags), board := Board()) as feed:
         until(lambda: said(feed, "No topic matches"))
         assert said(feed, f"no topic {topics.name('states')}")
