@@ -62,5 +62,5 @@ clean: ## Remove the environment and all that was built
 	@touch $@
 
 .venv/installed-dev: .venv/installed
-	@$(PIP) install --constraint constraints.txt --editable '.[dev]'
+	@$(PIP) install --constraint constraints.txt --editable '.[dev,web]'
 	@touch $@

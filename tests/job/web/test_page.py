@@ -22,6 +22,14 @@ from tests.job.web.making import Topics, block, event, guess, letter, profile, r
 SCRIPT = "<script>window.broken = true</script>"
 MARKUP = '<a href="//elsewhere.invalid"><img src=x onerror="window.broken = true">'
 TAB10 = {0: "rgb(31, 119, 180)", 1: "rgb(255, 127, 14)", 2: "rgb(44, 160, 44)"}
+FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+]
 
 expect.set_options(timeout=60_000)
 
@@ -53,7 +61,7 @@ def browser():
     if not (path := shutil.which("chromium")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
 
 
 @pytest.fixture
@@ -211,7 +219,7 @@ def refusal(*words):
         ("watch --port 0", "add --web"),
         ("demo --port 0", "add --web"),
         ("demo --web --feed", "segstream watch --web"),
-        ("watch --web --host 192.0.2.1", "an address of this machine"),
+        ("watch --web --host é..x", "an address of this machine"),
     ],
 )
 def test_flags_that_make_no_sense_are_refused(words, cure):
