@@ -30,8 +30,8 @@ from segstream.operators.messages import Event, PerChannel
 
 from .report import count, machine, table
 
-_SECONDS = 60
-_HISTORY_SECONDS = 300
+_SECONDS = 15
+_HISTORY_SECONDS = 120
 _PARTITIONS = 12
 _BURST_BLOCK = 1000
 _NOISE = [round(random.gauss(20, 1), 2) for _ in range(2 * _BURST_BLOCK)]
@@ -163,7 +163,7 @@ def measure(broker: Broker, topic: str, load: PageLoad) -> dict[str, str]:
         try:
             results = {
                 "From the start until all are listed, s": wait_for("list", "total", load.streams),
-                "Until one has 5 min or 10,000 samples, s": wait_for(
+                "Until one has 2 min or 10,000 samples, s": wait_for(
                     "stream", "held", min(_HISTORY_SECONDS * load.hertz, 10_000)
                 ),
             }
@@ -190,7 +190,8 @@ def measure(broker: Broker, topic: str, load: PageLoad) -> dict[str, str]:
         results[f"The {what}: median / slowest, ms"] = (
             f"{statistics.median(times):.0f} / {max(times):.0f}"
         )
-        results[f"The {what}: largest answer, kB"] = count(max(len(a.content) for a in got) / 1e3)
+        largest = max(len(answer.content) for answer in got)
+        results[f"The {what}: largest answer, kB"] = f"{largest / 1e3:.1f}"
     return results | {
         "Samples of the chosen stream": count(answers["stream"][-1].json()["held"]),
         "Most memory, MB": count(max(resident) / 1e6),
