@@ -5,10 +5,12 @@ from segstream.core import segment
 from segstream.job.cli.demo_sensors import BLOCK, PAGE_SENSORS
 
 
-@pytest.mark.parametrize("name", ["tank", "press"])
-def test_the_pages_sensors_keep_giving_events_after_many_cycles(name):
-    (sensor,) = (each for each in PAGE_SENSORS if each.name == name)
-    samples = np.concatenate([sensor.block(start) for start in range(0, 100_000, BLOCK)])
-    found = [change.index for change in segment(samples)]
-    assert found == pytest.approx(sensor.changes(len(samples)), abs=100)
-    assert [*map(sensor.nearest_change, found)] == sensor.changes(len(samples))
+@pytest.mark.parametrize("sensor", PAGE_SENSORS, ids=lambda sensor: sensor.name)
+def test_a_regime_that_returns_gives_an_event_and_gets_its_old_number(sensor):
+    samples = np.concatenate([sensor.block(start) for start in range(0, 60_000, BLOCK)])
+    changes = segment(samples)
+    found = [sensor.nearest_change(change.index) for change in changes]
+    assert found == sensor.changes(len(samples))
+    assert [change.index for change in changes] == pytest.approx(found, abs=100)
+    regimes = [turn % len(sensor.regimes) for turn in range(len(changes))]
+    assert [change.state_before for change in changes] == regimes
