@@ -79,7 +79,12 @@ def _application(feed: Feed) -> Starlette:
         query = msgspec.convert(dict(request.query_params), StreamQuery, strict=False)
         if not (entry := board.choose(query.name)):
             return _json(None)
-        status = {"loading": feed.recall(entry), "profiles": bool(settings.output.profiles)}
+        has_states = settings.rules.for_stream(entry.name).detector.max_states > 0
+        status = {
+            "loading": feed.recall(entry),
+            "profiles": bool(settings.output.profiles),
+            "guesses_unsent": has_states and not settings.output.states,
+        }
         return _json(portrait(board, entry, query) | status)
 
     def in_turn(answer: Callable[[Request], Response]) -> Callable[[Request], Awaitable[Response]]:

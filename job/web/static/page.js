@@ -124,16 +124,17 @@ function showStream(stream) {
     fill(byId("absent"), `Nothing has been read of “${plain(view.name)}” so far.`);
     return;
   }
-  const { state, changes, span } = stream;
+  const { state, span } = stream;
   fill(byId("name"), plain(stream.name));
   const remarks = [
     state !== null && stream.seen_before !== null && (stream.seen_before ? "seen before" : "new"),
+    state === null && stream.guesses_unsent && "set output.states to learn it before the next event",
     stream.heard !== null && `last reading: ${lastReading(stream, stream.now)}`,
   ];
   const badge = chip(state, `state ${state ?? "unknown"}`);
   fill(byId("state"), badge, quiet(` ${remarks.filter(Boolean).join(" · ")}`));
   showChannels(stream);
-  showEvents(changes, stream.channels.length > 1);
+  showEvents(stream);
 
   const inView = stream.stretches.filter(
     ([start], place, all) => span && start <= span[1] && (all[place + 1]?.[0] ?? Infinity) > span[0],
@@ -166,22 +167,24 @@ function showChannels({ channels, first, group }) {
   if (select.value !== String(first)) select.value = first;
 }
 
-function showEvents(changes, withNames) {
+function showEvents({ changes, stretches, channels }) {
+  // An event has only the first guess at its new segment, if any. The plot has the last word.
+  const settled = new Map(stretches);
   byId("no-events").hidden = changes.length > 0;
   byId("events").hidden = !changes.length;
   fillTable(
     byId("events"),
     changes.toReversed().map((change) => {
       const [wait, samples] = delay(change);
-      const { state_before: before, state_after: after } = change;
+      const [before, after] = [change.state_before, settled.get(change.time) ?? change.state_after];
       return [
         change.time === null ? "–" : clock(change.time),
         plain(change.kind),
         before === null && after === null ? quiet("–") : [chip(before), " → ", chip(after)],
-        [wait, quiet(samples ? ` ${samples}` : "")],
+        [wait, quiet(samples ? ` · ${samples}` : "")],
         number(change.index),
         change.score.toFixed(2),
-        whatChanged(change, withNames),
+        whatChanged(change, channels.length > 1) || quiet("–"),
       ];
     }),
   );

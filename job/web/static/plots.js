@@ -5,7 +5,7 @@ import { channelName, delay, element, fill, stateColour } from "./words.js";
 
 const KINDS = ["shape", "level", "scale", "trend"];
 const MARGIN = { l: 54, r: 8 };
-const LABEL_PIXELS = 96;
+const LETTER_PIXELS = 7;
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
@@ -68,12 +68,14 @@ function marks(changes, [start, stop], pixels, labelled) {
     const x1 = date(Math.min(change.detected_time ?? change.time, stop));
     shapes.push({ ...line, x1, y0: 1, y1: 1, line: { color: ink, width: 4 } });
     const place = ((change.time - start) / (stop - start)) * pixels;
-    const left = Math.max(0, Math.min(place - LABEL_PIXELS / 2, pixels - LABEL_PIXELS));
-    if (left + LABEL_PIXELS > free) continue;
+    const kind = KINDS.includes(change.kind) ? change.kind : "change";
+    const wait = `+${delay(change)[0]}`;
+    const room = LETTER_PIXELS * (Math.max(kind.length, wait.length) + 1);
+    const left = Math.min(place - room / 2, pixels + MARGIN.r - room);
+    if (left + room > free) continue;
     free = left;
-    const text = `<b>${KINDS.includes(change.kind) ? change.kind : "change"}</b> +${delay(change)[0]}`;
-    const centre = (left + LABEL_PIXELS / 2) / pixels;
-    const anchors = { xref: "paper", yref: "paper", xanchor: "center", yanchor: "bottom" };
+    const [text, centre] = [`<b>${kind}</b><br>${wait}`, (left + room / 2) / pixels];
+    const anchors = { xref: "paper", yref: "paper", xanchor: "center", yanchor: "bottom", yshift: 2 };
     annotations.push({ ...anchors, x: centre, y: 1, text, showarrow: false, font: { color: ink } });
   }
   return { shapes, annotations };
@@ -117,7 +119,7 @@ export function draw(container, stream, onZoom) {
     fill(figure.firstChild, panel.caption);
     plot.hidden = !panel.traces;
     if (plot.hidden) return;
-    const margin = { ...MARGIN, t: place ? 6 : 24, b: place === lowest ? 38 : 6 };
+    const margin = { ...MARGIN, t: place ? 6 : 38, b: place === lowest ? 38 : 6 };
     const axis = { gridcolor: colour("--rule"), zeroline: false };
     const layout = {
       width,
@@ -135,7 +137,7 @@ export function draw(container, stream, onZoom) {
         range: stream.span.map(date),
         showticklabels: place === lowest,
         tickangle: 0,
-        nticks: Math.floor(width / 100),
+        nticks: Math.max(Math.floor(width / 100), 4),
       },
       yaxis: { ...axis, fixedrange: true, nticks: 6, ticklabelstandoff: 4, ...panel.axis },
       ...marks(stream.changes, stream.span, width - MARGIN.l - MARGIN.r, place === 0),

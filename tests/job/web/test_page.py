@@ -109,13 +109,13 @@ def test_a_chosen_stream_shows_its_history_and_then_a_new_event(served, page):
         "2025-06-15 15:10:00",
         "level",
         "0 → 1",
-        "40 s 40 samples",
+        "40 s · 40 samples",
         "200",
         "0.90",
         "mean 1 → 5",
     ]
     expect(page.locator("#events td")).to_have_text(cells)
-    expect(page.locator("#plots .annotation-text")).to_have_text("level +40 s")
+    expect(page.locator("#plots .annotation-text")).to_have_text("level+40 s")
     expect(page.locator("#plots figure").last.locator(".js-line")).to_have_count(1)
     expect(page.locator("#plots figure").last).to_contain_text("Score profile")
     expect_colours(page, 0, 1)
@@ -123,6 +123,7 @@ def test_a_chosen_stream_shows_its_history_and_then_a_new_event(served, page):
     topics.send("states", guess("pump", 200, 42))
     expect(rows.locator("td").nth(1)).to_have_text("42")
     expect_colours(page, 0, 42)
+    expect(page.locator("#events td").nth(2)).to_have_text("0 → 42")
 
     box = page.locator("#plots .nsewdrag").first.bounding_box()
     page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 50)
@@ -146,7 +147,7 @@ def test_names_and_messages_from_kafka_stay_text(served, page):
     expect(page.locator("#name")).to_have_text(SCRIPT)
     expect(page.locator("figcaption").first).to_have_text(MARKUP)
     expect(page.locator("#events")).to_contain_text(MARKUP[:40])
-    expect(page.locator("#plots .annotation-text")).to_have_text("change +40 s")
+    expect(page.locator("#plots .annotation-text")).to_have_text("change+40 s")
     page.get_by_text("wrong_type").click()
     expect(page.locator(".letter p")).to_have_text(MARKUP)
     expect(page.locator(".letter pre")).to_have_text(SCRIPT)
@@ -156,11 +157,13 @@ def test_names_and_messages_from_kafka_stay_text(served, page):
 
 def test_the_page_says_when_kafka_is_away_and_ctrl_c_ends_it(broker, topics, page):
     topics.create()
+    del topics.flags["output.states"]
     topics.send("readings", reading("pump-1", 0), reading("fan", 0))
     server = psutil.Process(broker._process.pid)
     with watching(topics, "--stream", "pump-*") as (process, url):
         page.goto(url)
         expect(page.locator("#streams a")).to_have_text(["pump-1"])
+        expect(page.locator("#state")).to_contain_text("set output.states")
         server.suspend()
         try:
             expect(page.locator("#health")).to_have_text("Kafka is away")
@@ -197,9 +200,8 @@ def test_it_listens_on_loopback_and_only_reads(served):
     assert urlsplit(url).hostname == "127.0.0.1"
     assert "default-src 'none'" in requests.get(url).headers["Content-Security-Policy"]
     for path in ("", "api/streams", "api/stream?name=fan-1"):
-        assert {requests.request(verb, url + path).status_code for verb in ("POST", "DELETE")} == {
-            405
-        }
+        for verb in ("POST", "DELETE"):
+            assert requests.request(verb, url + path).status_code == 405
     assert requests.get(url + "%2e%2e/server.py").status_code == 404
     for query in ("streams?page=-1", "streams?order=x", "stream", "stream?name=fan-1&start=nan"):
         assert requests.get(f"{url}api/{query}").status_code == 400
