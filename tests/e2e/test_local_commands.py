@@ -52,6 +52,7 @@ def test_the_demo_shows_each_event_beside_its_true_change(scratch):
     assert demo.returncode == 0, err
     assert "`flink run`" in err
     assert re.search(r"^tank +level +1[34],\d{3} +14,000 ", out, re.M)
+    assert re.search(r"^fan +shape .* 19,500 .* 1 -> 0 ", out, re.M)
     assert ALL_FOUND in out
 
 
