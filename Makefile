@@ -6,7 +6,7 @@ PYTHON ?= $(shell for name in python3 python3.12 python3.11 python3.10 python; d
 BIN := $(CURDIR)/.venv/bin
 PIP := "$(BIN)/python" -m pip --disable-pip-version-check --quiet
 
-.PHONY: help install demo test lint bench accuracy competitors steps ablation soak clean
+.PHONY: help install demo test lint bench page accuracy competitors steps ablation soak clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1	\2/p' Makefile | expand -t 18
@@ -32,6 +32,9 @@ lint: .venv/installed-dev ## Run ruff, and strict mypy against the built wheel
 bench: .venv/installed-dev ## Measure the speed of the library and of the job
 	"$(BIN)/python" -m benchmarks.speed; library=$$?; \
 		"$(BIN)/python" -m benchmarks.job && exit $$library
+
+page: .venv/installed-dev ## Measure the live page's memory and response times
+	"$(BIN)/python" -m benchmarks.page
 
 accuracy: .venv/installed ## Score the detector on the labelled data sets
 	"$(BIN)/python" -m benchmarks.accuracy $(ARGS)
