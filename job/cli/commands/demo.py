@@ -99,7 +99,7 @@ def demo(
         else:
             events = _through_kafka(folder, speed, listener)
         with closing(events):
-            _show(events)
+            _show(events, for_page=web)
 
 
 def _through_kafka(
@@ -231,10 +231,10 @@ def _count_in_background() -> Future[int]:
     return count
 
 
-def _show(events: Iterable[Event]) -> None:
+def _show(events: Iterable[Event], *, for_page: bool) -> None:
     from ..demo_sensors import PAGE_SENSORS, SENSORS
 
-    sensors = {sensor.name: sensor for sensor in PAGE_SENSORS}
+    sensors = {sensor.name: sensor for sensor in (PAGE_SENSORS if for_page else SENSORS)}
     found: set[tuple[str, int]] = set()
     seen = 0
     for seen, event in enumerate(events, 1):
