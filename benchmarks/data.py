@@ -92,16 +92,27 @@ class Data:
     @cached_property
     def published(self) -> dict[tuple[str, str], float]:
         """The paper's Covering, by method and series."""
-        with (self.folder / "published" / "covering.csv").open(newline="") as file:
-            rows = list(csv.DictReader(file))
-        return {(row["method"], row["series"]): float(row["covering"]) for row in rows}
+        return self._published("covering.csv", "covering")
 
     def published_mean(self, method: str, series: Sequence[Series]) -> float | None:
         """The paper's mean Covering, if it has one for each of these series."""
-        keys = [(method, one.name) for one in series]
-        if not all(key in self.published for key in keys):
-            return None
-        return fmean(self.published[key] for key in keys)
+        return _mean_of(self.published, method, series)
+
+    def published_ami(self, method: str, series: Sequence[Series]) -> float | None:
+        """The same for the adjusted mutual information in the paper on CLaP."""
+        return _mean_of(self._published("states.csv", "ami"), method, series)
+
+    def _published(self, name: str, column: str) -> dict[tuple[str, str], float]:
+        with (self.folder / "published" / name).open(newline="") as file:
+            rows = list(csv.DictReader(file))
+        return {(row["method"], row["series"]): float(row[column]) for row in rows}
+
+
+def _mean_of(
+    figures: dict[tuple[str, str], float], method: str, series: Sequence[Series]
+) -> float | None:
+    keys = [(method, one.name) for one in series]
+    return fmean(figures[key] for key in keys) if all(key in figures for key in keys) else None
 
 
 def parser(description: str | None, optional_data: bool = False) -> argparse.ArgumentParser:

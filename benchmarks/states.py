@@ -1,0 +1,116 @@
+"""How well states are named, against the project's floors. Exits with 1 below a floor.
+
+It also tries dropping each change point whose two sides have one state, on the tuning data.
+"""
+
+import sys
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from statistics import fmean
+from typing import NamedTuple
+
+from segstream.core import ChangePoint, Segment, Segmenter, StateGuess
+from segstream.core.metrics import covering
+from segstream.core.states.segments import list_segments
+from segstream.job.evaluation.labelled import Series
+from segstream.job.evaluation.scoring import state_agreement
+
+from .data import Data, parser
+from .report import Check, count, percent, summary, table
+
+
+class Named(NamedTuple):
+    """What the default settings make of a series."""
+
+    series: Series
+    changes: list[ChangePoint]
+    segments: list[Segment]
+
+
+def name_states(series: Sequence[Series]) -> list[Named]:
+    def run(one: Series) -> Named:
+        segmenter = Segmenter()
+        guesses: list[StateGuess] = []
+        segmenter.on_state = guesses.append
+        changes = segmenter.extend(one.samples) + segmenter.finish()
+        return Named(one, changes, list_segments(changes, guesses, len(one.samples)))
+
+    with ThreadPoolExecutor() as pool:
+        return list(pool.map(run, series))
+
+
+def mean_ami(results: Sequence[Named], *, all_new: bool = False) -> float:
+    """With ``all_new``, every segment has a state of its own."""
+    scores = []
+    for series, _, segments in results:
+        if all_new:
+            segments = [one._replace(state=number) for number, one in enumerate(segments)]
+        scores.append(state_agreement(series, segments) or 0.0)
+    return fmean(scores)
+
+
+def floors(data: Data) -> list[Check]:
+    """Print the table of all four sets, and check each one's floor."""
+    sets = [
+        ("Motion capture", data.mocap, data.tuning_mocap, 0.80),
+        ("ActRecTut", data.actrectut, data.actrectut, 0.70),
+        ("TSSB", data.tssb, data.tuning_split, 0.80),
+        ("UTSA", data.utsa, data.tuning_split, 0.78),
+    ]
+    rows, checks = [], []
+    for name, series, tuning, floor in sets:
+        results = name_states(series)
+        held_out = [one for one in results if one.series not in tuning]
+        for title, part in {name: results, "- held out": held_out}.items():
+            if part:
+                clap = data.published_ami("CLaP", [one.series for one in part])
+                figures = mean_ami(part), mean_ami(part, all_new=True), clap
+                cells = ["" if figure is None else f"{figure:.3f}" for figure in figures]
+                rows.append([title, count(len(part)), *cells])
+        ami = mean_ami(results)
+        checks.append(Check(name, f"{ami:.3f}", f"{floor:.2f}", ami >= floor))
+    header = ["Data", "Series", "segstream", "All new", "CLaP, published"]
+    table("Mean adjusted mutual information", header, rows)
+    return checks
+
+
+def _kept(result: Named) -> list[list[int]]:
+    """All change points, those left by the guess in the event, and those left in hindsight."""
+    same = {later.start for one, later in pairwise(result.segments) if one.state == later.state}
+    return [
+        [change.index for change in result.changes],
+        [change.index for change in result.changes if change.state_after != change.state_before],
+        [change.index for change in result.changes if change.index not in same],
+    ]
+
+
+def dropping_table(data: Data) -> None:
+    sets = {
+        "TSSB and UTSA": data.tuning_split,
+        "ECG": data.tuning_ecg,
+        "Motion capture": data.tuning_mocap,
+        "SKAB": data.skab,
+        "RTT": data.rtt,
+        "ActRecTut": data.actrectut,
+    }
+    rows = []
+    for name, series in sets.items():
+        coverings = [
+            [covering(one.series.change_points, k, len(one.series.samples)) for k in _kept(one)]
+            for one in name_states(series)
+        ]
+        rows.append([name, *(percent(fmean(column)) for column in zip(*coverings, strict=True))])
+    header = ["Tuning data", "All kept", "Dropped at the event", "Dropped in hindsight"]
+    table("Mean Covering, %, without the changes within one state", header, rows)
+
+
+def main() -> None:
+    data = parser(__doc__).parse_args().data
+    checks = floors(data)
+    dropping_table(data)
+    sys.exit(0 if summary("Floors", checks) else 1)
+
+
+if __name__ == "__main__":
+    main()
