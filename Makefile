@@ -6,7 +6,7 @@ PYTHON ?= $(shell for name in python3 python3.12 python3.11 python3.10 python; d
 BIN := $(CURDIR)/.venv/bin
 PIP := "$(BIN)/python" -m pip --disable-pip-version-check --quiet
 
-.PHONY: help install demo test lint bench page accuracy competitors steps ablation soak clean
+.PHONY: help install demo test lint bench page accuracy states competitors steps ablation soak clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1	\2/p' Makefile | expand -t 18
@@ -38,6 +38,9 @@ page: .venv/installed-dev ## Measure the live page's memory and response times
 
 accuracy: .venv/installed ## Score the detector on the labelled data sets
 	"$(BIN)/python" -m benchmarks.accuracy $(ARGS)
+
+states: .venv/installed ## Score the states' names on the labelled data sets
+	"$(BIN)/python" -m benchmarks.states $(ARGS)
 
 competitors: .venv/installed ## Score other methods on the same data
 	"$(BIN)/python" -m benchmarks.competitors $(ARGS)

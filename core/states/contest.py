@@ -46,7 +46,7 @@ _EXCESS, _GOOD, _EVEN, _UNEVEN = 3.0, 0.25, 0.25, 0.35
 _MOST_FORGIVEN = 0.5  # Forgiveness brings no row nearer than this share of its distance at home.
 _BLOCK = MANY * REGISTER // 4  # The rows that are tried at once.
 
-_Singles = NDArray[np.float32]
+_Float32s = NDArray[np.float32]
 
 
 def contest(one: Excerpts, other: Excerpts, rows: RowChoice) -> float:
@@ -66,10 +66,10 @@ def _contest(
     other: Excerpts,
     length: int,
     n_rows: int,
-    samples: _Singles,
-    weights: _Singles,
-    scores: _Singles,
-    row: _Singles,
+    samples: _Float32s,
+    weights: _Float32s,
+    scores: _Float32s,
+    row: _Float32s,
 ) -> float:
     """The mean log ratio of the two distances. The last four arguments are scratch."""
     width, count = len(row), length - len(row) + 1
@@ -105,10 +105,10 @@ def _contest(
 
 
 @called
-def _unpack(excerpt: Excerpts, width: int, samples: _Singles, weights: _Singles) -> None:
+def _unpack(excerpt: Excerpts, width: int, samples: _Float32s, weights: _Float32s) -> None:
     """A row's weight is 1 over its centred norm. It is 0 for a flat row, and in the padding."""
     samples[:], weights[:] = 0, 0
-    total = squares = 0
+    total = squares = np.int64(0)
     for i in range(len(excerpt)):
         new, old = np.int64(excerpt[i]), np.int64(excerpt[i - width] if i >= width else 0)
         samples[i] = new
@@ -120,7 +120,7 @@ def _unpack(excerpt: Excerpts, width: int, samples: _Singles, weights: _Singles)
 
 @called
 def _nearest(
-    row: _Singles, samples: _Singles, weights: _Singles, count: int, scores: _Singles
+    row: _Float32s, samples: _Float32s, weights: _Float32s, count: int, scores: _Float32s
 ) -> tuple[float, float]:
     """1 less the highest correlation of a centred row of norm 1 with another, and its tilt."""
     best, place, zero = 0.0, 0, fill_like(load_many(samples, 0), 0)

@@ -24,23 +24,26 @@ _LEVEL, _LEVEL_ERRORS = 0.4, 2.0
 # One that drifts, as a posture does, returns less exactly: within this many times its drift, but
 # no more than this share of the widest spread that the channel has in any state.
 _DRIFTS, _WIDEST = 25.0, 0.65
+# In all it differs by at most this many of the smaller spread. Else a segment with missed steps
+# would claim every quiet level within its range.
+_MOST_LEVEL = 8.0
 # Slopes may differ by this share of their sum, and by so many times their wobbles.
-_SLOPE, _WOBBLES = 0.25, 10.0
+_SLOPE, _WOBBLES = 0.25, 14.0
 # Log sizes may differ by this much, and by so many times their scatter.
-_SIZE, _SCATTERS = 0.25, 1.2
+_SIZE, _SCATTERS = 0.3, 1.2
 # Sizes that differ further show only that a short look has met a quiet phase, or a stuck sensor.
 _MOST_SIZES = 4.0
 # The contest's tolerance in a steady regime, and its noise in a single sample.
-_SHAPE, _SHAPE_NOISE = 0.05, 3.2
+_SHAPE, _SHAPE_NOISE = 0.07, 2.3
 _SHAPE_BIAS = 0.015
 # From this time scale on, wide rows have a contest too, which counts by this factor.
 _SLOW, _WIDE_SHARE = 32, 0.5
 # That tolerance grows with the level's wander, in spreads, by this factor and up to this wander.
-_WANDERS, _MOST_WANDER = 1.5, 0.5
+_WANDERS, _MOST_WANDER = 2.0, 0.5
 _STEADY_SWELL = 0.002**2
 # A sensor whose spread is under this many quanta only flickers, which is no shape.
 _FLICKER = 0.35
-# A piece's length, also in the state's time scales, and its level and spread in the state's spreads.
+# A piece's most samples and time scales, and its level and spread in the state's spreads.
 _LONGEST_PIECE, _PIECE_TIME_SCALES, _PIECE_LEVEL, _PIECE_SPREAD = 200, 6, 2.0, 1.6
 _TINY = 1e-300
 
@@ -117,8 +120,11 @@ def _compare_traits(
         quantum = quantum if quantum else max(one["quantum"], other["quantum"])
         if level:
             drift = _DRIFTS * _pooled(one["drift"], other["drift"])
-            tolerance = (_LEVEL + _LEVEL_ERRORS * error) * spread + quantum / 4
-            tolerance += min(drift, _WIDEST * widest[channel]) + FLAT * abs(one["level"])
+            tolerance = (_LEVEL + _LEVEL_ERRORS * error) * spread
+            tolerance += min(drift, _WIDEST * widest[channel])
+            quieter = min(one["spread"], other["spread"]) + quantum / 4
+            tolerance = min(tolerance, _MOST_LEVEL * quieter)
+            tolerance += quantum / 4 + FLAT * abs(one["level"])
             squares += _square(one["level"] - other["level"], tolerance)
         if trend:
             tolerance = _SLOPE * (abs(one["slope"]) + abs(other["slope"]))

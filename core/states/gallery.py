@@ -97,7 +97,7 @@ class Gallery:
         if "gallery" not in stored.header:
             return
         all_traits, excerpts = stored.arrays["traits"], stored.arrays["excerpts"]
-        require((all_traits.dtype, excerpts.dtype) == ("<f8", "<i2"), "a portrait is invalid")
+        require(all_traits.dtype == "<f8" and excerpts.dtype == "<i2", "a portrait is invalid")
         for (number, length, proven), row in zip(stored.header["gallery"], all_traits, strict=True):
             require(are_counts(number, length - 1), "a state is invalid")
             traits, count = row.copy().view(TRAITS), min(length // 2, LONGEST_EXCERPT)

@@ -25,6 +25,8 @@ _LONGEST = 10_000
 _TRUSTED = 0.6
 # A segment of n samples is new at a distance of 1 + _DOUBT / n, and from _SURE samples on at 1.
 _DOUBT, _SURE = 512, 4096
+# It is guessed to be of a known state below 1 + _LENIENCE / n, since a few samples are noisy.
+_LENIENCE = 32
 # The segment grows by these factors from one look to the next.
 _WITHOUT_GUESS, _WITH_GUESS = 2, 4
 _STORED = ("count", "start", "start_index", "due", "state", "previous", "founding", "settled")
@@ -92,8 +94,8 @@ class Namer:
         """Forget what no longer fits. If states were off, the next stride gets a look."""
         self.gallery.shrink(settings.max_states)
         if not settings.max_states:
-            self.state, self.founding, self.settled = None, False, False
-        if self.due == _NEVER:
+            self.state, self.founding, self.settled, self.due = None, False, False, _NEVER
+        elif self.due == _NEVER:
             self.due = 0
 
     def save(self, stored: Stored) -> None:
@@ -124,7 +126,7 @@ class Namer:
             if self.gallery.whole_of(portrait) is None:
                 self._found()
         # The detector has just told this segment from the last, which a short look may not.
-        elif distance < (1 / margin if nearest == self.previous else 1):
+        elif distance < (1 / margin if nearest == self.previous else 1 + _LENIENCE / length):
             self.state = nearest
 
     def _settle(self, samples: Floats, settings: DetectorSettings, *, lasted: bool) -> None:

@@ -13,7 +13,7 @@ a coarse spectrum, which neither level nor slope affects.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +50,7 @@ TRAITS = np.dtype(
         ("scatters", "<f8", (LAGS,)),  # Those of the sizes' logarithms.
     ]
 )
-Traits = NDArray[np.void]
+Traits = NDArray[Any]  # Its records have these fields.
 Excerpts = NDArray[np.int16]
 
 

@@ -60,7 +60,7 @@ class Score:
 
 @dataclass(frozen=True)
 class Summary:
-    """Covering, F1 and AMI averaged over series, the counts added up, and the median of all delays."""
+    """Covering, F1 and AMI averaged over series, the counts added up, and the median delay."""
 
     n_series: int
     covering: float

@@ -52,6 +52,7 @@ def test_stored_state_opens_and_goes_on(name, version):
     assert all(getattr(segmenter.settings, key) == value for key, value in options.items())
     (change,) = segmenter.extend(stream(channels)[count:]) + segmenter.finish()
     assert change.index == pytest.approx(1200, abs=15)
+    assert (change.state_before, segmenter.state) == (0, 1)
 
 
 def test_stored_settings_are_not_filled_in_from_their_preset_again():
@@ -99,7 +100,10 @@ FUZZ = settings(max_examples=300, deadline=None, derandomize=True, database=None
 
 @pytest.fixture(scope="module")
 def saved():
-    return running("default").to_bytes()
+    segmenter = running("default")
+    segmenter.extend(stream(2)[1250:1450])
+    assert b'"gallery"' in segmenter.to_bytes()
+    return segmenter.to_bytes()
 
 
 @FUZZ

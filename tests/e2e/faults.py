@@ -76,6 +76,7 @@ class Ordeal(Rig):
             "flink": {"python.execution-mode": "thread" if threaded else "process"},
         }
         super().__init__(broker, cluster, folder, detector=SMALL, **tables)
+        self.name_states()
         self.seed, self.threaded = seed, threaded
         self.random = random.Random(seed)
         self.sensors = []
@@ -186,7 +187,7 @@ class Ordeal(Rig):
                 raise AssertionError(f"{lacking()} lack events: {error}") from None
 
     def conclude(self):
-        """End all streams, and compare the whole topic with the library once more."""
+        """End all streams, and compare the whole topics with the library once more."""
         self._done.set()
         self._sender.result()
         for sensor in self.slow:
@@ -194,6 +195,8 @@ class Ordeal(Rig):
         self.send(*(sensor.end() for sensor in self.sensors if not sensor.ended))
         self.catch_up()
         assert self.events() == expected_of(self.sensors)
+        assert self.guesses() == {sensor.name: sensor.guesses for sensor in self.sensors}
+        assert any(guess.seen_before for sensor in self.sensors for guess in sensor.guesses)
         assert self.read(self.letters) == []
 
     def restores(self):

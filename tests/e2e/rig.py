@@ -11,12 +11,13 @@ import tomlkit
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import KafkaError
 
-from segstream.core import Segmenter
+from segstream.core import Segmenter, StateGuess
 from segstream.job.local import FlinkJob, LocalError, wait_until
 
 START_MS = 1_767_225_600_000
 STEP_MS = 4
 FIELDS = ("index", "detected_index", "kind", "score", "p_value", "segment_start", "width")
+FIELDS += ("state_before", "state_after", "seen_before")
 SMALL = {"window": 2000, "warmup": 1000}
 
 
@@ -37,10 +38,11 @@ class Sensor:
         self.name = name
         self.sent = 0
         self.ended = False
-        self.expected = []
+        self.expected, self.guesses = [], []
         self._pieces = iter(pieces)
         self._ahead = next(self._pieces)
         self._segmenter = Segmenter(**detector)
+        self._segmenter.on_state = self.guesses.append
 
     def take(self, count):
         """The next samples. Fewer than asked for mean that the signal is over."""
@@ -94,8 +96,9 @@ class Rig:
     def __init__(self, broker, cluster, folder, *, name=None, partitions=3, **tables):
         self.broker, self.cluster, self.folder = broker, cluster, folder
         self.name = name or uuid.uuid4().hex[:8]
-        self.readings, self.changes, self.letters, self.profiles = (
-            f"{self.name}-{topic}" for topic in ("readings", "changes", "letters", "profiles")
+        topics = "readings", "changes", "letters", "profiles", "states"
+        self.readings, self.changes, self.letters, self.profiles, self.states = (
+            f"{self.name}-{topic}" for topic in topics
         )
         self.inputs = [self.readings]
         broker.create_topics(self.readings, self.changes, partitions=partitions)
@@ -209,6 +212,21 @@ class Rig:
         """All events, when the job has caught up."""
         self.settle()
         return by_stream(self.read(self.changes))
+
+    def name_states(self):
+        """Turn on the topic of guesses."""
+        self.broker.create_topics(self.states)
+        self.tables["output"]["states"] = self.states
+
+    def guesses(self):
+        """Each stream's, in the form of `Sensor.guesses`."""
+        streams = {}
+        for message in self.read(self.states):
+            guess = StateGuess(*(message[name] for name in StateGuess._fields))
+            times = message["segment_start_timestamp"], message["detected_timestamp"]
+            assert times == tuple(START_MS + STEP_MS * index for index in guess[2:])
+            streams.setdefault(message["stream"], []).append(guess)
+        return streams
 
     def awaited(self, expected, timeout=90):
         """All events, when there are as many as expected. Readings with no key take a while."""

@@ -85,9 +85,10 @@ def test_streams_with_the_default_detector_go_on_from_a_stored_savepoint(
     settings = sample["settings"]
     with Rig(broker, cluster, tmp_path, name=sample["name"], partitions=1, **settings) as rig:
         send_the_rest(rig, sample)
+        rig.name_states()
         rig.submit(savepoint=tmp_path / "savepoint")
         rig.settle()
-        events = rig.read(rig.changes)
+        events, guesses = rig.read(rig.changes), rig.guesses()
 
         assert rig.read(rig.letters) == []
         assert rig.job.failures() == []
@@ -105,6 +106,7 @@ def test_streams_with_the_default_detector_go_on_from_a_stored_savepoint(
         assert [e["index"] for e in new] == pytest.approx([e["index"] for e in old], abs=60)
         # A lost or doubled reading would shift the indices against the times.
         assert all(e["timestamp"] == START_MS + STEP_MS * e["index"] for e in new)
+        assert new[0]["state_before"] == guesses[stream][0].state == 0
         # Only the savepoint knows these.
         for field in ("segment_start", "segment_start_timestamp"):
             assert new[0][field] == old[0][field]

@@ -1,4 +1,4 @@
-"""The change points depend on the samples and the settings alone."""
+"""The change points and the states depend on the samples and the settings alone."""
 
 import numpy as np
 from hypothesis import given, settings
@@ -23,6 +23,7 @@ SETTINGS = st.fixed_dictionaries(
         "trend": st.booleans(),
         "min_duration": st.sampled_from([4, 9, 100]),
         "cycle_edges": st.booleans(),
+        "max_states": st.sampled_from([0, 1, 2]),
     },
 )
 
@@ -52,19 +53,28 @@ def rough_stream(rng):
 def test_piecemeal_calls_and_restores_change_nothing(options, seed):
     rng = np.random.default_rng(seed)
     samples = rough_stream(rng)
-    segmenter, changes = Segmenter(**options), []
+    segmenter, changes, guesses = Segmenter(**options), [], []
     for piece in np.split(samples, np.sort(rng.integers(len(samples), size=12))):
-        oldest, count = segmenter.oldest_index, len(changes)
+        oldest, count, guessed = segmenter.oldest_index, len(changes), len(guesses)
+        segmenter.on_state = guesses.append
         for sample in piece[:40]:
             found = segmenter.update(sample if len(sample) > 1 else float(sample[0]))
             assert all(change.detected_index == segmenter.n_samples - 1 for change in found)
             changes += found
         changes += segmenter.extend(piece[40:])
         assert all(change.index >= oldest for change in changes[count:])
+        assert all(guess.segment_start >= oldest for guess in guesses[guessed:])
         if rng.random() < 0.5:
             segmenter = Segmenter.from_bytes(segmenter.to_bytes())
+    segmenter.on_state = guesses.append
     changes += segmenter.finish()
-    assert changes == segment(samples, **options)
+    whole, at_once = Segmenter(**options), []
+    whole.on_state = at_once.append
+    assert changes == whole.extend(samples) + whole.finish()
+    assert guesses == at_once
+    # Numbers are given out in order, and each is new once.
+    new = [guess.state for guess in guesses if not guess.seen_before]
+    assert new == sorted(set(new))
 
     indices = [change.index for change in changes]
     assert indices == sorted(set(indices))
@@ -82,10 +92,11 @@ def test_piecemeal_calls_and_restores_change_nothing(options, seed):
 def test_nothing_is_reported_before_it_is_due(options, seed):
     rng = np.random.default_rng(seed)
     samples, segmenter = rough_stream(rng), Segmenter(**options)
+    segmenter.on_state = (guesses := []).append
     for first in rng.integers(len(samples), size=3):  # The longer two end a run.
         samples[first : first + options["window"] + rng.integers(-1, 2)] = np.nan
     while len(rest := samples[segmenter.n_samples :]):
-        due = segmenter.due
+        due, guessed = segmenter.due, len(guesses)
         assert due >= 1
         early = rest[: rng.choice([due - 1, rng.integers(due)])]
         if rng.random() < 0.2:
@@ -94,6 +105,7 @@ def test_nothing_is_reported_before_it_is_due(options, seed):
             assert not any(segmenter.update(sample) for sample in early[:, 0].tolist())
         else:
             assert segmenter.extend(early) == []
+        assert len(guesses) == guessed
         if len(early) == due - 1:
             segmenter.extend(rest[due - 1 : due])
 
