@@ -1,23 +1,29 @@
 """How well states are named, against the project's floors. Exits with 1 below a floor.
 
-It also tries dropping each change point whose two sides have one state, on the tuning data.
+It also tries dropping each change point whose two sides have one state, on the tuning data, and
+measures what states cost. Run it on an idle machine.
 """
 
 import sys
+import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from statistics import fmean
+from statistics import fmean, median
 from typing import NamedTuple
 
-from segstream.core import ChangePoint, Segment, Segmenter, StateGuess
+import numpy as np
+
+from segstream.core import ChangePoint, Segment, Segmenter, StateGuess, segment
 from segstream.core.metrics import covering
 from segstream.core.states.segments import list_segments
 from segstream.job.evaluation.labelled import Series
 from segstream.job.evaluation.scoring import state_agreement
 
-from .data import Data, parser
-from .report import Check, count, percent, summary, table
+from .data import Data, parser, steady_signal
+from .report import Check, count, machine, percent, summary, table
+
+MOST_CPU, MOST_BYTES = 0.15, 100_000
 
 
 class Named(NamedTuple):
@@ -105,10 +111,60 @@ def dropping_table(data: Data) -> None:
     table("Mean Covering, %, without the changes within one state", header, rows)
 
 
+def _wandering(lengths: tuple[int, int], *, waves: bool) -> Series:
+    """200,000 samples that move at random among five levels, or five periods."""
+    random, regime, parts = np.random.default_rng(0), 0, []
+    for _ in range(400_000 // sum(lengths)):
+        regime, steps = (regime + random.integers(1, 5)) % 5, np.arange(random.integers(*lengths))
+        clean = np.sin(steps / (3 + 2 * regime)) if waves else regime
+        parts.append(clean + random.normal(0, 0.1, len(steps)))
+    return Series("", np.concatenate(parts)[:, None], ())
+
+
+def _added_cpu(series: Sequence[Series]) -> float:
+    """Runs with and without states take turns, and each series counts with its median of five."""
+    on = off = 0.0
+    for one in series:
+        times: dict[int | None, list[float]] = {None: [], 0: []}
+        for most in (*times,) * 5:
+            started = time.process_time()
+            segment(one.samples) if most is None else segment(one.samples, max_states=most)
+            times[most].append(time.process_time() - started)
+        on, off = on + median(times[None]), off + median(times[0])
+    return on / off - 1
+
+
+def costs(data: Data) -> list[Check]:
+    loads = {
+        "steady signal": [Series("", steady_signal(200_000)[:, None], ())],
+        "five waves, 1,000 to 6,000 samples each": [_wandering((1000, 6000), waves=True)],
+        "five levels, 1,000 to 6,000 samples each": [_wandering((1000, 6000), waves=False)],
+        "five levels, 200 to 1,000 samples each": [_wandering((200, 1000), waves=False)],
+        "TSSB and UTSA": data.benchmark,
+        "motion capture": data.mocap,
+        "RTT": data.rtt,
+        "ActRecTut": data.actrectut,
+    }
+    checks = [
+        Check(f"Added CPU, {name}", f"{percent(added)}%", f"{MOST_CPU:.0%}", added <= MOST_CPU)
+        for name, series in loads.items()
+        for added in [_added_cpu(series)]
+    ]
+    stairs = np.random.default_rng(0).normal(np.arange(100_000) // 2500 * 30)
+    full, none = Segmenter(), Segmenter(max_states=0)
+    full.extend(stairs)
+    none.extend(stairs)
+    added = full.nbytes - none.nbytes
+    measure = "Added bytes, one channel with all its states"
+    return [*checks, Check(measure, count(added), count(MOST_BYTES), added <= MOST_BYTES)]
+
+
 def main() -> None:
     data = parser(__doc__).parse_args().data
+    print(machine(), flush=True)
     checks = floors(data)
     dropping_table(data)
+    checks += costs(data)
     sys.exit(0 if summary("Floors", checks) else 1)
 
 

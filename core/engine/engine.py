@@ -271,7 +271,7 @@ class Engine:
         if not self._settings.max_states:
             namer.begin(position, change.index, after_change=True)
             return change
-        namer.close(self._samples_to_name(position), self._settings)
+        self._close(position, stop)
         before = namer.state
         namer.begin(position, change.index, after_change=True)
         self._look(stop)
@@ -283,12 +283,21 @@ class Engine:
         """Show the namer the running segment up to ``stop``, and pass on a new guess."""
         namer, earlier = self._namer, self._namer.state
         if last:
-            namer.close(self._samples_to_name(stop), self._settings)
+            self._close(stop, stop)
         else:
             namer.look(self._samples_to_name(stop), stop, self._settings)
         if self.on_state and namer.state not in (None, earlier):
             newest = self.gaps.index_of(self.progress.known(self._window).stop - 1)
             self.on_state(namer.guess(newest))
+
+    def _close(self, position: int, stop: int) -> None:
+        """Show the namer a segment that ends here, and what lies around it."""
+        namer, window = self._namer, self._window
+        start = namer.start - sum(namer.pieces[-1:])
+        known = self.progress.known(window).start <= start < position
+        before = window.between(start, namer.start) if known else window.between(stop, stop)
+        after = window.between(position, stop)
+        namer.close(self._samples_to_name(position), before, after, self._settings)
 
     def _samples_to_name(self, stop: int) -> Floats:
         oldest = min(self.progress.known(self._window).start, stop - 1)

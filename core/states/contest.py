@@ -34,6 +34,17 @@ class RowChoice(NamedTuple):
     number: int
 
 
+class _Tally(NamedTuple):
+    """Sums over the rows of one segment."""
+
+    plain: float  # Of the log ratios,
+    forgiven: float  # and of those with the tilt forgiven.
+    tilts: float  # The tilt at home, divided by that away. From here on, only good matches count.
+    good: float
+    errors: float  # The logarithms of their squared errors at home,
+    squares: float  # and the squares of those.
+
+
 NARROW, WIDE = RowChoice(32, 24), RowChoice(96, 12)
 _LEAST_WIDTH = 3
 _NEAR = 1e-4  # Correlations within about this of 1 are as good as each other.
@@ -42,7 +53,8 @@ _CLIP = 2.0  # No row counts for more than this log ratio.
 _LOCKED, _FREE = 0.3, 0.6
 # Noise tilts too. So any excess counts, by this factor, if good matches differ by even noise alone:
 # the logarithms of their errors then scatter by about the first of these two figures.
-_EXCESS, _GOOD, _EVEN, _UNEVEN = 3.0, 0.25, 0.25, 0.35
+_EXCESS, _GOOD, _EVEN, _UNEVEN = 3.0, 0.25, 0.25, 0.33
+_ENOUGH = 0.4  # A locked wave has good matches for over this share of its rows.
 _MOST_FORGIVEN = 0.5  # Forgiveness brings no row nearer than this share of its distance at home.
 _BLOCK = MANY * REGISTER // 4  # The rows that are tried at once.
 
@@ -72,36 +84,57 @@ def _contest(
     row: _Float32s,
 ) -> float:
     """The mean log ratio of the two distances. The last four arguments are scratch."""
-    width, count = len(row), length - len(row) + 1
     for excerpt in range(4):
         source = (one if excerpt < 2 else other)[excerpt % 2]
         middle = source[(len(source) - length) // 2 :][:length]
-        _unpack(middle, width, samples[excerpt], weights[excerpt])
+        _unpack(middle, len(row), samples[excerpt], weights[excerpt])
+    count = length - len(row) + 1
+    first = _play(0, count, n_rows, samples, weights, scores, row)
+    second = _play(1, count, n_rows, samples, weights, scores, row)
+    good, even = first.good + second.good, 0.0
+    if good > n_rows:
+        mean = (first.errors + second.errors) / good
+        scatter = math.sqrt(max((first.squares + second.squares) / good - mean * mean, 0.0))
+        even = _share((_UNEVEN - scatter) / (_UNEVEN - _EVEN))
+    total = 0.0
+    for side in (first, second):
+        lock = _share((_FREE - side.tilts) / (_FREE - _LOCKED))
+        lock = max(lock, even * _share(_EXCESS * (1 - side.tilts)))
+        total += side.plain + lock * (side.forgiven - side.plain)
+    return total / (8 * n_rows)
+
+
+@called
+def _play(
+    side: int,
+    count: int,
+    n_rows: int,
+    samples: _Float32s,
+    weights: _Float32s,
+    scores: _Float32s,
+    row: _Float32s,
+) -> _Tally:
+    """Let the rows of one segment seek their neighbours."""
     plain = forgiven = home_tilts = away_tilts = good = errors = squares = 0.0
-    for own in range(4):
+    for own in range(2 * side, 2 * side + 2):
         for number in range(n_rows):
             start, mean = number * (count - 1) // (n_rows - 1), 0.0
-            for i in range(width):
-                mean += samples[own, start + i] / width
-            for i in range(width):
+            for i in range(len(row)):
+                mean += samples[own, start + i] / len(row)
+            for i in range(len(row)):
                 row[i] = (samples[own, start + i] - mean) * weights[own, start]
             home, tilt = _nearest(row, samples[own ^ 1], weights[own ^ 1], count, scores)
-            home_tilts += 2 * tilt
             if home < _GOOD:
                 error = math.log(home) - 2 * math.log(float(weights[own, start]))
                 good, errors, squares = good + 1, errors + error, squares + error * error
+                home_tilts += 2 * tilt
             for rival in (own ^ 2, own ^ 3):
                 away, tilt = _nearest(row, samples[rival], weights[rival], count, scores)
-                away_tilts += tilt
+                away_tilts += tilt * (home < _GOOD)
                 plain += _clipped_log(away / home)
                 forgiven += _clipped_log(max(away - tilt, min(away, _MOST_FORGIVEN * home)) / home)
-    ratio = home_tilts / (away_tilts + 1e-12)
-    lock = _share((_FREE - ratio) / (_FREE - _LOCKED))
-    if 3 * good > n_rows:
-        scatter = math.sqrt(max(squares / good - (errors / good) ** 2, 0.0))
-        even = _share((_UNEVEN - scatter) / (_UNEVEN - _EVEN))
-        lock = max(lock, even * _share(_EXCESS * (1 - ratio)))
-    return (plain + lock * (forgiven - plain)) / (8 * n_rows)
+    tilts = home_tilts / (away_tilts + 1e-12) if good > _ENOUGH * 2 * n_rows else 1.0
+    return _Tally(plain, forgiven, tilts, good, errors, squares)
 
 
 @called

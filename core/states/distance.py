@@ -43,8 +43,6 @@ _WANDERS, _MOST_WANDER = 2.0, 0.5
 _STEADY_SWELL = 0.002**2
 # A sensor whose spread is under this many quanta only flickers, which is no shape.
 _FLICKER = 0.35
-# A piece's most samples and time scales, and its level and spread in the state's spreads.
-_LONGEST_PIECE, _PIECE_TIME_SCALES, _PIECE_LEVEL, _PIECE_SPREAD = 200, 6, 2.0, 1.6
 _TINY = 1e-300
 
 
@@ -86,19 +84,6 @@ class Comparison:
                 shape = max(shape, weight * (_WIDE_SHARE * contest(*excerpts, WIDE) + _SHAPE_BIAS))
             squares += shape * shape
         return math.sqrt(squares / channels)
-
-
-def is_piece(piece: Portrait, whole: Portrait) -> bool:
-    """Whether a segment lies within a state's range, and is too short to show that state's shape.
-
-    A detector that has yet to learn a cycle cuts off such pieces, as the top of a square wave.
-    """
-    if piece.length > _LONGEST_PIECE:
-        return False
-    own, other = piece.traits, whole.traits
-    inside = abs(own["level"] - other["level"]) <= _PIECE_LEVEL * other["spread"]
-    inside &= own["spread"] <= _PIECE_SPREAD * other["spread"]
-    return bool(inside.all() and piece.length <= _PIECE_TIME_SCALES * other["time_scale"].max())
 
 
 @kernel

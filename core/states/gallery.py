@@ -10,7 +10,8 @@ import numpy as np
 
 from ..engine.stored import Stored, are_counts, require
 from ..settings import DetectorSettings
-from .distance import Comparison, is_piece
+from .distance import Comparison
+from .pieces import LONGEST_PIECE, is_piece, misfit
 from .portrait import LONGEST_EXCERPT, TRAITS, Portrait
 
 # A portrait of fewer samples than this gives way to one that is longer by this factor,
@@ -50,17 +51,20 @@ class Gallery:
                 best, limit = number, distance
         return best, math.inf if best is None else limit
 
-    def whole_of(self, portrait: Portrait) -> int | None:
-        """The latest state that the segment may be a piece of."""
-        latest = reversed(self.states.items())
-        return next((n for n, state in latest if is_piece(portrait, state.portrait)), None)
+    def whole_of(self, piece: Portrait) -> int | None:
+        """The state that a short segment is most likely a piece of."""
+        wholes = [n for n, state in self.states.items() if is_piece(piece, state.portrait)]
+        if len(wholes) < 2:
+            return next(iter(wholes), None)
+        return min(wholes, key=lambda number: misfit(piece, self.states[number].portrait))
 
     def remember(self, number: int, portrait: Portrait, *, lasted: bool) -> None:
         """Note that a segment had this state."""
         if earlier := self.states.pop(number, None):
             old = earlier.portrait
             longer = old.length < _FULL and portrait.length > _LONGER * old.length
-            if not longer or portrait.looseness > _LOOSER * old.looseness:
+            looser = old.length > LONGEST_PIECE and portrait.looseness > _LOOSER * old.looseness
+            if looser or not longer:
                 portrait = old
         self.states[number] = Remembered(portrait, lasted or earlier is not None)
         self._measure()

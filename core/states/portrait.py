@@ -45,6 +45,8 @@ TRAITS = np.dtype(
         ("swell", "<f8"),  # The variance of the parts' log spreads,
         ("flutter", "<f8"),  # and as much of it as shows from one part to the next.
         ("quantum", "<f8"),  # The least step between two samples that differ, or 0 if none do.
+        ("zero", "<f8"),  # A sample is this, plus its excerpt's number
+        ("unit", "<f8"),  # times this.
         ("time_scale", "<f8"),  # The first lag with nearly the largest size: a third of a cycle.
         ("sizes", "<f8", (LAGS,)),  # NaN at a lag that the segment is too short for.
         ("scatters", "<f8", (LAGS,)),  # Those of the sizes' logarithms.
@@ -59,7 +61,7 @@ class Portrait(NamedTuple):
 
     length: int  # How many samples it was taken from.
     traits: Traits  # One for each channel.
-    excerpts: Excerpts  # Of shape (channels, 2, n): the middle of each half, at any scale.
+    excerpts: Excerpts  # Of shape (channels, 2, n): the middle of each half.
 
     @property
     def looseness(self) -> float:
@@ -102,6 +104,7 @@ def _portray(
         step = abs(samples[i] - samples[max(i - 1, 0)])
         quantum = step if 0 < step < quantum else quantum
     own["quantum"] = quantum if quantum < math.inf else 0.0
+    own["zero"], own["unit"] = middle, reach / _FULL_SCALE
     for half in range(2):
         first = half * (length // 2) + (length // 2 - excerpts.shape[1]) // 2
         for i in range(excerpts.shape[1]):

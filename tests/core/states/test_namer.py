@@ -88,6 +88,13 @@ def test_a_piece_of_a_cycle_is_no_new_state():
         assert states(samples) == [0, 1, state, 1]
 
 
+def test_the_first_phases_of_a_cycle_have_its_state_but_a_staircase_has_many():
+    cycle = states(made(hiss(9), wave("square", 70), length=2000))
+    assert len(cycle) > 3
+    assert cycle == [0] + [1] * (len(cycle) - 1)
+    assert states(levels(0, 20, 40, 60, length=60)) == [0, 1, 2, 3]
+
+
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
 def test_units_do_not_matter(factor):
     samples, _ = wander(FAMILIES["mixed"], 40_000, 1)
