@@ -9,12 +9,12 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from statistics import fmean, median
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
-from segstream.core import ChangePoint, Segment, Segmenter, StateGuess, segment
+from segstream.core import ChangePoint, Segment, Segmenter, StateGuess, warm_kernels
 from segstream.core.metrics import covering
 from segstream.core.states.segments import list_segments
 from segstream.job.evaluation.labelled import Series
@@ -122,16 +122,16 @@ def _wandering(lengths: tuple[int, int], *, waves: bool) -> Series:
 
 
 def _added_cpu(series: Sequence[Series]) -> float:
-    """Runs with and without states take turns, and each series counts with its median of five."""
-    on = off = 0.0
-    for one in series:
-        times: dict[int | None, list[float]] = {None: [], 0: []}
-        for most in (*times,) * 5:
-            started = time.process_time()
-            segment(one.samples) if most is None else segment(one.samples, max_states=most)
-            times[most].append(time.process_time() - started)
-        on, off = on + median(times[None]), off + median(times[0])
-    return on / off - 1
+    """Segmenters with and without states take short turns, so that drift in speed hits both."""
+    took = [0.0, 0.0]
+    for number, one in enumerate([*series] * 4):
+        pair = [*enumerate([Segmenter(), Segmenter(max_states=0)])][:: -1 if number % 2 else 1]
+        for block in [*np.split(one.samples, range(2000, len(one.samples), 2000)), None]:
+            for place, segmenter in pair:
+                started = time.process_time()
+                segmenter.finish() if block is None else segmenter.extend(block)
+                took[place] += time.process_time() - started
+    return took[0] / took[1] - 1
 
 
 def costs(data: Data) -> list[Check]:
@@ -162,6 +162,7 @@ def costs(data: Data) -> list[Check]:
 def main() -> None:
     data = parser(__doc__).parse_args().data
     print(machine(), flush=True)
+    warm_kernels()
     checks = floors(data)
     dropping_table(data)
     checks += costs(data)

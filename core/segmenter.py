@@ -18,6 +18,8 @@ from .samples import as_samples
 from .settings import DetectorSettings
 from .snapshot import dump, restore
 from .states.namer import Namer
+from .states.pieces import misfit
+from .states.portrait import portray
 from .states.segments import list_segments
 
 # Stored rows and neighbours only make sense under the values that these had.
@@ -288,4 +290,5 @@ def warm_kernels(*settings: DetectorSettings) -> None:
         segmenter = Segmenter(window=window, k=k)
         segmenter.extend(samples)
         Segmenter.from_bytes(segmenter.to_bytes()).profile()
-    find_states(samples + 9 * (steps // 100 % 2), window=400, cycle_edges=True)
+    find_states(samples + 9 * (steps // 100 % 2), window=400)
+    misfit(portray(samples[None, :50]), portray(samples[None]))

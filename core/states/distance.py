@@ -43,6 +43,8 @@ _WANDERS, _MOST_WANDER = 2.0, 0.5
 _STEADY_SWELL = 0.002**2
 # A sensor whose spread is under this many quanta only flickers, which is no shape.
 _FLICKER = 0.35
+# White noise has this size in spreads, within this share and so many standard errors.
+_WHITE_SIZE, _WHITE, _WHITE_ERRORS = math.sqrt(12 / math.pi), 0.05, 2.5
 _TINY = 1e-300
 
 
@@ -116,7 +118,7 @@ def _compare_traits(
             tolerance += _WOBBLES * (one["wobble"] + other["wobble"]) + spread / length / 4
             squares += _square(one["slope"] - other["slope"], tolerance)
         squares += _compare_sizes(ones, others, channel, quantum, scale, shape)
-        if shape:
+        if shape and not (_is_white(ones, channel, error) and _is_white(others, channel, error)):
             # A spread that changes slowly shows a restless regime, whose shape is no steadier.
             swell = one["swell"] + other["swell"] + 2 * _STEADY_SWELL
             unrest = max(swell / (one["flutter"] + other["flutter"] + 2 * _STEADY_SWELL), 1.0)
@@ -143,6 +145,16 @@ def _compare_sizes(
         scatter = _SCATTERS * _pooled(one["scatters"][lag], other["scatters"][lag])
         squares += difference**2 / (_SIZE**2 + scatter**2) / lags
     return min(squares, _MOST_SIZES**2 * len(ones))
+
+
+@called
+def _is_white(traits: Traits, channel: int, error: float) -> bool:
+    """Whether the sizes are those of white noise, which has no shape that is worth a contest."""
+    expected = _WHITE_SIZE * traits[channel]["spread"]
+    for size in traits[channel]["sizes"]:
+        if abs(size - expected) > (_WHITE + _WHITE_ERRORS * error) * expected:
+            return False
+    return True
 
 
 @called

@@ -40,9 +40,13 @@ class Gallery:
         self, portrait: Portrait, limit: float, settings: DetectorSettings
     ) -> tuple[int | None, float]:
         """The state nearest to a portrait, and its distance, if that is below the limit."""
-        known = {number: state.portrait for number, state in self.states.items()}
-        widest = np.max([each.traits["spread"] for each in (portrait, *known.values())], axis=0)
-        comparisons = {n: Comparison(portrait, each, widest, settings) for n, each in known.items()}
+        widest = portrait.traits["spread"].copy()
+        for state in self.states.values():
+            np.maximum(widest, state.portrait.traits["spread"], out=widest)
+        comparisons = {
+            number: Comparison(portrait, state.portrait, widest, settings)
+            for number, state in self.states.items()
+        }
         best = None
         for number in sorted(comparisons, key=lambda number: comparisons[number].at_least):
             if comparisons[number].at_least >= limit:
@@ -63,8 +67,9 @@ class Gallery:
         if earlier := self.states.pop(number, None):
             old = earlier.portrait
             longer = old.length < _FULL and portrait.length > _LONGER * old.length
-            looser = old.length > LONGEST_PIECE and portrait.looseness > _LOOSER * old.looseness
-            if looser or not longer:
+            if not longer or (
+                old.length > LONGEST_PIECE and portrait.looseness > _LOOSER * old.looseness
+            ):
                 portrait = old
         self.states[number] = Remembered(portrait, lasted or earlier is not None)
         self._measure()
@@ -79,7 +84,7 @@ class Gallery:
             unproven = [number for number, state in self.states.items() if not state.proven]
             crowded = len(unproven) > max(most // 4, 1)
             del self.states[unproven[0] if crowded else next(iter(self.states))]
-        self._measure()
+            self._measure()
 
     def keep_channels(self, channels: int) -> None:
         """Forget all states, if they have another number of channels."""

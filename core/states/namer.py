@@ -30,6 +30,7 @@ _DOUBT, _SURE = 512, 4096
 _LENIENCE = 32
 # The segment grows by these factors from one look to the next.
 _WITHOUT_GUESS, _WITH_GUESS = 2, 4
+_FIRST_REVISION = 512  # A guess stands until the segment has so many samples.
 
 
 @dataclass
@@ -83,8 +84,9 @@ class Namer:
             return
         if not self.founding:
             self._guess(samples if self.state is None else _trusted(samples), settings)
-        growth = _WITHOUT_GUESS if self.state is None else _WITH_GUESS
-        later = _stride_end(max(self.start + growth * (stop - self.start), stop + 1))
+        length = (stop - self.start) * (_WITHOUT_GUESS if self.state is None else _WITH_GUESS)
+        length = length if self.state is None else max(length, _FIRST_REVISION)
+        later = _stride_end(max(self.start + length, stop + 1))
         self.due = last if self.founding else min(later, last)
 
     def close(

@@ -76,11 +76,12 @@ def portray(samples: Floats) -> Portrait:
     trim = min(length // 8, 24)
     samples, length = samples[:, trim : length - trim], length - 2 * trim
     rank = int(_OUTLIERS * length)
-    bounds = np.partition(samples, (rank, length - 1 - rank))[:, (rank, length - 1 - rank)]
+    ranked = np.partition(samples, (rank, length - 1 - rank))
     excerpts = np.empty((channels, 2, min(length // 2, LONGEST_EXCERPT)), np.int16)
     traits, scratch = np.zeros(channels, TRAITS), scratch_of(length + 2 * PARTS)
     scaled, measures = scratch[:length], scratch[length:].reshape(2, PARTS)
-    for channel, (low, high) in enumerate(bounds.tolist()):
+    for channel in range(channels):
+        low, high = ranked[channel, rank], ranked[channel, -1 - rank]
         _portray(samples[channel], low, high, scaled, measures, traits, channel, excerpts[channel])
     return Portrait(length, traits, excerpts)
 

@@ -90,3 +90,25 @@ def test_a_change_in_another_folder_of_core_makes_the_cache_stale(package):
     with (package / "segstream" / "core" / "engine" / "window.py").open("a") as file:
         file.write("FLAT = 0.5\n")
     assert not is_cached(package)
+
+
+def test_after_warming_no_stream_has_to_wait_for_a_kernel():
+    program = """
+import gc, numba, numpy
+from segstream.core import find_states, warm_kernels
+from tests.core.engine.test_invariant import rough_stream
+from tests.core.states.regimes import FAMILIES, wander
+
+def loaded():
+    kernels = [k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher]
+    return {(k.py_func.__name__, str(each)) for k in kernels for each in k.signatures}
+
+warm_kernels()
+warm = loaded()
+for seed, regimes in enumerate(FAMILIES.values()):
+    find_states(wander(regimes, 30_000, seed)[0])
+    find_states(rough_stream(numpy.random.default_rng(seed)))
+print(len(warm) > 10, loaded() - warm)
+"""
+    output = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True)
+    assert output == "True set()\n"

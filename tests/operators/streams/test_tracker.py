@@ -68,3 +68,17 @@ def test_a_long_gap_starts_the_detector_afresh_and_the_indices_run_on(signal, cu
 def test_times_must_match_the_samples():
     with pytest.raises(SampleError, match="1 times for 2 samples"):
         Tracker("pump", DETECTOR).extend([1.0, 2.0], [0])
+
+
+def test_states_outlast_a_gap_in_time_and_guesses_have_their_samples_times():
+    samples = np.random.default_rng(0).normal(np.repeat([0, 20, 20, 0], 600))
+    times = START_US + 1000 * np.arange(2400) + 60_000_000 * (np.arange(2400) >= 1200)
+    tracker, events = Tracker("pump", DETECTOR, max_gap_ms=59_000), []
+    for part in np.split(np.arange(2400), 48):
+        events += tracker.extend(samples[part], times[part])
+    assert [(e.index, e.state_before, e.state_after) for e in events] == [(600, 0, 1), (1800, 1, 0)]
+    guesses = [(g.segment_start, g.state, g.seen_before) for g in tracker.guesses]
+    assert guesses == [(0, 0, False), (600, 1, False), (1200, 1, True), (1800, 0, True)]
+    for guess in tracker.guesses:
+        assert guess.segment_start_timestamp == times[guess.segment_start] / 1000
+        assert guess.detected_timestamp == times[guess.detected_index] / 1000

@@ -50,3 +50,27 @@ def test_a_folder_without_labels_gets_the_cure(cli, tmp_path):
     outcome = cli("evaluate", tmp_path)
     assert (outcome.code, outcome.stdout) == (1, "")
     assert "--label" in outcome.stderr
+
+
+@pytest.fixture
+def returning(tmp_path):
+    np.savetxt(tmp_path / "tank.txt", np.random.default_rng(0).normal(np.repeat([0, 20, 0], 900)))
+    (tmp_path / "desc.txt").write_text("tank,,900,1800\n")
+    return tmp_path
+
+
+# With three labels and two states, the mutual information is the states' entropy.
+@pytest.mark.parametrize(("states", "ami"), [("low,high,low", 1), ("0,1,2", 0.7337), ("1,1,1", 0)])
+def test_states_are_scored_where_they_are_labelled(cli, returning, states, ami):
+    (returning / "states.txt").write_text(f"tank,{states}\n")
+    (result,) = cli("evaluate", returning, "--json").events
+    assert result["series"][0]["ami"] == result["summary"]["ami"] == pytest.approx(ami, abs=0.001)
+    total = cli("evaluate", returning).stdout.splitlines()[-2].split()
+    assert float(total[-1]) == pytest.approx(ami, abs=0.001)
+
+
+def test_states_that_do_not_fit_are_named_and_the_change_points_still_scored(cli, returning):
+    (returning / "states.txt").write_text("tank,0,1\n")
+    result = cli("evaluate", returning)
+    assert (result.code, "AMI" in result.stdout) == (0, False)
+    assert "it has 2 for 3 segments" in " ".join(result.stderr.split())

@@ -31,3 +31,11 @@ def test_the_plot_colours_each_segment_and_changes_no_event(cli, log, tmp_path):
     first, second = np.flatnonzero(tint > 0.02), np.flatnonzero(tint < -0.02)
     border = (second[0] - first[0]) / (second[-1] - first[0])
     assert border == pytest.approx(events[0]["index"] / 4500, abs=0.02)
+
+
+def test_a_state_that_returns_has_its_colour_again(cli, tmp_path):
+    np.savetxt("steps.txt", np.random.default_rng(0).normal(np.repeat([0, 9, 0], 1000)))
+    cli("segment", "steps.txt", "--plot", "out.svg")
+    lines = ElementTree.parse(tmp_path / "out.svg").find(".//*[@id='LineCollection_1']")
+    first, second, third = (line.get("style") for line in lines)
+    assert first == third != second

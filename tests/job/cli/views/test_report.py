@@ -5,7 +5,7 @@ from segstream.core import segment
 
 
 def test_the_table_has_a_row_a_segment(cli, log, signal):
-    title, _, _, *rows = cli("segment", log).stdout.splitlines()
+    title, _, _, *rows = cli("segment", log).stdout.split("\n\n")[0].splitlines()
     assert title.startswith("pump: 4,500 samples, 2 channels")
     starts, lengths = ([int(row.split()[i].replace(",", "")) for row in rows] for i in (0, 1))
     assert starts == [0, *(change.index for change in segment(signal))]
@@ -39,3 +39,31 @@ def test_elapsed_times_are_not_shown_as_dates(cli, signal):
     rows = (f"{i / 100 - 3},{value}\n" for i, value in enumerate(signal[:, 1]))
     table = cli("segment", stdin="time,heat\n" + "".join(rows)).stdout
     assert ("-0:00:03" in table, "UTC" in table) == (True, False)
+
+
+def steps(*levels):
+    """A sample a minute, 600 of each level."""
+    values = np.random.default_rng(0).normal(np.repeat(levels, 600))
+    times = np.datetime64("2026-01-05T00:00") + np.arange(len(values))
+    return "time,heat\n" + "".join(f"{t},{v}\n" for t, v in zip(times, values, strict=True))
+
+
+def test_each_segment_has_its_state_and_each_state_its_time(cli):
+    segments, states = cli("segment", stdin=steps(0, 20, 40, 0, 20)).stdout.split("\n\n")
+    assert [row.split()[2] for row in segments.splitlines()[3:]] == list("01201")
+    assert [row.split() for row in states.splitlines()[2:]] == [
+        ["0", "2", "1,200", "40%", "20", "h"],
+        ["1", "2", "1,200", "40%", "20", "h"],
+        ["2", "1", "600", "20%", "10", "h"],
+    ]
+
+
+def test_another_state_after_a_long_gap_has_a_row(cli):
+    result = cli("segment", "--window", 500, stdin=steps(0, np.nan, 20))
+    (row,) = [row for row in result.stdout.splitlines() if "after a gap" in row]
+    assert row.split()[:5] == ["1,200", "600", "1", "2026-01-05", "20:00:00"]
+
+
+def test_with_states_off_the_table_has_none(cli):
+    table = cli("segment", "--max-states", 0, stdin=steps(0, 20)).stdout
+    assert ("level" in table, "state" in table) == (True, False)
