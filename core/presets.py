@@ -68,7 +68,7 @@ PRESETS: Mapping[str, Preset] = {
         most=12.0,
         # More channels give more chances of a false alarm, but their pool is steadier than each.
         single=1 / 3,
-        pool=3,
+        pool=5,
         evidence=30.0,
         waves=True,
         tells_scale=True,
