@@ -84,7 +84,7 @@ class DetectorSettings:
     )
     max_states: int = _setting(
         20,
-        "States that a stream remembers, at up to 4.3 KB a channel each. 0 names no states.",
+        "States that a stream remembers, at up to 4.8 KB a channel each. 0 names no states.",
         type=int,
         minimum=0,
         maximum=1000,

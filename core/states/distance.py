@@ -4,7 +4,7 @@ Each channel has four differences: in level, slope, sizes and shape. Each is div
 *tolerance*, which is tight for a steady regime and wide for one that varies within itself. The
 distance is the root of the sum of their squares, averaged over the channels.
 
-The numbers here were chosen on the tuning data. docs/algorithm.md has their effect.
+The numbers here were chosen on the tuning data. docs/states.md has the results.
 """
 
 from __future__ import annotations
