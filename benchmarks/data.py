@@ -89,6 +89,18 @@ class Data:
     def tuning_mocap(self) -> list[Series]:
         return self.mocap[:_TUNING_MOCAP]
 
+    @property
+    def tuning_sets(self) -> dict[str, list[Series]]:
+        """All labelled tuning data, by the name that tables give it."""
+        return {
+            "TSSB and UTSA": self.tuning_split,
+            "ECG": self.tuning_ecg,
+            "Motion capture": self.tuning_mocap,
+            "SKAB": self.skab,
+            "RTT": self.rtt,
+            "ActRecTut": self.actrectut,
+        }
+
     @cached_property
     def published(self) -> dict[tuple[str, str], float]:
         """The paper's Covering, by method and series."""

@@ -44,15 +44,7 @@ VARIANTS: Mapping[str, tuple[Undo, dict[str, object]]] = {
 
 
 def main() -> None:
-    data = parser(__doc__).parse_args().data
-    parts = {
-        "TSSB and UTSA": data.tuning_split,
-        "ECG": data.tuning_ecg,
-        "Motion capture": data.tuning_mocap,
-        "SKAB": data.skab,
-        "RTT": data.rtt,
-        "ActRecTut": data.actrectut,
-    }
+    parts = parser(__doc__).parse_args().data.tuning_sets
     rows = []
     for name, (undo, settings) in VARIANTS.items():
         detector = detector_for(DetectorSettings.of(**settings))

@@ -92,16 +92,8 @@ def _kept(result: Named) -> list[list[int]]:
 
 
 def dropping_table(data: Data) -> None:
-    sets = {
-        "TSSB and UTSA": data.tuning_split,
-        "ECG": data.tuning_ecg,
-        "Motion capture": data.tuning_mocap,
-        "SKAB": data.skab,
-        "RTT": data.rtt,
-        "ActRecTut": data.actrectut,
-    }
     rows = []
-    for name, series in sets.items():
+    for name, series in data.tuning_sets.items():
         coverings = [
             [covering(one.series.change_points, k, len(one.series.samples)) for k in _kept(one)]
             for one in name_states(series)
