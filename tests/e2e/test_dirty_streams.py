@@ -196,7 +196,8 @@ def test_after_a_long_gap_the_detector_starts_afresh_and_the_index_goes_on(run):
     counted = ("index", "detected_index", "segment_start")
 
     assert run.events["long gap"] == [
-        event | {name: event[name] + BEFORE_GAP for name in counted}
+        # State 0 is the constant before the gap.
+        event | {name: event[name] + BEFORE_GAP for name in counted} | {"state_before": 1}
         for event in run.sensors["long gap"].expected
     ]
 
