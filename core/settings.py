@@ -91,7 +91,7 @@ class DetectorSettings:
     )
     window: int = _setting(
         10_000,
-        "Samples that the detector remembers. Time and memory grow in proportion.",
+        "Samples that the detector remembers. Time and memory grow with it.",
         type=int,
         minimum=110,
         maximum=MAX_WINDOW,
