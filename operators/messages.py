@@ -78,7 +78,8 @@ class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstrea
         int | None, Meta(description="The closed segment's state, or null if states are off.")
     ] = None
     state_after: Annotated[
-        int | None, Meta(description="A guess at the new segment's, or null if it is too early.")
+        int | None,
+        Meta(description="A guess at the new segment's; null if too early, or with no states."),
     ] = None
     seen_before: Annotated[
         bool | None, Meta(description="Whether an earlier segment had state_after.")
@@ -104,7 +105,7 @@ class StateUpdate(Struct, frozen=True, kw_only=True, tag_field="schema", tag="se
 class ScoreProfile(
     Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstream.profile.v1"
 ):
-    """A stream's score for each split of its window, downsampled."""
+    """A stream's score for each split of its current segment, downsampled."""
 
     stream: Annotated[str, Meta(description="The stream's id, which is also the Kafka key.")]
     newest_index: Annotated[int, Meta(description="The newest sample that it covers.")]

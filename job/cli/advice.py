@@ -8,7 +8,7 @@ from ...core import OPTIONS, DetectorSettings
 from ...core.change_point import Kind
 from ...core.shape.width import SHORTEST
 from ...operators.streams.tracker import Tracker
-from ..files.recording import Block
+from ..files.block import Block
 
 # A trial takes so many values from a stream's start, summed over its channels.
 _MOST_VALUES = 50_000

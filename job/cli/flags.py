@@ -55,7 +55,8 @@ def _detector_flags() -> Iterator[Flag]:
     for name, option in OPTIONS.items():
         flag, default = name.replace("_", "-"), getattr(defaults, name)
         if option.type is bool:
-            help = f"{option.help}  [default: {'on' if default else 'off'}]"
+            usual = "" if default is None else f"  [default: {'on' if default else 'off'}]"
+            help = option.help + usual
             yield name, bool | None, typer.Option(f"--{flag}/--no-{flag}", help=help), None
         else:
             help = option.help if default is None else f"{option.help}  [default: {default}]"

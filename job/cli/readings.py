@@ -10,7 +10,7 @@ import numpy as np
 
 from ...operators.formats.paths import KEY, TOPIC, WHOLE
 from ...operators.settings import Fields
-from ..files.recording import Block
+from ..files.block import Block
 from ..settings import Settings
 from .errors import USAGE, UserError
 

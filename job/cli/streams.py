@@ -12,7 +12,7 @@ from ...core import Segment
 from ...core.states.segments import list_segments
 from ...operators.messages import Event, StateUpdate
 from ...operators.streams.tracker import Tracker
-from ..files.recording import Block
+from ..files.block import Block
 from ..settings import Settings
 from .advice import Trial
 from .trace import Trace
@@ -113,7 +113,8 @@ def segment_blocks(
     running: deque[tuple[str, Future[list[Event]]]] = deque()
     try:
         for block in blocks:
-            name = block.stream
+            # As in the job, a stream that has ended starts afresh.
+            name = f"{block.stream}\n{block.life}" if block.life else block.stream
             if name not in streams:
                 traced, tried = len(streams) < n_traced, len(streams) < _MOST_TRIED
                 streams[name] = RecordedStream(block, settings, traced, tried)

@@ -1,7 +1,9 @@
 """The one reader of recordings, shared by `segment`, `run`, `produce` and `evaluate`.
 
-`recording` is the way in, and takes the user's `options`. It opens the `source`, and has one of the
-`readers/` give a `table` at a time. `roles` and `names` tell what each column is for, `numbers` and
-`times` read the cells, `channels` and `chronology` follow each stream from table to table, and
-`faults` counts the rows that cannot be read.
+`recording` is the way in. It takes the user's `options`, opens the `source`, and gives a `block` of
+samples at a time. Messages go to `dumps/`. Of any other file, one of the `readers/` gives a `table`
+at a time, and `roles/` tells from the first what each column is for.
+
+`tabular` makes blocks of tables. `numbers` and `times` read the cells, the latter with `dates` and
+`zones`, and `chronology` follows each stream's times. The `ledger` has all that is to be said.
 """

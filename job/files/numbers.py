@@ -5,15 +5,19 @@ import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from .options import Notify, ReadOptions
-from .table import CellError, Cells, Floats, OnBadCell, Texts, quote
+from .table import CellError, Cells, Floats, OnBadCell, Texts, flags, matching, quote, spellings
 
-_MISSING = frozenset(
+MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "\u2013", "\u2014", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan"}
     | {"nat", "null", "none", "nil", "missing", "\\n", "inf", "+inf", "-inf", "infinity"}
     | {"-infinity", "#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
+    | {"unavailable", "unknown"}
 )
+_MOST_WORDS = 8
 _MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -24,10 +28,12 @@ _NUMBER = {
     )
     for mark, other in _OTHER.items()
 }
+# What Arrow converts, which is short enough never to overflow.
+_PLAIN = {mark: rf"^[-+]?\d{{1,40}}([{mark}]\d+)?([eE][-+]?0?\d\d?)?$" for mark in _OTHER}
 
 
 def is_missing(cell: str | None) -> bool:
-    return cell is None or cell.strip().lower() in _MISSING
+    return cell is None or cell.strip().lower() in MISSING_WORDS
 
 
 def _bare(cell: str) -> str:
@@ -46,10 +52,17 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(bare) for pattern in _NUMBER.values())
 
 
-def shown_mark(cells: Iterable[str | None]) -> str | None:
+def shown_mark(cells: Cells) -> str | None:
     """The decimal mark of the first cell that can be read in one way only."""
+    if isinstance(cells, np.ndarray):
+        return None
+    marked = cells.filter(pa.array(matching(cells, "[.,]"))).unique()
+    return _shown_mark(marked[:10].to_pylist()) or _shown_mark(marked.to_pylist())
+
+
+def _shown_mark(cells: Iterable[str]) -> str | None:
     for cell in cells:
-        if cell and ("." in cell or "," in cell) and not _EITHER.fullmatch(bare := _bare(cell)):
+        if not _EITHER.fullmatch(bare := _bare(cell)):
             for mark, pattern in _NUMBER.items():
                 if pattern.fullmatch(bare):
                     return mark
@@ -83,38 +96,41 @@ class Numbers:
         return values
 
     def _parse(self, cells: Texts, on_bad: OnBadCell) -> Floats:
-        texts = [cell or "nan" for cell in cells]
-        joined = "".join(texts)
-        if self._mark is None and ("." in joined or "," in joined):
-            self._mark = shown_mark(texts) or self._file_mark or self._usual_mark(texts)
+        if self._mark is None and matching(cells, "[.,]").any():
+            self._mark = shown_mark(cells) or self._file_mark or self._usual_mark(cells)
         mark = self._mark or "."
-        if _OTHER[mark] not in joined and "_" not in joined:
-            try:
-                plain = texts if mark == "." else [text.replace(",", ".") for text in texts]
-                return np.fromiter(map(float, plain), np.float64, len(plain))
-            except ValueError:
-                pass
-        return np.array([self._one(row, text, mark, on_bad) for row, text in enumerate(texts)])
+        is_plain = matching(cells, _PLAIN[mark])
+        plain = pc.ascii_ltrim(cells.filter(pa.array(is_plain)), "+")
+        values = np.empty(len(cells))
+        values[is_plain] = pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy()
+        if is_plain.all():
+            return values
+        rows = np.flatnonzero(~is_plain)
+        others, which = spellings(cells.take(rows))
+        numbers = [self._one(cell, mark) for cell in others]
+        values[rows] = np.array(numbers, float)[which]
+        words = [cell for cell, number in zip(others, numbers, strict=True) if number is None]
+        cure = "mend the cells"
+        if len(words) <= _MOST_WORDS:
+            cure += f", or skip such cells with {flags('--missing', words)}"
+        is_bad = np.array([number is None for number in numbers])[which]
+        for row, place in zip(rows[is_bad].tolist(), which[is_bad].tolist(), strict=True):
+            if is_number(cell := others[place]):
+                problem = f"{quote(cell)} does not have the column's decimal mark, {mark!r}"
+                raise CellError(row, f"{problem}; mend the cell")
+            on_bad(row, f"{quote(cell)} is not a number", cure)
+        return values
 
-    def _one(self, row: int, cell: str, mark: str, on_bad: OnBadCell) -> float:
+    def _one(self, cell: str, mark: str) -> float | None:
         bare = _bare(cell)
         if _NUMBER[mark].fullmatch(bare):
             return float(re.sub(f"[{_OTHER[mark]} '\u2019]", "", bare).replace(",", "."))
-        if is_missing(cell) or cell.strip().lower() in self._missing:
-            return np.nan
-        if is_number(cell):
-            raise CellError(
-                row,
-                f"{quote(cell)} does not have the column's decimal mark, {mark!r}; "
-                "mend the cell, or name the mark with --decimal",
-            )
-        cure = f"mend the cell, or skip such cells with --missing {quote(cell)}"
-        on_bad(row, f"{quote(cell)} is not a number", cure)
-        return np.nan
+        return np.nan if is_missing(cell) or cell.lower() in self._missing else None
 
-    def _usual_mark(self, cells: list[str]) -> str | None:
+    def _usual_mark(self, cells: Texts) -> str | None:
         """Every mark in the file stands before three digits, as in 1.234."""
-        numbers = [(row, _bare(cell)) for row, cell in enumerate(cells) if is_number(cell)]
+        filled = enumerate(cells.fill_null("").to_pylist())
+        numbers = [(row, _bare(cell)) for row, cell in filled if is_number(cell)]
         marked = [(row, bare) for row, bare in numbers if _EITHER.fullmatch(bare)]
         if not marked:
             return None

@@ -12,7 +12,11 @@ NONE = "none"
 
 
 class FileError(ValueError):
-    """A file cannot be read, or can be read in more than one way."""
+    """A file cannot be read."""
+
+
+class Doubt(FileError):
+    """A file can be read in more than one way, and the user must say which."""
 
 
 def _option(flag: str, metavar: str, help: str, default: Any = None, **more: Any) -> Any:
@@ -45,8 +49,9 @@ class ReadOptions:
         "--date-order", "", "How to read a date like 01/02/24.", choices=("dmy", "mdy", "ymd")
     )
     timezone: str | None = _option(
-        "--timezone", "ZONE", "The zone of times that name none, like Europe/Berlin. Unset, UTC."
+        "--timezone", "ZONE", "The zone of times that name none, like Europe/Berlin or UTC-05:00."
     )
+    sheet: str | None = _option("--sheet", "NAME", "A workbook's sheet: a name or a number from 1.")
     delimiter: str | None = _option(
         "--delimiter", "CHAR", "What separates columns: one character, tab or space."
     )

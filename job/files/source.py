@@ -19,8 +19,11 @@ from typing import Any, cast
 from .options import FileError, Notify
 
 STDIN = "-"
-MAX_LINE = 1 << 24
+MAX_LINE = 1 << 26
 """Characters in one line or JSON record."""
+CHUNK = 1 << 20
+_FEWEST_LINES = 500
+_HELD_LINES = 30
 _PIECE = 1 << 18
 _PATIENCE = 0.5
 """Seconds that the rows from a slow pipe wait for more."""
@@ -146,7 +149,7 @@ class Source:
         if max(even, odd) > len(self.head) / 3 and min(even, odd) < len(self.head) / 20:
             return "utf-16-be" if even > odd else "utf-16-le"
         if sum(byte < 9 for byte in self.head) > len(self.head) / 100 + 2:
-            raise FileError("this is binary data; save it as CSV, JSON Lines, .npy or Parquet")
+            raise FileError("this is binary data; save it as CSV, JSON Lines or Parquet")
         return None
 
 
@@ -161,15 +164,29 @@ def _western(escaped: str, notify: Notify) -> str:
     return escaped.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
-def lines(pieces: Iterator[str]) -> Iterator[str]:
-    """Whole lines, each with its newline, and an empty one for a pause."""
-    rest = ""
+def chunks(pieces: Iterator[str]) -> Iterator[tuple[str, bool]]:
+    """Whole lines, many at a time, and whether the text ends or pauses after them.
+
+    The last chunk has all the lines that may be a footer, and no cut falls inside quotes.
+    """
+    text, n_lines = "", 0
     for piece in pieces:
-        if not piece:
-            yield piece
-        whole, newline, rest = (rest + piece).rpartition("\n")
-        yield from io.StringIO(whole + newline)
-        if len(rest) > MAX_LINE:
+        text, n_lines = text + piece, n_lines + piece.count("\n")
+        if len(text) - text.rfind("\n") > MAX_LINE:
             raise FileError(f"a line is longer than {MAX_LINE:,} characters; put a sample a line")
-    if rest:
-        yield rest + "\n"
+        if n_lines and (not piece or (len(text) >= CHUNK and n_lines > _FEWEST_LINES)):
+            cut = _cut(text) if piece else text.rfind("\n") + 1
+            yield text[:cut], not piece
+            text = text[cut:]
+            n_lines = text.count("\n")
+    if text:
+        yield text.removesuffix("\n") + "\n", True
+
+
+def _cut(text: str) -> int:
+    ends = [len(text)]
+    for _ in range(2 * _HELD_LINES):
+        ends.append(text.rfind("\n", 0, ends[-1]))
+    # After a stray quote none may be even, and then any will do.
+    cut = next((e for e in ends[_HELD_LINES:] if text.count('"', 0, e) % 2 == 0), ends[-1])
+    return cut + 1

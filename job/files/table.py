@@ -2,23 +2,38 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import groupby
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-Texts = Sequence[str | None]
-"""Cells as they were written. `None` is a field that a JSON record does not have."""
-Cells = Texts | NDArray[Any]
+from .options import Doubt
+
+Texts: TypeAlias = pa.StringArray
+"""Cells as they were written, trimmed. A null is a field that a JSON record does not have."""
+Cells: TypeAlias = Texts | NDArray[Any]
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp]
 OnBadCell = Callable[[int, str, str], None]
 """Receives the row of a cell that holds no value at all, the cause, and the cure."""
+BadCells = dict[int, tuple[str, str]]
+"""The first such cause and cure of each row."""
 
-_Item = TypeVar("_Item")
+METADATA = "metadata"
+"""In `Table.aside`, a column that says how its record travelled."""
+
+
+class CellError(Exception):
+    """A cell leaves its whole column in doubt. The table adds its line and column."""
+
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(problem)
+        self.row = row
 
 
 @dataclass(frozen=True)
@@ -33,34 +48,81 @@ class Table:
     """How much of the file has been read, where its position does not tell."""
     caught_up: bool = False
     """Whether nothing more can be read for now."""
+    remarks: Mapping[str, str] = field(default_factory=dict)
+    """What the lines around the header say of a column, such as its unit."""
+    aside: Mapping[str, str] = field(default_factory=dict)
+    """The columns that the format itself marks as no samples, each with what it is."""
+    offsets: Floats | None = None
+    """Microseconds to add to each row's time: its distance from the start of its block."""
+
+    def __len__(self) -> int:
+        return len(self.places)
 
     @property
     def is_json(self) -> bool:
         return self.delimiter is None and self.unit == "line"
 
     def column(self, name: str) -> Cells:
-        return self.columns[name] if name in self.columns else [None] * len(self.places)
+        return self.columns[name] if name in self.columns else pa.nulls(len(self), pa.string())
 
     def place(self, row: int) -> str:
         return f"{self.unit} {self.places[row]}"
 
+    def read(self, name: str, read: Callable[[Cells, OnBadCell], Floats], bad: BadCells) -> Floats:
+        """A column's values. Its unreadable cells are added to `bad`."""
 
-class CellError(Exception):
-    """A cell leaves its whole column in doubt. The reader adds its line and column."""
+        def on_bad(row: int, cause: str, cure: str) -> None:
+            bad.setdefault(row, (f"{self.place(row)}, column {name}: {cause}", cure))
 
-    def __init__(self, row: int, problem: str) -> None:
-        super().__init__(problem)
-        self.row = row
+        try:
+            return read(self.column(name), on_bad)
+        except CellError as error:
+            raise Doubt(f"{self.place(error.row)}, column {name}: {error}") from None
+
+
+def texts(cells: Sequence[str | None]) -> Texts:
+    try:
+        return pc.utf8_trim_whitespace(pa.array(cells, pa.string()))
+    except UnicodeError:  # JSON can spell half of a surrogate pair.
+        return texts([cell and cell.encode(errors="replace").decode() for cell in cells])
+
+
+def as_texts(cells: Cells) -> Texts:
+    if isinstance(cells, np.ndarray):
+        return texts([str(cell) if cell == cell else "" for cell in cells])
+    return cells.fill_null("")
+
+
+def matching(cells: Texts, pattern: str) -> Mask:
+    """The cells in which RE2 finds the pattern."""
+    found = pc.match_substring_regex(cells, pattern).fill_null(False)
+    return np.asarray(found.to_numpy(zero_copy_only=False))
+
+
+def spellings(cells: Cells) -> tuple[list[str], Rows]:
+    """The different cells in the order of their first rows, and for each row which it has."""
+    encoded = as_texts(cells).dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.intp)
+
+
+def combined(codes: Iterable[Rows], n_rows: int) -> Rows:
+    """A number from 0 for each row, which is the same where all the codes are."""
+    result = np.zeros(n_rows, np.intp)
+    for each in codes:
+        result = np.unique(result * (each.max() + 1) + each, return_inverse=True)[1]
+    return result
+
+
+def groups(codes: Rows) -> Iterator[Rows]:
+    """The rows that share a code, in the order of their first."""
+    order = np.argsort(codes, kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    return iter(sorted(parts, key=lambda rows: int(rows[0])))
 
 
 def rows_per_table(n_columns: int) -> int:
     """Bounds memory, and leaves the first table enough rows to tell what each column holds."""
     return max(200, min(50_000, 200_000 // max(n_columns, 1)))
-
-
-def runs(items: Iterable[_Item | None]) -> Iterator[Iterator[_Item]]:
-    """The items between a slow pipe's pauses, which are the empty ones."""
-    return (filter(None, run) for filled, run in groupby(items, bool) if filled)
 
 
 def tidy(name: str) -> str:
@@ -88,3 +150,17 @@ def quote(cell: object) -> str:
     """A cell as an error shows it."""
     text = str(cell).strip()
     return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def flags(flag: str, values: Iterable[str]) -> str:
+    """The flag once for each value, as a shell takes it.
+
+    >>> print(flags("--missing", ["I/O Timeout", "n'a"]))
+    --missing 'I/O Timeout' --missing 'n'"'"'a'
+    """
+    return " ".join("{} '{}'".format(flag, value.replace("'", "'\"'\"'")) for value in values)
+
+
+def listed(columns: Sequence[str]) -> str:
+    more = f" and {len(columns) - 12} more" if len(columns) > 12 else ""
+    return ", ".join(columns[:12]) + more

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...operators.formats.paths import KEY
 from ...operators.settings import Fields
+from ..naming import INTERVAL, TAGS
 from .clocks import find_clock, row_times
 from .identity import Label, find_identity, group, is_convincing, label_of
 from .measures import HARMLESS, TIME, Measures, find_measures, is_block
-from .names import INTERVAL, TAGS
 from .survey import Codes, Column, Survey
 
 USUAL = Fields()

@@ -10,8 +10,8 @@ import numpy as np
 from ...operators.formats.timestamps import TimeReader, is_date_list
 from ...operators.messages import Rejection
 from ...operators.settings import TimestampUnit
+from .. import naming
 from ..files.table import Floats
-from . import names
 from .survey import Codes, Column, Survey, as_number, as_time, glance
 
 _NO_OFFSET = re.compile(r".*\d:\d\d(:\d\d([.,]\d+)?)?|(19|20)\d{6}T?\d{4,9}")
@@ -31,9 +31,9 @@ def find_clock(table: Survey, streams: Codes | None = None) -> Column | None:
         key=lambda clock: (
             round(stalls[clock], 1),
             not _advances(clock),
-            names.RELAY_TIME.fits(clock.path) or bool(names.WRAPPING.holder(clock.path)),
+            naming.RELAY_TIME.fits(clock.path) or bool(naming.WRAPPING.holder(clock.path)),
             clock.path not in table.inner,
-            not names.TIME.fits(clock.path),
+            not naming.TIME.fits(clock.path),
             clock.path.count("."),
         ),
         default=None,

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...operators.formats.paths import KEY
+from .. import naming
 from ..files.table import Floats
-from . import names
 from .survey import Codes, Column, Survey
 
 _MOST_LABELS = 12
@@ -38,13 +38,13 @@ class Label:
     @property
     def rank(self) -> int:
         """How strongly the name says that this is an id, from 0 to 4."""
-        if names.DEVICE.fits(self.path):
+        if naming.DEVICE.fits(self.path):
             return 4
-        if self.path == KEY or names.TAGS.holder(self.path):
+        if self.path == KEY or naming.TAGS.holder(self.path):
             return 3
-        if names.PASSING.fits(self.path):
+        if naming.PASSING.fits(self.path):
             return 0
-        return 2 if names.MAYBE_DEVICE.fits(self.path) else 1
+        return 2 if naming.MAYBE_DEVICE.fits(self.path) else 1
 
 
 class Rhythm(NamedTuple):
@@ -105,15 +105,15 @@ def find_identity(table: Survey, times: Floats) -> list[Label]:
         kept.remove(max(needless, key=lambda x: (round(without[x].steady, 1), -x.rank)))
     # An id that has had one value so far will have others.
     constant = sorted((x for x in labels if x.n_values == 1), key=lambda x: -x.rank)
-    lone = {names.QUANTITY.fits(x.path): x for x in constant[::-1] if x.rank == 4 and x.is_text}
+    lone = {naming.QUANTITY.fits(x.path): x for x in constant[::-1] if x.rank == 4 and x.is_text}
     chosen = [*kept, *lone.values()]
-    if all(x.path in table.inner or names.QUANTITY.fits(x.path) for x in chosen):
+    if all(x.path in table.inner or naming.QUANTITY.fits(x.path) for x in chosen):
         chosen += [x for x in constant if x.path == KEY]
     return [label for label in labels if label in (chosen or constant[:1])]
 
 
 def is_convincing(identity: list[Label], table: Survey, times: Floats) -> bool:
-    if any(label.rank == 4 and not names.QUANTITY.fits(label.path) for label in identity):
+    if any(label.rank == 4 and not naming.QUANTITY.fits(label.path) for label in identity):
         return True
     varies = any(label.n_values > 1 for label in identity)
     return varies and _Judge(table, times, set()).rhythm(identity).steady > 0.7
@@ -128,14 +128,14 @@ def _candidates(table: Survey) -> list[Label]:
     n_messages = len(set(map(id, table.records)))
     labels = [key_label(table)] if any(record.key for record in table.records) else []
     for path, column in table.columns.items():
-        common = 2 * len(column.cells) > len(table) or names.TAGS.holder(path)
+        common = 2 * len(column.cells) > len(table) or naming.TAGS.holder(path)
         if not common or not column.types <= {str, int} or column.is_time or column.is_base64:
             continue
         label = label_of(column, len(table))
         if column.numeric_share > 0.2 and label.rank < 3:
             whole = column.numeric_share == 1 and (column.numbers == column.numbers.round()).all()
-            counts = names.SEQUENCE.fits(path) and not names.MAYBE_DEVICE.fits(path)
-            if not whole or counts or names.VALUE.fits(path) or label.rank == 0:
+            counts = naming.SEQUENCE.fits(path) and not naming.MAYBE_DEVICE.fits(path)
+            if not whole or counts or naming.VALUE.fits(path) or label.rank == 0:
                 continue
             label.is_text = False
         labels.append(label)
@@ -162,7 +162,7 @@ class _Judge:
     def __init__(self, table: Survey, times: Floats, labels: set[str]) -> None:
         self._times, self._by_time = times, np.argsort(times, kind="stable")
         numeric = [c for c in table.columns.values() if c.numeric_share > 0.5 and not c.is_time]
-        numeric = [c for c in numeric if not names.SEQUENCE.fits(c.path)]
+        numeric = [c for c in numeric if not naming.SEQUENCE.fits(c.path)]
         numeric.sort(key=lambda c: (c.path in labels, -len(c.cells)))
         self._witnesses = {
             c.path: c.spread(c.numbers, len(table)) for c in numeric[:_MOST_WITNESSES]

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import naming
 from ..files.table import Floats
-from . import names
 from .quality import bad_rows
 from .survey import Codes, Column, Survey, as_number, as_time, glance
 
@@ -53,7 +53,7 @@ def find_measures(table: Survey, streams: Codes, times: Floats, taken: Collectio
     free = [column for path, column in table.columns.items() if path not in taken]
     numeric = list(filter(_holds_numbers, free))
     reasons = {column.path: _objection(column, streams, times) for column in numeric}
-    for path in filter(names.VALUE.fits, reasons):
+    for path in filter(naming.VALUE.fits, reasons):
         # A field named `value` is meant as the measurement, even if it only counts or stands still.
         reasons[path] = None if reasons[path] in _LESSER[:-1] else reasons[path]
     choices = ([c for c in numeric if reasons[c.path] == why] for why in (None, *_LESSER))
@@ -71,7 +71,7 @@ def find_measures(table: Survey, streams: Codes, times: Floats, taken: Collectio
     misspelled = {c.path: why for c in free if c not in numeric and (why := _misspelling(c))}
     # collectd's `dsnames` tells the decoder what the list is, with no setting.
     explained = "dsnames" in table.columns or any(
-        names.PACE.fits(path) or column.lists_times for path, column in table.columns.items()
+        naming.PACE.fits(path) or column.lists_times for path, column in table.columns.items()
     )
     samples = [c for c in numeric if not explained and is_block(c) and _has_levels(c, streams)]
     return Measures(chosen, left_out, misspelled, samples)
@@ -109,7 +109,7 @@ def is_block(column: Column) -> bool:
     if not lists or (lengths == {2} and not math.isnan(as_time(lists[0][0]))):
         return False
     nested = type(lists[0][0]) is list
-    named = names.BLOCK.fits(column.path) or names.BLOCK.holder(column.path)
+    named = naming.BLOCK.fits(column.path) or naming.BLOCK.holder(column.path)
     return bool(nested or named or len(lengths) > 1 or max(lengths) > 6)
 
 
@@ -157,7 +157,7 @@ def _holds_numbers(column: Column) -> bool:
         last = [each[-1] if type(each) is list and each else each for each in last]
         return 2 * sum(not math.isnan(as_number(each)) for each in last) > len(last)
     # Where one field holds every entity's state, most of those may be words.
-    shared = names.VALUE.fits(column.path) or column.path.endswith("state")
+    shared = naming.VALUE.fits(column.path) or column.path.endswith("state")
     return column.numeric_share > (0.02 if shared else 0.5)
 
 
@@ -167,7 +167,7 @@ def _objection(column: Column, streams: Codes, times: Floats) -> str | None:
         return TIME
     if len(bad_rows(column)):
         return FLAG
-    if names.WRAPPING.holder(path) or names.INTERVAL.fits(path):
+    if naming.WRAPPING.holder(path) or naming.INTERVAL.fits(path):
         return "housekeeping"
     if column.types == {list}:
         return None
@@ -178,18 +178,18 @@ def _objection(column: Column, streams: Codes, times: Floats) -> str | None:
         steps = np.diff(column.numbers[known][order])[np.diff(streams[rows][order]) == 0]
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     if rises >= 4 * falls and (rises or not len(steps)):
-        if names.TIME.fits(path):
+        if naming.TIME.fits(path):
             return TIME
-        if names.SEQUENCE.fits(path):
+        if naming.SEQUENCE.fits(path):
             return SEQUENCE
     if len(steps) >= _ENOUGH_STEPS:
         if (steps == 1).mean() > 0.8:
             return SEQUENCE
         # A temperature too may rise for a while, but seldom in whole numbers.
-        counts = names.TOTAL.fits(path) or (steps == steps.round()).all()
+        counts = naming.TOTAL.fits(path) or (steps == steps.round()).all()
         if rises >= max(_ENOUGH_STEPS * (1 if counts else 20), len(steps) / 10, 50 * falls):
             return COUNTER
-    if names.HOUSEKEEPING.fits(path):
+    if naming.HOUSEKEEPING.fits(path):
         return "housekeeping"
     if 20 * len(column.cells) < np.bincount(streams)[np.unique(streams[column.rows])].sum():
         return "seldom there"
@@ -202,12 +202,12 @@ def _central(columns: list[Column]) -> list[Column]:
     """Those that the layout marks as the measurements, or all if it marks none."""
     scalars = [column for column in columns if column.types != {list}]
     columns = list(filter(is_block, columns)) or scalars or columns
-    holders = {column.path: names.PAYLOAD.holder(column.path) for column in columns}
+    holders = {column.path: naming.PAYLOAD.holder(column.path) for column in columns}
     columns = [column for column in columns if holders[column.path]] or columns
     # Beside a field named `value` lie its limits, its quality and such. Telegraf's are its peers.
     parents = {
         column.parent
         for column in columns
-        if names.VALUE.fits(column.path) and holders[column.path] != column.parent
+        if naming.VALUE.fits(column.path) and holders[column.path] != column.parent
     }
-    return [c for c in columns if names.VALUE.fits(c.path) or c.parent not in parents]
+    return [c for c in columns if naming.VALUE.fits(c.path) or c.parent not in parents]

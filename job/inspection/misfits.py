@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...operators.formats.paths import KEY, TOPIC, WHOLE
 from ...operators.settings import Fields
-from ..files.roles import listed
+from ..files.table import listed
 from .anatomy import USUAL, Anatomy
 from .clocks import has_other_unit
 from .identity import Label, group, key_label, label_of

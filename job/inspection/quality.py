@@ -8,7 +8,7 @@ from statistics import mode
 import numpy as np
 
 from ...operators.settings import Fields
-from . import names
+from .. import naming
 from .survey import Codes, Column, Survey, as_number
 
 # In OPC UA, one of a status code's top two bits is set unless all is well.
@@ -19,7 +19,7 @@ _DA_GOOD = 192
 def bad_rows(column: Column) -> Codes:
     """The rows that it marks as bad, which are none if it is no quality flag."""
     own = (column.path, column.parent)
-    is_quality, is_status = names.QUALITY.fits(column.path), any(map(names.STATUS.fits, own))
+    is_quality, is_status = naming.QUALITY.fits(column.path), any(map(naming.STATUS.fits, own))
     if not (is_quality or is_status):
         return column.rows[:0]
     is_classic = is_quality and column.types == {int} and mode(column.cells) == _DA_GOOD
@@ -66,5 +66,5 @@ def quality_hints(table: Survey, read: Collection[Column], fields: Fields) -> It
 
 def _judged_by(flag: Column, columns: list[Column]) -> list[Column]:
     """The columns in the object that the flag, or the status that it is part of, lies in."""
-    holder = flag.parent.rpartition(".")[0] if names.STATUS.fits(flag.parent) else flag.parent
+    holder = flag.parent.rpartition(".")[0] if naming.STATUS.fits(flag.parent) else flag.parent
     return [column for column in columns if not holder or column.path.startswith(f"{holder}.")]

@@ -4,25 +4,21 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from heapq import heappop, heappush
-from itertools import accumulate
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
-from ...core import DetectorSettings
 from ...operators.formats.decoder import Decoder
 from ...operators.formats.oversight import ENOUGH_READINGS
-from ...operators.messages import DeadLetter, Event
+from ...operators.messages import DeadLetter
 from ...operators.records import Parcel, Reading, Record, Singles
 from ...operators.settings import Encoding, Fields, Rule, Rules
 from ...operators.state.waiting import WAIT_MS
 from ...operators.streams.stream import Stream
 from ...operators.streams.timeline import UNKNOWN
-from ...operators.streams.tracker import Tracker
-from ..files.recording import Block
-from ..files.table import Floats
+from ..files.block import Block
+from ..files.dumps.replay import Recorder
 from .excerpt import Place
 
 NO_TIME = "none"
@@ -143,36 +139,6 @@ def rehearse(
     )
 
 
-class _Recorder(Tracker):
-    """Keeps the samples that the detector would get."""
-
-    def __init__(self, stream: str, detector: DetectorSettings) -> None:
-        super().__init__(stream, detector)
-        self._parts: list[tuple[Floats, NDArray[np.int64]]] = []
-
-    @property
-    def n_samples(self) -> int:
-        return sum(len(times) for _, times in self._parts)
-
-    def extend(self, samples: ArrayLike, times: ArrayLike | None = None) -> list[Event]:
-        self._parts.append((np.asarray(samples), np.asarray(times, np.int64)))
-        return []
-
-    def start_afresh(self) -> list[Event]:
-        return []
-
-    def block(self) -> Block | None:
-        """All that it got. A channel that the stream gained is missing before then."""
-        if not self.n_samples:
-            return None
-        parts, clocks = zip(*self._parts, strict=True)
-        samples = np.full((self.n_samples, parts[-1].shape[1]), np.nan)
-        for part, stop in zip(parts, accumulate(map(len, parts)), strict=True):
-            samples[stop - len(part) : stop, : part.shape[1]] = part
-        times = np.concatenate(clocks)
-        return Block(self.stream, self.channels, samples, None if UNKNOWN in times else times)
-
-
 def _follow(
     name: str, parcels: list[Parcel], rule: Rule, set_aside: dict[str, SetAside], delays: list[int]
 ) -> SeenStream:
@@ -186,9 +152,11 @@ def _follow(
     for life in lives:
         if rule.stream.order == "timestamp" and not (keyed and len(places) == 1):
             life = _merged(life)
-        recorder = _Recorder(name, rule.detector)
+        recorder = Recorder(name, rule.detector)
         outcome = Stream(rule.stream, recorder).step([each for each, _ in life], flush=True)
-        blocks += filter(None, [recorder.block()])
+        if block := recorder.take():
+            is_timed = block.times is not None and UNKNOWN not in block.times
+            blocks.append(block if is_timed else replace(block, times=None))
         n_readings -= len(outcome.rejections)
         if outcome.rejections:
             times = np.array([reading.time or 0 for reading, _ in life])

@@ -22,8 +22,8 @@ from ...operators.formats.paths import opened
 from ...operators.formats.timestamps import TimeReader
 from ...operators.messages import Rejection
 from ...operators.records import Record
+from .. import naming
 from ..files.table import Floats
-from . import names
 
 Codes = NDArray[np.int64]
 Parsed = tuple[Record, Any]
@@ -91,14 +91,14 @@ class Column:
         times = np.array([as_time(cell) for cell in some])
         if np.mean(~np.isnan(times)) < 0.8:
             return False
-        if self.numeric_share < 0.5 or names.TIME.fits(self.path):
+        if self.numeric_share < 0.5 or naming.TIME.fits(self.path):
             return True
         if np.mean(np.abs(times - self.sent[glance(self.rows.tolist())]) < _DAY) > 0.8:
             return True
         lag = max(len(times) // 5, 1)
         rises = len(times) > 2 and np.mean(times[lag:] > times[:-lag]) > 0.9
         recent = np.nanmax(times) < time.time() * 10**6 + _YEAR
-        return bool(rises and recent and not names.DEVICE.fits(self.path))
+        return bool(rises and recent and not naming.DEVICE.fits(self.path))
 
     @cached_property
     def lists_times(self) -> bool:
@@ -197,11 +197,11 @@ def _find_readings(messages: list[Any]) -> str:
                 lists[path] += map(flatten, elements[:20])
 
     def holds_readings(path: str) -> bool:
-        if 2 * seen[path] < len(some) or names.WRAPPING.fits(path) or names.WRAPPING.holder(path):
+        if 2 * seen[path] < len(some) or naming.WRAPPING.fits(path) or naming.WRAPPING.holder(path):
             return False
         inside = {p: cell for element in lists[path] for p, cell in element.items()}
-        plain = names.READINGS.fits(path) or any(
-            names.VALUE.fits(p) or not math.isnan(as_time(cell)) for p, cell in inside.items()
+        plain = naming.READINGS.fits(path) or any(
+            naming.VALUE.fits(p) or not math.isnan(as_time(cell)) for p, cell in inside.items()
         )
         alone = not any(type(cell) is float for flat in some for cell in flat.values())
         return plain or alone

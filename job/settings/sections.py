@@ -36,10 +36,10 @@ class InputSettings(Struct, frozen=True, kw_only=True):
     format: Annotated[Format, Meta(description="The format of the records' values.")] = "json"
     key_format: Annotated[KeyFormat, Meta(description="The format of their keys.")] = "auto"
     schema_file: Annotated[
-        str, Meta(description="An .avsc file or a descriptor set, for topics with no registry.")
+        str, Meta(description="An .avsc, .proto or descriptor set, for topics with no registry.")
     ] = ""
     message_type: Annotated[
-        str, Meta(description="The message in that descriptor set, if it has several.")
+        str, Meta(description="The Protobuf message in that file, if it has several.")
     ] = ""
 
 

@@ -20,7 +20,7 @@ from .tracker import StoredTracker, Tracker
 # The most numbers that a block may grow to when the channels that it lacks are filled in.
 _MOST_FILLED = 1 << 24
 # A new channel restarts the detector, which costs little before this many samples.
-_YOUNG = 100
+YOUNG = 100
 
 
 class StoredStream(Struct):
@@ -120,8 +120,8 @@ class Stream:
         new = tuple(name for name in given if name not in own)
         if len(new) in (0, len(given)):
             return None
-        waiting = [*ready[:_YOUNG], *(held for _, held in self.sorter.held[:_YOUNG])]
-        young = self.tracker.n_samples + sum(each.n_samples for each in waiting) < _YOUNG
+        waiting = [*ready[:YOUNG], *(held for _, held in self.sorter.held[:YOUNG])]
+        young = self.tracker.n_samples + sum(each.n_samples for each in waiting) < YOUNG
         # The names stay far below the limit on what an event can carry.
         if young and len(own + new) <= MAX_CHANNELS and len("".join(own + new)) < 15_000:
             self.sorter.flush(ready)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import logging
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -124,18 +123,16 @@ def inspect(
 @contextmanager
 def _offline() -> Iterator[None]:
     """Suits the process to decoding one large batch, outside the job."""
-    log = logging.getLogger("segstream.operators.formats")
-    level = log.level
-    # The decoder's warnings are for the job's log. The report says the same, and more.
-    log.setLevel(logging.ERROR)
+    from ...files.dumps.replay import quiet_decoder
+
     # The collector would search the growing heap of records again and again, and free nothing.
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000)
     try:
-        yield
+        with quiet_decoder():
+            yield
     finally:
         gc.set_threshold(*thresholds)
-        log.setLevel(level)
 
 
 @contextmanager

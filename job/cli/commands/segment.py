@@ -39,8 +39,8 @@ def segment(
 ) -> None:
     """Split recordings into segments, as the job would. Needs no Java.
 
-    Takes plain columns, CSV, TSV, JSON Lines, .npy and Parquet, packed with gzip or not. The
-    columns of numbers are the channels of one stream, unless a column names the streams.
+    Takes plain columns, CSV, workbooks, JSON, dumps of topics, .npy and Parquet, packed with gzip
+    or not. It says which columns it takes as time, stream and channels.
 
     \b
     Examples:
@@ -59,7 +59,8 @@ def segment(
 
     streams: dict[str, RecordedStream] = {}
     with progress() as bar:
-        blocks = read_blocks(files or ["-"], reading, settings.fields, bar)
+        rules = settings.rules if job.config else None
+        blocks = read_blocks(files or ["-"], reading, settings.fields, bar, rules)
         blocks = blocks if bar.disable else _after_loading(blocks, bar)
         for event in segment_blocks(blocks, settings, streams, MAX_PLOTTED if plot else 0):
             if json:

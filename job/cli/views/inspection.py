@@ -12,7 +12,7 @@ from rich.padding import Padding
 from rich.table import Table
 
 from ....operators.messages import DeadLetter
-from ...files.roles import listed
+from ...files.table import listed
 from ...inspection.diagnosis import Diagnosis
 from ...inspection.excerpt import Excerpt
 from ...inspection.history import matching

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from ....core.change_point import Kind
 from ....core.settings import WIDTHS_PER_WINDOW
-from ...files.roles import listed
+from ...files.table import listed
 from ..streams import RecordedStream
 from ..terminal import note, out, plain
 from .wording import clock, counted, duration, is_elapsed, what_changed

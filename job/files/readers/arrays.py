@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..options import FileError
-from ..table import Cells, Table, distinct, rows_per_table
+from ..table import Cells, Table, distinct, rows_per_table, texts
 
 
 def _cells(array: NDArray[Any]) -> Cells:
-    return array.astype(str).tolist() if array.dtype.kind in "SU" else array
+    return texts(array.astype(str).tolist()) if array.dtype.kind in "SU" else array
 
 
 def npy_tables(path: str) -> Iterator[Table]:
@@ -47,19 +48,18 @@ def _refuse_sideways(n_rows: int, n_columns: int) -> None:
 
 
 def parquet_tables(path: str) -> Iterator[Table]:
-    import pyarrow as pa
     import pyarrow.parquet as pq
 
     def cells(column: Any) -> Cells:
         kind = column.type
         if pa.types.is_timestamp(kind) and kind.tz:
             times = column.to_numpy(zero_copy_only=False).astype("datetime64[us]")
-            return [None if t == "NaT" else t + "Z" for t in times.astype(str).tolist()]
+            return texts(np.datetime_as_string(times, timezone="UTC").tolist())
         if pa.types.is_floating(kind) or pa.types.is_decimal(kind) or pa.types.is_boolean(kind):
             return np.asarray(column.cast(pa.float64()).to_numpy(zero_copy_only=False))
         if pa.types.is_integer(kind) or pa.types.is_timestamp(kind):
             return np.asarray(column.to_numpy(zero_copy_only=False))
-        return ["" if cell is None else str(cell) for cell in column.to_pylist()]
+        return texts(["" if cell is None else str(cell) for cell in column.to_pylist()])
 
     try:
         with pq.ParquetFile(path) as file:

@@ -5,7 +5,7 @@ import pytest
 
 from segstream.job.cli.errors import UserError
 from segstream.job.cli.readings import check_writable, endings, readings
-from segstream.job.files.recording import Block
+from segstream.job.files.block import Block
 from segstream.job.settings import load_settings
 from segstream.operators.formats.decoder import Decoder
 from segstream.operators.records import Record

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from segstream.job.files.options import FileError, ReadOptions
-from segstream.job.files.readers import delimited, jsonl
+from segstream.job.files.readers import delimited
 from segstream.job.files.recording import Recording
 from segstream.operators.settings import Fields
 

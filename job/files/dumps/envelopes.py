@@ -1,0 +1,113 @@
+"""Takes messages out of the envelopes in which tools and services save them."""
+
+import base64
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from ....operators.formats.dialects import is_senml
+from ....operators.formats.json import parse_json, to_json
+from ....operators.formats.line_protocol import is_line
+from ....operators.formats.timestamps import TimeReader
+from ....operators.messages import Rejection
+from ....operators.records import Record
+from ..roles.names import ENCODED
+from ..table import key
+
+_OF_KAFKA = re.compile(
+    r"topic|partition(id)?|offset|key|headers|ts|broker|leaderepoch|compression|truncated"
+    r"|istransactional|.*(timestamp|type|size|schema|schemaid|serde|format|properties)"
+)
+_PAYLOADS = ("payload", "value", "content", "message")
+_SENML_BASE = ("bn", "bt", "bv", "bs")
+_BASE64 = re.compile(r"[\w+/-]{2,}={0,2}")
+_PATIENCE = 100
+"""So many messages in a row with no base64, and none is sought any more."""
+
+
+class Opener:
+    """Gives each message as the job would get it from the topic.
+
+    Attributes:
+        rewritten: The fields whose base64 it has opened, which the job would not.
+    """
+
+    def __init__(self) -> None:
+        self.rewritten: set[str] = set()
+        self._shapes: dict[tuple[str, ...], dict[str, str]] = {}
+        self._senml: dict[str, Any] = {}
+        self._n_plain = 0
+
+    def open(self, record: Record, value: Any) -> Record:
+        """`value` is the record's JSON, or None if it was not parsed."""
+        if type(value) is not dict:
+            return record
+        if parts := self._kafka_parts(tuple(value)):
+            return _from_kafka({role: value[name] for role, name in parts.items()}, record)
+        if self._senml or (type(value.get("bn")) is str and is_senml([value])):
+            # A pack that is a whole file comes record by record, and its base holds for them all.
+            self._senml |= {name: value[name] for name in _SENML_BASE if name in value}
+            return Record(to_json([self._senml | value]), offset=record.offset)
+        if self.rewritten or self._n_plain < _PATIENCE:
+            self._n_plain += 1
+            if paths := list(_open_base64(value, 3)):
+                self.rewritten.update(paths)
+                return Record(to_json(value), offset=record.offset)
+        return record
+
+    def _kafka_parts(self, names: tuple[str, ...]) -> dict[str, str]:
+        """The field for each part of a Kafka record, if these are the fields of one."""
+        if names not in self._shapes:
+            if len(self._shapes) > 1000:
+                self._shapes.clear()
+            fields = {key(name): name for name in names}
+            payload = next((word for word in _PAYLOADS if word in fields), None)
+            others = fields.keys() - {payload}
+            is_kafka = payload and "offset" in fields and all(map(_OF_KAFKA.fullmatch, others))
+            parts = {role: fields[role] for role in ("key", "topic", "ts") if role in fields}
+            parts |= {"ts": fields["timestamp"]} if "timestamp" in fields else {}
+            self._shapes[names] = parts | {"value": fields[payload]} if payload and is_kafka else {}
+        return self._shapes[names]
+
+
+def _from_kafka(parts: dict[str, Any], record: Record) -> Record:
+    value, own_key = _as_bytes(parts["value"]), _as_bytes(parts.get("key"))
+    # Kafka's REST proxy has both in base64.
+    if type(parts["value"]) is str and (decoded := _decoded(parts["value"])):
+        value = decoded
+        with suppress(ValueError):
+            own_key = base64.b64decode(own_key or b"", validate=True)
+    time = None
+    with suppress(Rejection):
+        time = None if parts.get("ts") in (None, -1) else TimeReader().read(parts["ts"]) // 1000
+    topic = parts["topic"] if type(parts.get("topic")) is str else None
+    return Record(value, own_key, time, topic, offset=record.offset)
+
+
+def _as_bytes(part: Any) -> bytes | None:
+    if type(part) is str:
+        return part.encode(errors="replace")
+    return None if part is None else to_json(part)
+
+
+def _decoded(text: str) -> bytes | None:
+    """The JSON or the line protocol that the text has in base64."""
+    if _BASE64.fullmatch(text) and not text.isdigit():
+        with suppress(ValueError, Rejection):
+            data = base64.b64decode(text, b"-_" if "-" in text or "_" in text else None, True)
+            is_message = is_line(data.partition(b"\n")[0]) or type(parse_json(data)) is not str
+            return data if is_message else None
+    return None
+
+
+def _open_base64(message: dict[str, Any], depth: int) -> Iterator[str]:
+    """Put the JSON in place of each payload in base64, and yield its path."""
+    for name, cell in message.items():
+        if type(cell) is dict and depth:
+            yield from (f"{name}.{path}" for path in _open_base64(cell, depth - 1))
+        # A short word may spell a number by chance.
+        elif type(cell) is str and (len(cell) > 4 or "=" in cell) and ENCODED.fits(name):
+            with suppress(Rejection):
+                message[name] = parse_json(_decoded(cell) or b"")
+                yield name

@@ -1,0 +1,105 @@
+"""A table's cells, roughly read: enough to see what each column holds."""
+
+from dataclasses import replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from ..dates import is_clock, is_time
+from ..numbers import Numbers, is_missing, is_number, shown_mark
+from ..options import ReadOptions
+from ..table import CellError, Floats, Rows, Table, spellings
+
+Content = Literal["empty", "number", "time", "clock", "text"]
+
+_YEAR_2000, _YEAR_2100 = 946_684_800, 4_102_444_800
+
+
+class Preview:
+    """Each answer is worked out once, when it is first asked for."""
+
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self.table, self._options = table, options
+        self._missing = {text.strip().lower() for text in options.missing}
+        self.spellings = cache(self._spellings)
+        self.content = cache(self._content)
+        self.numbers = cache(self._numbers)
+
+    def codes(self, name: str) -> Rows:
+        return self.spellings(name)[1]
+
+    def known(self, name: str) -> Floats:
+        """The numbers, without the missing ones."""
+        numbers = self.numbers(name)
+        return np.asarray(numbers[~np.isnan(numbers)])
+
+    def is_whole(self, name: str) -> bool:
+        return self.content(name) == "number" and not (self.known(name) % 1).any()
+
+    def is_constant(self, name: str) -> bool:
+        return len(self.spellings(name)[0]) == 1
+
+    def is_epoch(self, name: str) -> bool:
+        """Whether its numbers are times of this century, in some unit."""
+        if self.content(name) != "number" or not len(known := self.known(name)):
+            return False
+        return any(
+            np.mean((known > _YEAR_2000 * unit) & (known < _YEAR_2100 * unit)) > 0.9
+            for unit in (1, 1e3, 1e6, 1e9)
+        )
+
+    def texts(self, name: str) -> list[str]:
+        """Up to a hundred cells, from all over, that are not missing."""
+        cells, codes = self.spellings(name)
+
+        def is_filled(cell: str) -> bool:
+            return not is_missing(cell) and cell.lower() not in self._missing
+
+        if len(cells) < 1000:
+            codes = codes[np.array(list(map(is_filled, cells)))[codes]]
+        elif "" in cells:
+            codes = codes[codes != cells.index("")]
+        # Unevenly spaced, since sensors take turns.
+        some = np.random.default_rng(0).permutation(codes)[:100]
+        return list(filter(is_filled, map(cells.__getitem__, some.tolist())))
+
+    def _spellings(self, name: str) -> tuple[list[str], Rows]:
+        return spellings(self.table.column(name))
+
+    def _content(self, name: str) -> Content:
+        if isinstance(cells := self.table.column(name), np.ndarray):
+            if cells.dtype.kind == "f" and np.isnan(cells).all():
+                return "empty"
+            return "time" if cells.dtype.kind == "M" else "number"
+        if not (sample := self.texts(name)):
+            return "empty"
+        if 2 * sum(map(is_number, sample)) >= len(sample):
+            return "number"
+        if 2 * sum(map(is_clock, sample)) > len(sample):
+            return "clock"
+        return "time" if 2 * sum(map(is_time, sample)) > len(sample) else "text"
+
+    def _numbers(self, name: str) -> Floats:
+        cells = self.table.column(name)
+        mark = self._options.decimal or ("comma" if shown_mark(cells) == "," else "point")
+        reader = Numbers(replace(self._options, decimal=mark), None, None, lambda message: None)
+        try:
+            return reader.read(cells, lambda row, cause, cure: None)
+        except CellError:  # It is named when the column is read in earnest.
+            return np.full(len(cells), np.nan)
+
+
+def steps_within(values: Floats, streams: Rows) -> Floats:
+    """From each number to the next of its stream."""
+    rows = np.flatnonzero(~np.isnan(values))
+    rows = rows[np.argsort(streams[rows], kind="stable")]
+    with np.errstate(over="ignore"):
+        return np.asarray(np.diff(values[rows])[np.diff(streams[rows]) == 0])
+
+
+def is_linear(steps: Floats) -> bool:
+    """Whether they rise at one pace, but for rounding and a few jumps."""
+    if len(steps) < 20 or not 0 < (usual := np.median(steps)) < np.inf:
+        return False
+    return bool(np.mean(np.abs(steps - usual) <= 0.15 * usual) > 0.98)
