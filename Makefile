@@ -29,9 +29,9 @@ lint: .venv/installed-dev ## Run ruff, and strict mypy against the built wheel
 		-p segstream.core -p segstream.operators -p segstream.job
 	MYPYPATH=build/wheel "$(BIN)/mypy" --explicit-package-bases benchmarks examples
 
-bench: .venv/installed-dev ## Measure the speed of the library and of the job
-	"$(BIN)/python" -m benchmarks.speed; library=$$?; \
-		"$(BIN)/python" -m benchmarks.job && exit $$library
+bench: .venv/installed-dev ## Measure the speed of the library, the file reader and the job
+	status=0; for part in speed files job; do \
+		"$(BIN)/python" -m benchmarks.$$part || status=1; done; exit $$status
 
 page: .venv/installed-dev ## Measure the live page's memory and response times
 	"$(BIN)/python" -m benchmarks.page

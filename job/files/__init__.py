@@ -5,5 +5,5 @@ samples at a time. Messages go to `dumps/`. Of any other file, one of the `reade
 at a time, and `roles/` tells from the first what each column is for.
 
 `tabular` makes blocks of tables. `numbers` and `times` read the cells, the latter with `dates` and
-`zones`, and `chronology` follows each stream's times. The `ledger` has all that is to be said.
+`zones`, and `chronology` follows each stream's times. The `logbook` has all that is to be said.
 """

@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .ledger import Ledger
+from .logbook import Logbook
 from .table import Floats
 
 
 class Chronology:
     """Fills in missing times, and counts those that go back."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, logbook: Logbook) -> None:
+        self._logbook = logbook
         self._last: dict[str, float] = {}
         self.n_setbacks = 0
         """How often a time has gone back or stood still."""
@@ -27,9 +27,9 @@ class Chronology:
             known = np.where(np.isnan(times), 0, np.arange(len(times)))
             times = times[np.maximum.accumulate(known)]
         self._last[stream] = times[-1]
-        self._ledger.count("row(s) have no time, and took that of a neighbour", int(gaps.sum()))
+        self._logbook.count("row(s) have no time, and took that of a neighbour", int(gaps.sum()))
         steps = np.diff(times)
         self.n_setbacks += int((steps <= 0).sum()) - is_new
         n_back = int((steps < 0).sum())
-        self._ledger.count("row(s) go back in time; all were used in the file's order", n_back)
+        self._logbook.count("row(s) go back in time; all were used in the file's order", n_back)
         return np.array(times[1:], np.int64)

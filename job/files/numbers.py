@@ -36,6 +36,12 @@ def is_missing(cell: str | None) -> bool:
     return cell is None or cell.strip().lower() in MISSING_WORDS
 
 
+def cure_for_words(words: list[str]) -> str:
+    """What to do about these words where numbers belong. Many are no codes for a gap."""
+    skip = f", or skip such cells with {flags('--missing', words)}"
+    return "mend the cells" + skip * (len(words) <= _MOST_WORDS)
+
+
 def _bare(cell: str) -> str:
     """Without typography, a degree or per cent sign, or an accountant's minus."""
     if not cell.isascii():
@@ -110,9 +116,7 @@ class Numbers:
         numbers = [self._one(cell, mark) for cell in others]
         values[rows] = np.array(numbers, float)[which]
         words = [cell for cell, number in zip(others, numbers, strict=True) if number is None]
-        cure = "mend the cells"
-        if len(words) <= _MOST_WORDS:
-            cure += f", or skip such cells with {flags('--missing', words)}"
+        cure = cure_for_words(words)
         is_bad = np.array([number is None for number in numbers])[which]
         for row, place in zip(rows[is_bad].tolist(), which[is_bad].tolist(), strict=True):
             if is_number(cell := others[place]):

@@ -44,6 +44,7 @@ _MARKS = {
 _PADDING = re.compile(r'(?<!\0)\0+(?=[,;|"\s])')
 """NULs that fill a cell of fixed width."""
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+_PARTLY_UTF8 = re.compile("[\x80-\ud7ff][\udc80-\udcff]|[\udc80-\udcff][\x80-\ud7ff]")
 
 
 class _Rejoined(io.RawIOBase):
@@ -115,7 +116,7 @@ class Source:
             except UnicodeError:
                 raise FileError(f"the text is not {encoding}; name the right --encoding") from None
             if not piece.isascii():
-                piece = _NOT_UTF8.sub(lambda m: _western(m[0], notify), piece)
+                piece = _as_western(piece, notify)
             if "\0" in piece:
                 piece = _PADDING.sub("", piece).replace("\0", "\ufffd")
             # Files joined end to end have a mark each, and DOS ends a file with Ctrl-Z.
@@ -153,15 +154,21 @@ class Source:
         return None
 
 
-def _western(escaped: str, notify: Notify) -> str:
-    # Western words have an accent here and there. Other scripts are made of such bytes.
-    if len(escaped) > 3:
+def _as_western(text: str, notify: Notify) -> str:
+    """With the bytes that are not UTF-8 read as Windows-1252."""
+    if not (runs := _NOT_UTF8.findall(text)):
+        return text
+    # Western words have an accent here and there. Other scripts are made of such bytes, some of
+    # which pass for UTF-8 by chance.
+    if max(map(len, runs)) > 3 or _PARTLY_UTF8.search(text):
         raise FileError(
             "the text is neither UTF-8 nor Western European; name its code page with --encoding, "
             "such as cp1251, gbk or shift_jis"
         )
     notify("the text is not UTF-8, so it was read as Windows-1252; --encoding names another")
-    return escaped.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    return _NOT_UTF8.sub(
+        lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
+    )
 
 
 def chunks(pieces: Iterator[str]) -> Iterator[tuple[str, bool]]:

@@ -26,6 +26,8 @@ BadCells = dict[int, tuple[str, str]]
 
 METADATA = "metadata"
 """In `Table.aside`, a column that says how its record travelled."""
+IMPLIED = "implied"
+"""There, one that the reader has added. It is no news that it is left out."""
 
 
 class CellError(Exception):

@@ -5,7 +5,7 @@ import numpy as np
 from ...core import MAX_CHANNELS
 from .block import Block, channel_names
 from .chronology import Chronology
-from .ledger import IDLE, SKIPPED, Fault, Ledger
+from .logbook import IDLE, SKIPPED, Fault, Logbook
 from .numbers import Numbers, shown_mark
 from .options import FileError, ReadOptions
 from .roles.choice import Roles
@@ -37,17 +37,17 @@ class TableReader:
     """Reads the `first` table and those after it. `name` is that of a file's only stream."""
 
     def __init__(
-        self, first: Table, roles: Roles, name: str, options: ReadOptions, ledger: Ledger
+        self, first: Table, roles: Roles, name: str, options: ReadOptions, logbook: Logbook
     ) -> None:
-        self._roles, self._name, self._options, self._ledger = roles, name, options, ledger
+        self._roles, self._name, self._options, self._logbook = roles, name, options, logbook
         self._known = set(first.columns)
         mark = next(filter(None, (shown_mark(first.column(name)) for name in roles.values)), None)
-        self._new_numbers = lambda: Numbers(options, first.delimiter, mark, ledger.note)
+        self._new_numbers = lambda: Numbers(options, first.delimiter, mark, logbook.note)
         self._numbers = {name: self._new_numbers() for name in roles.values}
         self._times = None
         if roles.time:
-            self._times = Times(first, roles.time, options, self._new_numbers(), ledger.note)
-        self._chronology = Chronology(ledger)
+            self._times = Times(first, roles.time, options, self._new_numbers(), logbook.note)
+        self._chronology = Chronology(logbook)
         self._lookout = Lookout(roles.stream, roles.suspects, roles.values)
         self._channels: dict[str, list[str]] = {}
         """Those of each stream that has given numbers. In JSON, each may have its own."""
@@ -70,14 +70,14 @@ class TableReader:
             # The job sets a faulty message aside whole.
             is_sound[row] = not table.is_json
             outcome = SKIPPED if table.is_json else "it counts as missing"
-            self._ledger.fault(Fault(table.places[row], cause, cure, outcome))
+            self._logbook.fault(Fault(table.places[row], cause, cure, outcome))
         present = np.column_stack([_present(table.column(name)) for name in columns])
         blocks = []
         for stream, rows in streams.items():
             rows = rows[is_sound[rows]]
             for name, used, own in self._parts(stream, table, rows, present[rows], values):
                 samples = values[np.ix_(own, [columns.index(column) for column in used])]
-                self._ledger.count(MISSING, int(np.isnan(samples).sum()))
+                self._logbook.count(MISSING, int(np.isnan(samples).sum()))
                 own_times = None if times is None else self._chronology.mend(name, times[own])
                 if times is not None and own_times is None:
                     raise FileError(
@@ -85,7 +85,7 @@ class TableReader:
                         f"{self._roles.time[0]}; do without them with --time-column none"
                     )
                 blocks.append(Block(name, channel_names(used), samples, own_times))
-        self._ledger.settle(len(table))
+        self._logbook.settle(len(table))
         return blocks
 
     def _meet_new_fields(self, table: Table) -> None:
@@ -96,7 +96,7 @@ class TableReader:
         if all(map(is_value, self._numbers)) and not picks:
             self._numbers |= {name: self._new_numbers() for name in filter(is_value, new)}
         if new := [name for name in new if name not in self._numbers]:
-            self._ledger.note(f"left out {listed(new)}, which the first records do not have")
+            self._logbook.note(f"left out {listed(new)}, which the first records do not have")
 
     def _rows_by_stream(self, table: Table) -> dict[str, Rows]:
         if not self._roles.stream:
@@ -111,7 +111,7 @@ class TableReader:
                 continue
             for row in rows.tolist():
                 cause = f"{table.place(row)}, column {self._roles.stream[0]}: it names no stream"
-                self._ledger.fault(Fault(table.places[row], cause, "fill the cell"))
+                self._logbook.fault(Fault(table.places[row], cause, "fill the cell"))
         return streams
 
     def _drop_texts(self, streams: dict[str, Rows], is_text: Mask) -> list[int]:
@@ -122,7 +122,7 @@ class TableReader:
             return []
         if new := [name for name in texts if name not in self._texts]:
             self._texts.update(new)
-            self._ledger.note(text_note(new))
+            self._logbook.note(text_note(new))
         return [row for name in texts for row in streams.pop(name).tolist()]
 
     def _parts(
@@ -148,14 +148,14 @@ class TableReader:
             )
         is_idle = ~present.any(axis=1)
         if is_idle.any():
-            self._ledger.count(IDLE, int(is_idle.sum()), table.place(int(rows[is_idle][0])))
+            self._logbook.count(IDLE, int(is_idle.sum()), table.place(int(rows[is_idle][0])))
         rows = rows[~is_idle]
         if len(used) < len(columns):
             others = [place for place, column in enumerate(columns) if column not in used]
             is_foreign = ~np.isnan(values[np.ix_(rows, others)]).all(axis=1)
             for row in rows[is_foreign].tolist():
                 cause = f"{table.place(row)}: stream {stream} has other channels than elsewhere"
-                self._ledger.fault(Fault(table.places[row], cause, "segment them with --each"))
+                self._logbook.fault(Fault(table.places[row], cause, "segment them with --each"))
             rows = rows[~is_foreign]
         return [(stream, used, rows)] if len(rows) else []
 

@@ -35,7 +35,7 @@ STREAMS = {
 LENGTH = 3500
 
 
-def send_in_two_rounds(rig, readings):
+def send_in_rounds(rig, readings):
     """Send them so that the state has journals beside its snapshots. Returns the events so far."""
     for part in readings:
         rig.send(*part)
@@ -59,7 +59,9 @@ def with_the_paper_preset(rig):
         [s.reading(100) for s in sensors for _ in range(s.sent, STREAMS[s.name][1] - spare, 100)]
         for spare in (200, 0)
     ]
-    before = by_stream(send_in_two_rounds(rig, rounds))
+    # Too few for a stride, so these are held in the gate, beside their streams' tails.
+    rounds.append([sensor.reading(1) for sensor in sensors for _ in range(3)])
+    before = by_stream(send_in_rounds(rig, rounds))
     savepoint = stop(rig)
     rest = [reading for s in sensors for reading in (s.reading(LENGTH - s.sent), s.end())]
     change_points = {
@@ -78,7 +80,7 @@ def with_the_paper_preset(rig):
 def with_the_defaults(rig):
     """The detector as users have it, and the events that this release gives when it resumes."""
     *rounds, rest = default_streams.readings()
-    before = send_in_two_rounds(rig, rounds)
+    before = send_in_rounds(rig, rounds)
     savepoint = stop(rig)
     rig.submit(savepoint=savepoint)
     rig.send(*rest)

@@ -12,7 +12,7 @@ from ....operators.formats.oversight import ENOUGH_READINGS
 from ....operators.records import Record
 from ....operators.settings import Encoding, Fields, Rules
 from ..block import Block
-from ..ledger import Ledger, Scratch
+from ..logbook import Logbook, Scratch
 from ..options import Doubt, FileError, ReadOptions
 from ..roles.choice import Roles, find_axes, find_roles, rough_times
 from ..roles.preview import Preview
@@ -36,10 +36,10 @@ class Dump:
     """`name` is that of the file's only stream. The other arguments are those of `Recording`."""
 
     def __init__(
-        self, name: str, options: ReadOptions, fields: Fields, rules: Rules | None, ledger: Ledger
+        self, name: str, options: ReadOptions, fields: Fields, rules: Rules | None, logbook: Logbook
     ) -> None:
         self._name, self._options, self._given = name, options, fields
-        self._rules, self._ledger = rules, ledger
+        self._rules, self._logbook = rules, logbook
         self._opener = Opener()
         self.columns = self.for_job = ""
 
@@ -73,7 +73,7 @@ class Dump:
     def _records(self, start: str, pieces: Iterator[str]) -> Iterator[RecordBatch]:
         records: list[Record] = []
         size = 0
-        for scanned in chain(scan(start, pieces, self._ledger), [None]):
+        for scanned in chain(scan(start, pieces, self._logbook), [None]):
             # A full batch waits for the next record, so that the last is known as such.
             if records and (not scanned or len(records) >= _BATCH_RECORDS or size >= _BATCH_BYTES):
                 yield records, not scanned
@@ -102,12 +102,16 @@ class Dump:
         with quiet_decoder():
             absent = probe.decoder.absent_fields()
         if unknown := [repr(path) for path in absent if path != "none"]:
-            self._ledger.note(f"[fields] names {listed(unknown)}, which these messages do not have")
+            self._logbook.note(
+                f"[fields] names {listed(unknown)}, which these messages do not have"
+            )
         decoding = fitter.as_given(fields, axes, absent)
         probe = Replay(decoding, AS_THEY_COME, Scratch())
         if not (blocks := probe.blocks(some, True)):
             why = f": {probe.first_letter.detail}" if probe.first_letter else ""
-            self._ledger.note(f"with its present [fields], the job would find no samples here{why}")
+            self._logbook.note(
+                f"with its present [fields], the job would find no samples here{why}"
+            )
             return None
         channels = list(dict.fromkeys(name for block in blocks for name in block.channels))
         fields = decoding.fields
@@ -122,17 +126,21 @@ class Dump:
         """The settings that read the messages as their table is read, if there are any."""
         fields = with_flags(self._given, self._options)
         if not table:
-            list(fitter.tabulator.tables(fitter.first, self._ledger))
-            self._ledger.settle(0)
+            list(fitter.tabulator.tables(fitter.first, self._logbook))
+            self._logbook.settle(0)
             raise FileError("there are no samples in it")
         try:
-            roles = find_roles(table, options, self._ledger.note)
+            roles = find_roles(table, options, self._logbook.note)
         except Doubt:
             raise
         except FileError:
             # The job reads some words as numbers, such as on and off.
             roles = replace(find_axes(Preview(table, options), options), values=["value"])
-            if not options.columns and (decoding := fitter.fit(fields, roles, None)):
+            if (
+                "value" in table.columns
+                and not options.columns
+                and (decoding := fitter.fit(fields, roles, None))
+            ):
                 return decoding, roles
             raise
         try:
@@ -151,9 +159,9 @@ class Dump:
         roles: Roles,
         options: ReadOptions,
     ) -> Iterator[tuple[list[Block], bool]]:
-        reader = TableReader(first, roles, self._name, options, self._ledger)
+        reader = TableReader(first, roles, self._name, options, self._logbook)
         for records, caught_up in batches:
-            for table in tabulator.tables(records, self._ledger):
+            for table in tabulator.tables(records, self._logbook):
                 yield reader.blocks(table), caught_up
 
     def _decoded(
@@ -164,7 +172,7 @@ class Dump:
         roles: Roles,
         decoding: Decoding,
     ) -> Iterator[tuple[list[Block], bool]]:
-        replay = Replay(decoding, self._rules or AS_THEY_COME, self._ledger)
+        replay = Replay(decoding, self._rules or AS_THEY_COME, self._logbook)
         lookout = Lookout(roles.stream, roles.suspects, roles.values)
         known, before = set(first.columns), list[Record]()
         for records, caught_up in batches:
@@ -182,7 +190,7 @@ class Dump:
                     and decoding.fields.value != "."
                     and (new := [n for n in new if not n.startswith(f"{decoding.fields.value}.")])
                 ):
-                    self._ledger.note(
+                    self._logbook.note(
                         f"left out {listed(new)}, which the first records do not have"
                     )
             before = records[-1:]

@@ -37,6 +37,7 @@ class Opener:
         self.rewritten: set[str] = set()
         self._shapes: dict[tuple[str, ...], dict[str, str]] = {}
         self._senml: dict[str, Any] = {}
+        self._closed: set[str] = set()
         self._n_plain = 0
 
     def open(self, record: Record, value: Any) -> Record:
@@ -51,10 +52,27 @@ class Opener:
             return Record(to_json([self._senml | value]), offset=record.offset)
         if self.rewritten or self._n_plain < _PATIENCE:
             self._n_plain += 1
-            if paths := list(_open_base64(value, 3)):
+            if paths := list(self._open_base64(value, "")):
                 self.rewritten.update(paths)
                 return Record(to_json(value), offset=record.offset)
         return record
+
+    def _open_base64(self, message: dict[str, Any], prefix: str) -> Iterator[str]:
+        """Put the JSON in place of each payload in base64, and yield its path."""
+        if any("decoded" in name or name == "object" for name in message):
+            return
+        for name, cell in message.items():
+            path = prefix + name
+            if type(cell) is dict and prefix.count(".") < 3:
+                yield from self._open_base64(cell, f"{path}.")
+            elif type(cell) is str and cell and path not in self._closed and ENCODED.fits(name):
+                try:
+                    # A short word may spell a number by chance.
+                    data = _decoded(cell) if len(cell) > 4 or "=" in cell else None
+                    message[name] = parse_json(data or b"")
+                    yield path
+                except Rejection:
+                    self._closed |= {path} - self.rewritten
 
     def _kafka_parts(self, names: tuple[str, ...]) -> dict[str, str]:
         """The field for each part of a Kafka record, if these are the fields of one."""
@@ -99,15 +117,3 @@ def _decoded(text: str) -> bytes | None:
             is_message = is_line(data.partition(b"\n")[0]) or type(parse_json(data)) is not str
             return data if is_message else None
     return None
-
-
-def _open_base64(message: dict[str, Any], depth: int) -> Iterator[str]:
-    """Put the JSON in place of each payload in base64, and yield its path."""
-    for name, cell in message.items():
-        if type(cell) is dict and depth:
-            yield from (f"{name}.{path}" for path in _open_base64(cell, depth - 1))
-        # A short word may spell a number by chance.
-        elif type(cell) is str and (len(cell) > 4 or "=" in cell) and ENCODED.fits(name):
-            with suppress(Rejection):
-                message[name] = parse_json(_decoded(cell) or b"")
-                yield name

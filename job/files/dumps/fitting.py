@@ -14,13 +14,13 @@ from ....operators.formats.paths import KEY, WHOLE
 from ....operators.records import Record
 from ....operators.settings import Encoding, Fields
 from ..block import Block
-from ..ledger import Scratch
+from ..logbook import Scratch
 from ..numbers import MISSING_WORDS
 from ..options import NONE, ReadOptions
 from ..roles.choice import Roles
 from ..roles.clocks import SENT
 from ..roles.names import is_value
-from ..table import Table, matching, spellings
+from ..table import Table, matching, spellings, tidy
 from ..times import unit_in
 from .replay import AS_THEY_COME, Decoding, Replay
 from .tabulation import Tabulator
@@ -86,7 +86,8 @@ class Fitter:
             changes |= {"timestamp": found.timestamp, "timestamp_unit": found.timestamp_unit}
         fields = structs.replace(fields, each=fields.each or self.options.each, **changes)
         decoding = self._decoding(fields, axes)
-        return replace(decoding, overrides_key=self.options.stream_columns == (NONE,))
+        key = self.name.encode() if KEY in fields.stream_paths else decoding.key
+        return replace(decoding, key=key, overrides_key=self.options.stream_columns == (NONE,))
 
     def fit(self, fields: Fields, roles: Roles, wanted: list[Block] | None) -> Decoding | None:
         """The first settings that give the `wanted` blocks, or any samples if none are known."""
@@ -102,7 +103,14 @@ class Fitter:
             if wanted and _are_alike(wanted, blocks):
                 return decoding
             # In the job's own layout, its reading holds wherever the two differ.
-            if wanted and not changes and self._is_whole(roles) and _size(blocks) >= _size(wanted):
+            is_tidy = all(block.stream == tidy(block.stream) for block in blocks)
+            if (
+                wanted
+                and is_tidy
+                and not changes
+                and self._is_whole(roles)
+                and _size(blocks) >= _size(wanted)
+            ):
                 return decoding
         return None
 
@@ -196,8 +204,7 @@ def _are_alike(wanted: list[Block], blocks: list[Block]) -> bool:
         other, length = found.get(block.stream), len(block.samples)
         if other is None or other.channels != block.channels:
             return False
-        samples = np.where(np.isfinite(other.samples), other.samples, np.nan)[:length]
-        if not np.array_equal(samples, block.samples, equal_nan=True):
+        if not np.array_equal(other.samples[:length], block.samples, equal_nan=True):
             return False
         if block.times is None or other.times is None:
             if block.times is not other.times:

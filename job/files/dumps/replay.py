@@ -1,6 +1,7 @@
 """Takes messages through the job's own decoder, channels and ordering, and keeps the samples."""
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -19,13 +20,15 @@ from ....operators.streams.timeline import UNKNOWN
 from ....operators.streams.tracker import Tracker
 from ..block import Block, channel_names
 from ..chronology import Chronology
-from ..ledger import IDLE, Fault, Ledger
+from ..logbook import IDLE, Fault, Logbook
+from ..numbers import cure_for_words
 from ..table import Floats
 from ..tabular import MISSING, text_note
 from .scanning import MEND
 
 AS_THEY_COME = Rules(Rule(stream=StreamSettings(order="arrival")))
 
+_WORD = re.compile(r"""but is (?:'([^'\\]+)'|"([^"\\]+)"); if that means a missing""")
 _OF_ORDER = {
     "late": "reading(s) are late, and were skipped as the job would; see streams.lateness_ms",
     "duplicate": "reading(s) come twice, and were skipped as the job would",
@@ -110,10 +113,10 @@ class Replay:
         first_letter: That of the first record that the job would set aside.
     """
 
-    def __init__(self, decoding: Decoding, rules: Rules, ledger: Ledger) -> None:
-        self._decoding, self._rules, self._ledger = decoding, rules, ledger
+    def __init__(self, decoding: Decoding, rules: Rules, logbook: Logbook) -> None:
+        self._decoding, self._rules, self._logbook = decoding, rules, logbook
         self.decoder = Decoder(decoding.fields, decoding.encoding)
-        self._chronology = Chronology(ledger)
+        self._chronology = Chronology(logbook)
         self._open: dict[str, tuple[Stream, Recorder]] = {}
         self._lives: dict[str, int] = {}
         self._texts: set[str] = set()
@@ -145,7 +148,7 @@ class Replay:
             if caught_up or (recorder.n_samples >= YOUNG and stream.channels):
                 blocks += self._take(name)
         self._set_aside(letters)
-        self._ledger.settle(n_samples + len(undecodable.letters))
+        self._logbook.settle(n_samples + len(undecodable.letters))
         return blocks
 
     def finish(self) -> list[Block]:
@@ -172,26 +175,35 @@ class Replay:
             return []
         life, stream = self._lives.get(name, 0), self._decoding.stream_name(name)
         known = np.where(block.times == UNKNOWN, np.nan, block.times)
-        self._ledger.count(MISSING, int(np.isnan(block.samples).sum()))
+        block.samples[np.isinf(block.samples)] = np.nan
+        self._logbook.count(MISSING, int(np.isnan(block.samples).sum()))
         names = channel_names([self._decoding.channel_prefix + name for name in block.channels])
         times = self._chronology.mend(f"{life} {name}", known)
         return [replace(block, stream=stream, channels=names, times=times, life=life)]
 
+    def _is_heard(self, stream: str | None) -> bool:
+        """Whether the stream has sent numbers. If none has, all text is a fault."""
+        return stream in self._open or stream in self._lives or not (self._open or self._lives)
+
     def _set_aside(self, letters: list[DeadLetter]) -> None:
         texts = {}
+        found = (_WORD.search(letter.detail) for letter in letters if self._is_heard(letter.stream))
+        words = list(dict.fromkeys(word[1] or word[2] for word in found if word))
         for letter in letters:
             self.first_letter = self.first_letter or letter
             line, stream = letter.offset or 0, letter.stream
-            is_silent = stream not in self._open and stream not in self._lives
             if letter.reason in _OF_ORDER:
                 self._n_out_of_order += 1
-                self._ledger.count(_OF_ORDER[letter.reason], 1, f"line {line}")
+                self._logbook.count(_OF_ORDER[letter.reason], 1, f"line {line}")
             elif letter.reason == "missing_field" and stream:
-                self._ledger.count(IDLE, 1, f"line {line}")
-            elif letter.reason == "wrong_type" and stream and is_silent and self._open:
+                self._logbook.count(IDLE, 1, f"line {line}")
+            elif letter.reason == "wrong_type" and stream and not self._is_heard(stream):
                 texts[stream] = line
             else:
-                self._ledger.fault(Fault(line, f"line {line}: {letter.detail}", f"or {MEND}"))
+                cause, cure = letter.detail, MEND
+                if _WORD.search(cause):
+                    cause, cure = cause.partition(";")[0], cure_for_words(words)
+                self._logbook.fault(Fault(line, f"line {line}: {cause}", cure))
         if new := [stream for stream in texts if stream not in self._texts]:
             self._texts.update(new)
-            self._ledger.note(text_note(new))
+            self._logbook.note(text_note(new))

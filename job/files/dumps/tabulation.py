@@ -18,11 +18,11 @@ from ....operators.messages import Rejection
 from ....operators.records import Record
 from ....operators.settings import Format
 from ... import naming
-from ..ledger import Fault, Ledger
+from ..logbook import Fault, Logbook
 from ..options import FileError
 from ..roles import names
 from ..roles.clocks import SENT, is_named_time
-from ..table import METADATA, Table, rows_per_table, texts, tidy
+from ..table import IMPLIED, METADATA, Table, rows_per_table, texts, tidy
 from .documents import as_columns, find_block
 from .scanning import MEND
 
@@ -54,8 +54,8 @@ class Tabulator:
         self._lists = self._find_lists(some)
         self.readings = ".*.".join(self._lists)
 
-    def tables(self, records: Iterable[Record], ledger: Ledger) -> Iterator[Table]:
-        rows = ((r.offset or 0, row) for r in records for row in self._rows(r, ledger))
+    def tables(self, records: Iterable[Record], logbook: Logbook) -> Iterator[Table]:
+        rows = ((r.offset or 0, row) for r in records for row in self._rows(r, logbook))
         while batch := list(islice(rows, 200)):
             batch += islice(rows, rows_per_table(max(len(row) for _, row in batch)) - 200)
             if table := self._table(batch):
@@ -80,7 +80,7 @@ class Tabulator:
     def _aside(self, columns: list[str]) -> dict[str, str]:
         root = "payload." * self.is_wrapped
         own = {name: name.removeprefix(root) for name in columns}
-        aside = {name: _BESIDE for name in columns if name.startswith("$")}
+        aside: dict[str, str] = {}
         if any(map(names.is_value, columns)):
             aside |= {name: _BESIDE for name in columns if not names.is_value(name)}
         elif self._inner:
@@ -89,7 +89,8 @@ class Tabulator:
             aside |= {name: _BESIDE for name in columns if "decoded_payload." not in name}
         if "op" in own.values() and any(path.startswith("after.") for path in own.values()):
             aside |= {n: METADATA for n, path in own.items() if not path.startswith("after.")}
-        return aside
+        added = ("$", "name", "tags.") if self._format == "line-protocol" else "$"
+        return aside | {name: IMPLIED for name in columns if name.startswith(added)}
 
     def _messages(self, record: Record) -> list[Any]:
         """A record's plain values, with the conventions applied that the job knows."""
@@ -116,7 +117,7 @@ class Tabulator:
             {n: e[n] for n in ("stream", "name", "timestamp", "value") if n in e} for e in entries
         ]
 
-    def _rows(self, record: Record, ledger: Ledger) -> Iterator[dict[str, str]]:
+    def _rows(self, record: Record, logbook: Logbook) -> Iterator[dict[str, str]]:
         outer = {KEY: record.key.decode(errors="replace")} if record.key else {}
         outer |= {TOPIC: record.topic} if record.topic else {}
         outer |= {SENT: f"{np.datetime64(t, 'us')}Z"} if (t := kafka_time(record)) else {}
@@ -126,7 +127,7 @@ class Tabulator:
         except (Rejection, ValueError, TypeError, RecursionError) as error:
             line = record.offset or 0
             unequal = "the block's lists differ in length, or its interval_ms is no number"
-            ledger.fault(Fault(line, f"line {line}: {getattr(error, 'detail', unequal)}", MEND))
+            logbook.fault(Fault(line, f"line {line}: {getattr(error, 'detail', unequal)}", MEND))
 
     def _unrolled(
         self, message: Any, outer: dict[str, str], lists: list[str]

@@ -123,7 +123,7 @@ def _no_numbers(lines: list[str], rows: list[Row], unit: str) -> FileError:
     cause = f"found no rows of numbers up to {unit} {len(lines)}"
     for delimiter in ",;\t|:~^" if unit == "line" else "":
         width, typed = _shape(body := _body(_rows(lines, delimiter)))
-        if width > 1 and len(typed) >= width - 1 and 2 * len(body) >= len(rows) // 2:
+        if width > 1 and len(typed) >= width - 1 and 4 * len(body) >= min(len(rows), 80):
             return FileError(f"{cause}; there are some with {flags('--delimiter', [delimiter])}")
     return FileError(cause + "".join(f", which is {quote(' '.join(r[1]))}" for r in rows[-1:]))
 

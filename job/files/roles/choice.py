@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 
 from ..numbers import Numbers
 from ..options import NONE, FileError, Notify, ReadOptions
-from ..table import Floats, Table, combined, key, listed, tidy
+from ..table import IMPLIED, Floats, Table, combined, key, listed, tidy
 from ..times import Times
 from .clocks import find_time
 from .preview import Preview
@@ -26,7 +26,8 @@ class Roles:
     """What each other column is."""
 
     def summary(self) -> str:
-        parts = {"time": self.time, "stream": self.stream, "channels": self.values}
+        channels = [re.sub(r"^value\.(?!\d)", "", name) for name in self.values]
+        parts = {"time": self.time, "stream": self.stream, "channels": channels}
         return "; ".join(f"{role}: {listed(names) or NONE}" for role, names in parts.items())
 
     def explain(self, notify: Notify) -> None:
@@ -35,7 +36,7 @@ class Roles:
         shown = [(name, why) for name, why in reasons if why != "empty" or not name.isdigit()]
         # Those that hold numbers come first, since a long list is cut short.
         shown.sort(key=lambda pair: pair[1] in ("text", "empty"))
-        if named := [f"{name} ({why})" for name, why in shown if not name.startswith("$")]:
+        if named := [f"{name} ({why})" for name, why in shown]:
             notify(f"left out {listed(named)}; --column picks columns")
 
 
@@ -51,6 +52,7 @@ def find_roles(table: Table, options: ReadOptions, notify: Notify) -> Roles:
     streams = combined(map(preview.codes, roles.stream), len(table))
     free = [name for name in table.columns if name not in taken]
     values, left_out = find_sensors(preview, free, streams, options.each)
+    left_out = {n: why for n, why in left_out.items() if table.aside.get(n) != IMPLIED}
     roles = replace(roles, values=values, left_out=left_out)
     roles.explain(notify)
     return roles

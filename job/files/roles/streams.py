@@ -18,6 +18,7 @@ from .preview import Preview, steps_within
 
 _MOST_LABELS = 20
 _MOST_WITNESSES = 4
+_HOUR = 3.6e9
 
 
 def find_streams(
@@ -143,17 +144,16 @@ def _tells_apart(
     overlaps = stalls.any() and changes[stalls].mean() > 0.9 and stalls[changes].mean() > 0.4
     turns, together, apart = changes.mean(), _steadiness(times, streams), _steadiness(times, split)
     keeps_pace = apart > max(0.7, together - 0.05)
-    with np.errstate(all="ignore"):
-        calms = turns > 0.05 and any(
-            0
-            < 3 * _usual(steps_within(values, split))
-            < _usual(np.diff(values[order])[paired][changes])
-            for values in witnesses
-        )
+    calms = turns > 0.05 and any(
+        _is_calmer(steps_within(values, split), np.diff(values[order])[paired][changes])
+        for values in witnesses
+    )
     if is_text:
         steadies = turns > 0.05 and keeps_pace and together < 0.5
         irregular = together < 0.5 and turns > 0.3 and not PASSING.fits(name)
-        mingles = _is_id(name) and turns > 0.3
+        # Shifts and weekdays take strict turns too, but slowly.
+        alternates = turns > 0.9 and keeps_pace and np.nanmedian(np.abs(steps)) < _HOUR
+        mingles = alternates or (_is_id(name) and turns > 0.3)
         return bool(overlaps or steadies or mingles or (calms and (keeps_pace or irregular)))
     if _is_id(name) and (keeps_pace or names.IDENTIFIER.fits(name)) and (overlaps or calms):
         return True
@@ -174,7 +174,10 @@ def _steadiness(times: Floats, streams: Rows) -> float:
     return float(alike.mean()) if len(alike) else 0.0
 
 
-def _usual(jumps: Floats) -> float:
-    """The size of a jump, with the largest left out. Most jumps of a coarse sensor are 0."""
-    sizes = np.sort(np.abs(jumps[~np.isnan(jumps)]))
-    return float(sizes[: int(np.ceil(0.9 * len(sizes)))].mean()) if len(sizes) else 0.0
+def _is_calmer(within: Floats, across: Floats) -> bool:
+    """Whether values jump far less within the groups than from one group to another."""
+    within, across = np.sort(np.abs(within)), np.abs(across[~np.isnan(across)])
+    if not len(within) or not len(across):
+        return False
+    # A mean without the largest, since most jumps of a coarse sensor are 0.
+    return bool(0 < 3 * within[: int(np.ceil(0.9 * len(within)))].mean() < np.median(across))

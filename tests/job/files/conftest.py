@@ -15,6 +15,7 @@ class Read:
     times: dict = field(default_factory=dict)
     channels: dict = field(default_factory=dict)
     notes: str = ""
+    for_job: str = ""
 
     @property
     def rows(self):
@@ -30,18 +31,19 @@ class Read:
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, file="log.csv", fields=None, **options):
+    def read(content, file="log.csv", fields=None, rules=None, **options):
         path = tmp_path / file
         if content is not None:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         notes = []
         result = Read()
-        for block in Recording(str(path), ReadOptions(**options), notes.append, fields):
+        recording = Recording(str(path), ReadOptions(**options), notes.append, fields, rules)
+        for block in recording:
             result.samples.setdefault(block.stream, []).extend(block.samples.tolist())
             result.channels[block.stream] = block.channels
             if block.times is not None:
                 result.times.setdefault(block.stream, []).extend(block.times.tolist())
-        result.notes = "\n".join(notes)
+        result.notes, result.for_job = "\n".join(notes), recording.for_job
         return result
 
     return read

@@ -119,3 +119,32 @@ def test_a_spreadsheets_days_show_by_falling_on_whole_seconds(read):
     result = read("time,v\n45360.4166666667,1\n45360.4166782407,2\n")
     assert result.iso == ["2024-03-09T10:00:00.000", "2024-03-09T10:00:01.000"]
     assert "spreadsheet" in result.notes
+
+
+@pytest.mark.parametrize("spelling", ["%d/%m/%y", "%y/%m/%d", "%d.%m.%y", "%y.%m.%d"])
+def test_daily_rows_show_which_end_has_the_year(read, spelling):
+    days = [datetime(2021, 3, 17) + timedelta(days=day) for day in range(4)]
+    result = read(log(*(f"{day:{spelling}}" for day in days)))
+    assert result.iso == [day.isoformat(timespec="milliseconds") for day in days]
+
+
+def test_one_day_with_a_short_year_is_read_day_first_with_a_note(read):
+    result = read(log("19/03/24 10:00", "19/03/24 10:01"))
+    assert (result.iso[0][:10], "--date-order" in result.notes) == ("2024-03-19", True)
+
+
+@pytest.mark.parametrize(
+    ("name", "hour"),
+    [
+        ("Time (UTC)", "12:00"),
+        ("Time [UTC+2]", "10:00"),
+        ("time_utc-0330", "15:30"),
+        ("Date Time (+05:30)", "06:30"),
+        ("Time (Europe/Berlin)", "10:00"),
+        ("Zeit MESZ", "10:00"),
+    ],
+)
+def test_a_zone_in_the_header_holds_unless_the_flag_names_another(read, name, hour):
+    text = log("2024-07-01 12:00", name=name)
+    assert read(text).iso == [f"2024-07-01T{hour}:00.000"]
+    assert read(text, timezone="UTC+01:00").iso == ["2024-07-01T11:00:00.000"]

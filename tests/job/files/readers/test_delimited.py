@@ -2,11 +2,14 @@ import bz2
 import codecs
 import gzip
 import lzma
+import random
 import re
 
 import pytest
 
+from segstream.job.files import source
 from segstream.job.files.options import FileError
+from segstream.job.files.readers import delimited
 
 CLEAN = """\
 time,Température,flow
@@ -131,6 +134,7 @@ def test_a_header_in_a_comment_names_the_channels(read):
         ("a\n1\nERR\n", "line 3, column a.*--missing", {"missing": ("err",)}, [[1], [None]]),
         ("a,b\nERR,ERR\n1,2\n4,2\n", None, {"missing": ("ERR",)}, [[None] * 2, [1, 2], [4, 2]]),
         ("Давление\n1\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, [[1]]),
+        ("促课恫阜\n1\n".encode("gbk"), "--encoding", {"encoding": "gbk"}, [[1]]),
         ("a:b\n1.5:2\n", "--delimiter", {"delimiter": ":"}, [[1.5, 2]]),
         ("7\nflow\n1\n2\n", "line 2", {"header_line": 2}, [[1], [2]]),
     ],
@@ -224,3 +228,29 @@ def test_only_the_first_faults_are_named_and_the_rest_counted(read):
 def test_a_column_that_turns_to_text_far_down_is_refused_with_its_line(read):
     with pytest.raises(FileError, match="line 60002, column b"):
         read("a,b\n" + "1,2\n" * 60_000 + "1,x\n" * 3000)
+
+
+ODD_LINES = ["", "  ", ",,", "# 1,2,3", "t,a,b", "1,2", "1,2,3,4", "1,x,", '1,2, "3"', '1,2,"a\nb"']
+
+
+@pytest.mark.parametrize("delimiter", ",; ")
+@pytest.mark.parametrize("seed", range(5))
+def test_arrow_and_the_reading_row_by_row_agree(read, monkeypatch, delimiter, seed):
+    for name, value in {"CHUNK": 1, "_PIECE": 500, "_FEWEST_LINES": 100}.items():
+        monkeypatch.setattr(source, name, value)
+    pick = random.Random(seed)
+    cells = ["1.5", "-2", "+3e2", '"4"', "NA", " 5", "6%", ".5", "1e999"]
+    cells = [cell for cell in cells if delimiter != " " or '"' not in cell]
+    lines = [f"{i},{pick.choice(cells)},{pick.random()}" for i in range(3000)]
+    for line in ODD_LINES:
+        lines.insert(pick.randrange(500, 2900), line)
+    text = "\n".join(["t,a,b", *lines]).replace(",", delimiter)
+    regular, taken = delimited._regular_columns, []
+    monkeypatch.setattr(
+        delimited, "_regular_columns", lambda *a: taken.append(regular(*a)) or taken[-1]
+    )
+    fast = read(text)
+    assert any(taken)
+    monkeypatch.setattr(delimited, "_regular_columns", lambda *_: None)
+    slow = read(text)
+    assert (fast.rows, fast.times, fast.notes) == (slow.rows, slow.times, slow.notes)

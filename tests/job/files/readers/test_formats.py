@@ -6,12 +6,14 @@ import tracemalloc
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from segstream.job.files import source
+from segstream.job.files.dumps import dump
 from segstream.job.files.options import FileError, ReadOptions
-from segstream.job.files.readers import delimited
 from segstream.job.files.recording import Recording
 from segstream.operators.settings import Fields
 
@@ -32,6 +34,8 @@ SAVED = {
     "trailing commas": LINES.replace("}", ", }"),
     "comment": "// exported today\n" + LINES,
     "numbers as text": LINES.replace("1.125", '"1.125"').replace("null", '"NA"'),
+    "infinity": LINES.replace("null", "Infinity"),
+    "a decomposed accent": LINES.replace("ü", "u\u0308", 1),
     "nan": LINES.replace("null", "NaN"),
     "heartbeats": LINES.replace("}\n", '}\n{"stream": "pümp", "battery": 97}\n'),
     "other case": LINES.replace("value", "Value", 1).replace("stream", "Stream"),
@@ -80,7 +84,7 @@ def test_a_long_json_array_on_one_line_loses_no_digit_between_pieces(read):
     [
         (LINES + '{"value": 1;}\n' + LINES, "line 4.*not valid JSON"),
         (LINES + '{"value": 1', "line 4.*not valid JSON"),
-        (LINES.replace("3}", '"high"}'), "line 3, column value"),
+        (LINES.replace("3}", '"high"}'), "line 3.*'high'"),
         ('{"values": [1, 2], "timestamp": [1]}', "differ in length"),
         ("[" * 100_000, "nested too deeply"),
     ],
@@ -99,7 +103,6 @@ def test_faulty_json_is_refused_with_its_line(read, text, message):
         '{"stream": "pümp", "val',
         '{"stream": "pümp", "value":',
         '{"stream": "pümp", "value": "high"}',
-        '{"stream": "pümp", "value": true}',
         '{"stream": "pümp", "value": [1, 2]}',
         '{"stream": "pümp", "value": 1, "timestamp": "noon"}',
         '{"stream": "pümp", "values": [1, 2], "timestamp": [1]}',
@@ -125,7 +128,7 @@ def test_a_null_among_channels_is_a_missing_sample_and_no_channel(read):
 
 
 def test_a_stream_that_starts_far_down_brings_its_own_channels(read, monkeypatch):
-    monkeypatch.setattr(jsonl, "rows_per_table", lambda _: 200)
+    monkeypatch.setattr(dump, "_BATCH_RECORDS", 200)
     result = read(LINES * 100 + '{"stream": "b", "timestamp": 1, "value": {"x": 2, "y": 3}}')
     assert (result.samples["b"], result.channels["b"]) == ([[2, 3]], ("x", "y"))
 
@@ -200,17 +203,22 @@ def test_parquet_keeps_streams_times_and_gaps(read, zone):
         read(frame.to_parquet()[:-20])
 
 
-def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "rows_per_table", lambda _: 200)
+@pytest.mark.parametrize(
+    "row", ["{0:.100f},{0:.100f}", '{{"value": {0:.200f}}}'], ids=["csv", "json"]
+)
+def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, row):
+    monkeypatch.setattr(source, "CHUNK", 1)
+    monkeypatch.setattr(dump, "_BATCH_RECORDS", 500)
 
     def peak(n_rows):
         path = tmp_path / "long.csv"
-        path.write_text(f"{0.1:.100f},{0.2:.100f}\n" * n_rows)
+        path.write_text((row.format(0.1) + "\n") * n_rows)
         tracemalloc.start()
         try:
             blocks = Recording(str(path), ReadOptions(), print)
-            assert sum(len(block.samples) for block in blocks) == n_rows
-            return tracemalloc.get_traced_memory()[1]
+            sizes = [(len(block.samples), pa.total_allocated_bytes()) for block in blocks]
+            assert sum(length for length, _ in sizes) == n_rows
+            return tracemalloc.get_traced_memory()[1] + max(size for _, size in sizes)
         finally:
             tracemalloc.stop()
 

@@ -27,7 +27,7 @@ class Fault:
     """What became of the row, if it is not."""
 
 
-class Ledger:
+class Logbook:
     """Says each thing once, and collects the faults of one table at a time."""
 
     def __init__(self, strict: bool, notify: Notify) -> None:
@@ -78,7 +78,7 @@ class Ledger:
         return FileError(f"{first.cause}; {first.cure}")
 
 
-class Scratch(Ledger):
+class Scratch(Logbook):
     """For a first look at rows that will be read again. It says nothing, and refuses nothing."""
 
     def __init__(self) -> None:
