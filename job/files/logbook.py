@@ -83,6 +83,7 @@ class Scratch(Logbook):
 
     def __init__(self) -> None:
         super().__init__(False, lambda message: None)
+        self.n_faults = 0
 
     def fault(self, fault: Fault) -> None:
-        """A fault is named when the row is read in earnest."""
+        self.n_faults += 1

@@ -48,6 +48,8 @@ def _bare(cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
         cell = re.sub(r"\u00b0[CF]?\s*$", "", cell)
     cell = cell.strip().removesuffix("%").rstrip()
+    if cell.startswith(("+ ", "- ")):
+        return cell[0] + cell[1:].lstrip()
     if cell.startswith("(") and cell.endswith(")"):
         return "-" + cell[1:-1]
     return "-" + cell[:-1] if cell.endswith("-") and cell[-2:-1].isdigit() else cell

@@ -1,5 +1,7 @@
 """From tables to blocks, once it is known what each column is for."""
 
+from functools import partial
+
 import numpy as np
 
 from ...core import MAX_CHANNELS
@@ -42,7 +44,7 @@ class TableReader:
         self._roles, self._name, self._options, self._logbook = roles, name, options, logbook
         self._known = set(first.columns)
         mark = next(filter(None, (shown_mark(first.column(name)) for name in roles.values)), None)
-        self._new_numbers = lambda: Numbers(options, first.delimiter, mark, logbook.note)
+        self._new_numbers = partial(Numbers, options, first.delimiter, mark, logbook.note)
         self._numbers = {name: self._new_numbers() for name in roles.values}
         self._times = None
         if roles.time:
@@ -72,11 +74,11 @@ class TableReader:
             outcome = SKIPPED if table.is_json else "it counts as missing"
             self._logbook.fault(Fault(table.places[row], cause, cure, outcome))
         present = np.column_stack([_present(table.column(name)) for name in columns])
-        blocks = []
+        blocks, places = [], {name: place for place, name in enumerate(columns)}
         for stream, rows in streams.items():
             rows = rows[is_sound[rows]]
             for name, used, own in self._parts(stream, table, rows, present[rows], values):
-                samples = values[np.ix_(own, [columns.index(column) for column in used])]
+                samples = values[own[:, None], [places[column] for column in used]]
                 self._logbook.count(MISSING, int(np.isnan(samples).sum()))
                 own_times = None if times is None else self._chronology.mend(name, times[own])
                 if times is not None and own_times is None:

@@ -51,8 +51,14 @@ _ASK_ORDER = "does not show which is the day and which the month; say --date-ord
 
 def unit_in(header: str) -> str | None:
     """The unit that a header like `time (ms)` ends in."""
+    header = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", header)
     ends = (u for u, words in _UNITS.items() if re.search(rf"(\b|_)({words})\W*$", header, re.I))
     return next(ends, None)
+
+
+def are_digit_dates(cells: Texts) -> bool:
+    """Like 20240309, down to the hour, the minute or the second. No clock counts to those."""
+    return bool(matching(cells, rf"^({_COMPACT_DAY}(([01]\d|2[0-3])([0-5]\d){{0,2}})?)?$").all())
 
 
 class Times:
@@ -72,6 +78,7 @@ class Times:
         self._zone = find_zone(options.timezone, self._header, say)
         self._previous = self._previous_clock = -np.inf
         self._midnight = 0
+        self._day = pa.nulls(1, pa.string())
 
     def read(self, table: Table, bad: BadCells) -> Floats:
         """The rows' times, with NaN for each missing one."""
@@ -79,8 +86,12 @@ class Times:
         def read(cells: Cells, on_bad: OnBadCell) -> Floats:
             if len(self._names) > 1:
                 day, clock = as_texts(cells), as_texts(table.column(self._names[1]))
-                whole = matching(day, ".") & matching(clock, ".")
-                cells = pc.if_else(whole, pc.binary_join_element_wise(day, clock, " "), "")
+                # People write a date once, on the day's first row.
+                days = pa.concat_arrays([self._day, pc.if_else(matching(day, "."), day, None)])
+                days = pc.fill_null_forward(days)[1:]
+                self._day = days[-1:]
+                joined = pc.binary_join_element_wise(days, clock, " ")
+                cells = pc.if_else(matching(clock, "."), joined, "")
             if not isinstance(cells, np.ndarray):
                 return self._from_texts(cells.fill_null(""), on_bad)
             if cells.dtype.kind == "M":
@@ -99,9 +110,9 @@ class Times:
                 times = cells.cast(pa.timestamp("us", zone)).cast(pa.int64()).to_numpy()
                 return times.astype(float) if zone else self._in_zone(times.astype(float))
         counts = matching(cells, _NUMBER)
-        # No clock counts to digits like 20240309 or 20240309101433, in any unit.
-        if not self._unit and matching(cells, rf"^({_COMPACT_DAY}(\d{{6}})?)?$").all():
-            counts[:] = False
+        if not self._unit and are_digit_dates(cells):
+            padded = pc.if_else(counts, pc.ascii_rpad(cells, 14, "0"), "")
+            return self._from_dates(padded, on_bad)
         if not counts.any() or (not self._unit and 2 * counts.sum() < matching(cells, r"\d").sum()):
             return self._from_dates(cells, on_bad)
         times = self._from_numbers(
@@ -243,7 +254,7 @@ class Times:
             if times[row] < (times[known[place - 1]] if place else self._previous) <= later[row]:
                 times[row] = later[row]
         self._previous = times[known[-1]] if len(known) else self._previous
-        return times
+        return np.asarray(times)
 
 
 def _by_hour(cells: Texts) -> tuple[list[str], Rows, Floats]:
@@ -262,7 +273,7 @@ def _by_hour(cells: Texts) -> tuple[list[str], Rows, Floats]:
     seconds = pc.binary_join_element_wise("0", second, ".", fraction, "0", "").cast(pa.float64())
     seconds = pc.add(seconds, pc.multiply(minute.cast(pa.float64()), pc.if_else(is_short, 1, 60)))
     hours, which = spellings(pc.coalesce(zeroed, cells))
-    within = np.floor(seconds.fill_null(0).to_numpy() * 1e6 + 1e-4)
+    within: Floats = np.floor(seconds.fill_null(0).to_numpy() * 1e6 + 1e-4)
     return list(map(date_first, hours)), which, within
 
 

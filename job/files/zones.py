@@ -9,12 +9,12 @@ from .options import Doubt, FileError, Notify
 _OFFSET = r"([-+\u2212]) ?(1[0-4]|0?\d)(?::?([0-5]\d))?(?!\d)"
 _OFFSET_IN_NAME = re.compile(rf"(?:(?<![a-z])(?:gmt|utc) ?|[(\[](?=.\d\d:\d\d)){_OFFSET}", re.I)
 _REGION = re.compile(r"[A-Z][a-zA-Z]+(?:/[A-Z][\w-]+)+")
-_HOURS = {
-    **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "HST": -10},
-    **{"AKST": -9, "AKDT": -8, "WEST": 1, "CEST": 2, "MESZ": 2, "EEST": 3, "MSK": 3, "SAST": 2},
-    **{"JST": 9, "KST": 9, "SGT": 8, "HKT": 8, "AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12},
-    **{"NZDT": 13, "UTC": 0, "GMT": 0},
-}
+_HOURS = (
+    {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "HST": -10}
+    | {"AKST": -9, "AKDT": -8, "WEST": 1, "CEST": 2, "MESZ": 2, "EEST": 3, "MSK": 3, "SAST": 2}
+    | {"JST": 9, "KST": 9, "SGT": 8, "HKT": 8, "AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12}
+    | {"NZDT": 13, "UTC": 0, "GMT": 0}
+)
 # Each stands for several zones, or for a zone both with its summer time and without.
 _VAGUE = {"CST", "IST", "BST", "AST", "CET", "MEZ", "EET", "WET", "ET", "CT", "MT", "PT"}
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ....core import MAX_CHANNELS
-from ...naming import Naming
+from ...naming import PACE, Naming
 from ..dates import is_time
 from ..numbers import is_number
 from ..roles.clocks import is_named_time
@@ -20,9 +20,12 @@ def as_columns(message: dict[str, Any], is_alone: bool) -> dict[str, Any]:
     {'time': [1, 2], 'x': [5, 7]}
     """
     names, holder = message.get("columns"), "data" if "data" in message else "values"
-    if _all(names, str) and _all(rows := message.get(holder), list):
+    if _all(names, str) and _all(message.get(holder), list):
+        rows = message[holder]
         rest = {name: cell for name, cell in message.items() if name not in ("columns", holder)}
         return rest | dict(zip(message["columns"], map(list, zip(*rows, strict=True)), strict=True))
+    if type(points := message.get("dps")) is dict:  # OpenTSDB's.
+        return message | {"dps": list(points.values()), "time": list(points)}
     if not is_alone or not message:
         return message
     parts = list(message.values())
@@ -51,7 +54,8 @@ def find_block(leaves: dict[str, Any], is_alone: bool) -> dict[str, list[Any]]:
     if block:
         block += timed[:1]
     else:
-        long = [p for p in lists if _BLOCK.fits(p) or len(lists[p]) > MAX_CHANNELS]
+        most = 6 if any(map(PACE.fits, leaves)) else MAX_CHANNELS
+        long = [path for path in lists if _BLOCK.fits(path) or len(lists[path]) > most]
         whole = [path for path in lists if is_alone and path != "value"]
         block = (timed + long + sorted(whole, key=lambda path: -len(lists[path])))[:1]
     if len(lengths := {len(lists[path]) for path in block}) > 1:

@@ -49,8 +49,8 @@ class Dump:
             return
         records, caught_up = first
         payloads = [record.value.partition(b"\n")[0] for record in records[:20] if record.value]
-        format = "line-protocol" if 2 * sum(map(is_line, payloads)) > len(payloads) else "json"
-        encoding = Encoding(format=format)
+        has_lines = 2 * sum(map(is_line, payloads)) > len(payloads)
+        encoding = Encoding(format="line-protocol" if has_lines else "json")
         tabulator = Tabulator(records, encoding.format, caught_up and len(records) == 1)
         table = next(tabulator.tables(records, Scratch()), Table({}, []))
         root = "payload." * tabulator.is_wrapped
@@ -143,13 +143,14 @@ class Dump:
             ):
                 return decoding, roles
             raise
+        logbook = Scratch()
         try:
-            wanted = TableReader(table, roles, self._name, options, Scratch()).blocks(table)
+            wanted = TableReader(table, roles, self._name, options, logbook).blocks(table)
         except Doubt:
             raise
         except FileError:
             wanted = []
-        return fitter.fit(fields, roles, wanted or None), roles
+        return fitter.fit(fields, roles, wanted or None, logbook.n_faults), roles
 
     def _as_tables(
         self,

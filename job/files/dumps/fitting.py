@@ -3,7 +3,7 @@
 import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from os.path import commonprefix
+from itertools import takewhile
 from typing import Any
 
 import msgspec
@@ -20,7 +20,7 @@ from ..options import NONE, ReadOptions
 from ..roles.choice import Roles
 from ..roles.clocks import SENT
 from ..roles.names import is_value
-from ..table import Table, matching, spellings, tidy
+from ..table import Table, as_texts, matching, spellings, tidy
 from ..times import unit_in
 from .replay import AS_THEY_COME, Decoding, Replay
 from .tabulation import Tabulator
@@ -78,7 +78,7 @@ class Fitter:
         has_key = any(record.key for record in self.first)
         has_time = any(record.timestamp_ms for record in self.first)
         changes: dict[str, Any] = {}
-        is_unset = fields.stream == USUAL.stream or set(fields.stream_paths) & set(absent)
+        is_unset = fields.stream == USUAL.stream or not set(absent).isdisjoint(fields.stream_paths)
         if self.options.stream_columns or (is_unset and not has_key):
             changes["stream"] = found.stream
         is_unset = fields.timestamp == USUAL.timestamp or fields.timestamp in absent
@@ -89,38 +89,38 @@ class Fitter:
         key = self.name.encode() if KEY in fields.stream_paths else decoding.key
         return replace(decoding, key=key, overrides_key=self.options.stream_columns == (NONE,))
 
-    def fit(self, fields: Fields, roles: Roles, wanted: list[Block] | None) -> Decoding | None:
-        """The first settings that give the `wanted` blocks, or any samples if none are known."""
+    def fit(
+        self, fields: Fields, roles: Roles, wanted: list[Block] | None, n_faults: int = 0
+    ) -> Decoding | None:
+        """The first settings that give the `wanted` blocks, or any samples if none are known.
+
+        They may set aside few more records than the `n_faults` that came with those blocks.
+        """
         base = self._axes(fields, roles)
         words = _WORDS if self.encoding.format == "json" else ()
         base = structs.replace(base, each=self.options.each, missing=(*base.missing, *words))
         for changes, prefix in self._sample_settings(roles):
             decoding = self._decoding(structs.replace(base, **changes), roles)
             decoding = replace(decoding, channel_prefix=prefix)
-            blocks = Replay(decoding, AS_THEY_COME, Scratch()).blocks(self.first, True)
-            if wanted is None and blocks:
-                return decoding
-            if wanted and _are_alike(wanted, blocks):
+            blocks = Replay(decoding, AS_THEY_COME, logbook := Scratch()).blocks(self.first, True)
+            if not blocks or logbook.n_faults > len(self.first) / 20 + n_faults:
+                continue
+            if wanted is None or _are_alike(wanted, blocks):
                 return decoding
             # In the job's own layout, its reading holds wherever the two differ.
-            is_tidy = all(block.stream == tidy(block.stream) for block in blocks)
-            if (
-                wanted
-                and is_tidy
-                and not changes
-                and self._is_whole(roles)
-                and _size(blocks) >= _size(wanted)
-            ):
+            if not changes and self._is_whole(roles, blocks) and _size(blocks) >= _size(wanted):
                 return decoding
         return None
 
-    def _is_whole(self, roles: Roles) -> bool:
-        """Whether the roles take all that the job would, and need nothing that it lacks."""
+    def _is_whole(self, roles: Roles, blocks: list[Block]) -> bool:
+        """Whether the job's blocks have nothing that the roles or the flags would change."""
         options = self.options
-        dropped = (why for name, why in roles.left_out.items() if is_value(name))
         asked = options.columns or options.exclude or options.each or options.time_unit
-        is_plain = not (asked or options.timezone or options.date_order or len(roles.time) > 1)
-        return is_plain and set(dropped) <= {"text", "empty", "more times", "nearly empty"}
+        if asked or options.timezone or options.date_order or len(roles.time) > 1:
+            return False
+        read = {f"value.{name}" for block in blocks for name in block.channels}
+        dropped = {name for name, why in roles.left_out.items() if why not in ("text", "empty")}
+        return not read & dropped and all(block.stream == tidy(block.stream) for block in blocks)
 
     def _path(self, column: str) -> str:
         if self.encoding.format == "line-protocol":
@@ -162,21 +162,22 @@ class Fitter:
         if len(paths) == 1 and not self.options.each:
             yield {"value": paths[0]}, ""
         yield {"channels": tuple(paths)}, root
-        holder = commonprefix([path.split(".")[:-1] for path in paths])
+        levels = zip(*(path.split(".")[:-1] for path in paths), strict=False)
+        holder = [steps[0] for steps in takewhile(lambda steps: len(set(steps)) == 1, levels)]
         yield {"value": ".".join(holder) or WHOLE}, root + "".join(f"{step}." for step in holder)
         if holder or len(paths) == 1:
             block = paths[0] if len(paths) == 1 else ".".join(holder)
             yield {"values": block}, f"{root}{block}."
 
 
-def job_flags(decoding: Decoding, given: Fields, table: Table | None) -> str:
+def job_flags(decoding: Decoding, given: Fields, table: Table) -> str:
     """The `--set` flags that give these settings. Of the usual words, they name those in use."""
     changes: dict[str, Any] = structs.asdict(decoding.fields)
     used = {
         cell.lower()
-        for cells in (table.columns.values() if table else ())
+        for cells in map(as_texts, table.columns.values())
         if matching(cells, r"^-?\d").any()
-        for cell in spellings(cells.drop_null())[0]
+        for cell in spellings(cells)[0]
     }
     words = [w for w in decoding.fields.missing if w not in _WORDS or (w and w in used)]
     changes["missing"] = tuple(dict.fromkeys([*given.missing, *words]))

@@ -200,7 +200,8 @@ class Replay:
             elif letter.reason == "wrong_type" and stream and not self._is_heard(stream):
                 texts[stream] = line
             else:
-                cause, cure = letter.detail, MEND
+                cause = letter.detail
+                cure = "segment them with --each" if "fields.each" in cause else MEND
                 if _WORD.search(cause):
                     cause, cure = cause.partition(";")[0], cure_for_words(words)
                 self._logbook.fault(Fault(line, f"line {line}: {cause}", cure))

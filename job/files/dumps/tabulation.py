@@ -194,8 +194,8 @@ class Tabulator:
                 and is_plain
             )
 
-        path = max(filter(holds_readings, found), key=lambda path: len(found[path]), default=None)
-        if path is None:
+        path = max(filter(holds_readings, found), key=lambda path: len(found[path]), default="")
+        if not path:
             return []
         has_own = any(naming.VALUE.fits(p) or p == "values" for each in found[path] for p in each)
         has_block = any(is_named_time(p) and type(c) is list for p, c in found[path][0].items())

@@ -175,7 +175,7 @@ def _names(header: Row | None, body: list[list[str]], width: int, typed: list[in
         cells = ["", *cells]
     if len(cells) <= typed[-1]:
         raise FileError(
-            f"line {line} names {len(cells)} column(s), but the rows have {width}; mend it, or do "
-            "without names with --header-line 0"
+            f"line {line} names {len(cells)} column(s), but the rows have {width}; mend it, "
+            "or quote numbers that hold the delimiter"
         )
     return distinct(cells + [""] * (width - len(cells)))

@@ -55,6 +55,10 @@ def find_roles(table: Table, options: ReadOptions, notify: Notify) -> Roles:
     left_out = {n: why for n, why in left_out.items() if table.aside.get(n) != IMPLIED}
     roles = replace(roles, values=values, left_out=left_out)
     roles.explain(notify)
+    for name in left_out if roles.time else ():
+        is_twin = name.startswith(f"{roles.time[0]} (") and left_out[name] == "more times"
+        if is_twin and preview.spellings(name)[0] != preview.spellings(roles.time[0])[0]:
+            notify("columns have times of their own; to use one's, give --time-column and --column")
     return roles
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from ....operators.formats.names import hint_of
 from ...naming import DEVICE, RELAY_TIME, TOTAL
 from ..table import METADATA, as_texts, matching
-from ..times import unit_in
+from ..times import are_digit_dates, unit_in
 from . import names
 from .preview import Preview, is_linear
 
@@ -15,6 +15,16 @@ SENT = "$time"
 
 def is_named_time(name: str) -> bool:
     return bool(names.TIME.fullmatch(names.word(name)))
+
+
+def is_duration(preview: Preview, name: str) -> bool:
+    """Whether its numbers go up and down and get nowhere, as a latency does and no clock."""
+    known = preview.known(name)
+    steps = np.diff(known)
+    if len(steps) < 20 or min(np.mean(steps < 0), np.mean(steps > 0)) < 0.25:
+        return False
+    rising = [np.mean(known[lag:] > known[:-lag]) for lag in (len(known) // 10, len(known) // 3)]
+    return not preview.is_epoch(name) and bool(min(rising) < 0.85 and max(rising) > 0.15)
 
 
 def find_time(preview: Preview, free: list[str], picked: list[str]) -> list[str]:
@@ -28,7 +38,7 @@ def find_time(preview: Preview, free: list[str], picked: list[str]) -> list[str]
         numbers = []
     epochs = [name for name in numbers if _is_epoch_time(preview, name)]
     filled = [name for name in numbers if 2 * len(preview.known(name)) > len(preview.table)]
-    elapsed = [name for name in numbers if is_named_time(name)]
+    elapsed = [name for name in numbers if is_named_time(name) and not is_duration(preview, name)]
     elapsed += [name for name in filled if _is_elapsed(preview, name, name == filled[0])]
 
     def rank(name: str) -> tuple[bool, ...]:
@@ -52,13 +62,13 @@ def find_time(preview: Preview, free: list[str], picked: list[str]) -> list[str]
 
 
 def _is_epoch_time(preview: Preview, name: str) -> bool:
-    if not preview.is_epoch(name):
+    if not (preview.is_epoch(name) or are_digit_dates(as_texts(preview.table.column(name)[:99]))):
         return False
     if is_named_time(name) or "time" in hint_of(name):
         return True
     steps = np.diff(preview.known(name))
     counts = TOTAL.fits(name) or names.COUNTER.fits(name) or names.IDENTIFIER.fits(name)
-    return not (counts or DEVICE.fits(name)) and steps.any() and bool(np.mean(steps >= 0) > 0.95)
+    return not (counts or DEVICE.fits(name)) and bool(steps.any() and np.mean(steps >= 0) > 0.95)
 
 
 def _is_elapsed(preview: Preview, name: str, is_first: bool) -> bool:

@@ -13,6 +13,9 @@ TIME = re.compile(
 MAYBE_TIME = re.compile(r"t|tms|(elapsed)?(secs?|seconds|ms|millis)(elapsed)?|xaxis|xvalue")
 """These are times only if they never fall: T is also a temperature."""
 CALENDAR = re.compile(r"year|month|week|day|hour|minute|second|doy|dayof(year|week)|weekday")
+SHORT_CALENDAR = re.compile(r"yr|yy|yyyy|mo|mm|dy|dd|hr|hh|mn|min|ss|sec")
+"""Parts of a date only in company: HR is also a heart rate."""
+FRACTION = re.compile(r"millitm|(offsetin)?nanos|msec|usec")
 STREAM = re.compile(r"stream(id|name)?|(sensor|device|series|machine|asset)(id|name)")
 MAYBE_STREAM = re.compile(
     r"sensor|device|series|machine|asset|tag(name)?|name|id|key|channel|metric|variable|signal"
@@ -34,6 +37,11 @@ COUNTER = Naming(
     r"(\w+_)?(seq(no|num)?|sequence(_(no|number))?|f?_?cnt|offset|lsn|uptime\w*|ticks?)"
     r"|(record|row|line|scan|sample|frame|packet|msg|message)(_(no|nr|num|number|index))?"
 )
+MEASURED = Naming(
+    r"(?!.*(total|count|sum))(\w+_)?(temp\w*|level|angle|heading|position|pos|pressure|humidity"
+    r"|speed|rpm|voltage|current|power|flow|weight|volume|depth|height|altitude|soc)(_\w+)?"
+)
+"""Such a quantity may rise for long and then drop, and is still no counter."""
 RADIO = Naming(r"rx_metadata|rx_info|tx_info|gateways|network_ids")
 """An object or a list about the way that a message took."""
 ABOUT = Naming(r"headers|meta(_?data)?|system_properties|settings|tags|labels|metric")
@@ -45,6 +53,11 @@ OPC_QUALITY = Naming(r"q|qual|(data_?|opc_?)?(quality|integrity)(_code)?")
 def word(name: str) -> str:
     """The last step of a path, in the spelling of `key`."""
     return key(name.rpartition(".")[2])
+
+
+def is_calendar(name: str) -> bool:
+    """Whether it may be a part of a date."""
+    return bool(CALENDAR.fullmatch(word(name)) or SHORT_CALENDAR.fullmatch(word(name)))
 
 
 def is_value(field: str) -> bool:

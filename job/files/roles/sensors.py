@@ -9,7 +9,7 @@ from ...naming import HOUSEKEEPING, TOTAL, VALUE
 from ..options import Doubt, FileError
 from ..table import METADATA, Floats, Rows, key, listed, quote
 from . import names
-from .clocks import is_named_time
+from .clocks import is_duration, is_named_time
 from .preview import Preview, is_linear, steps_within
 
 _TIMES, _COUNTER, _SPARSE = "more times", "a counter", "nearly empty"
@@ -72,7 +72,8 @@ def _objection(preview: Preview, name: str, streams: Rows) -> str | None:
     word, known = key(name), preview.known(name)
     if names.LABEL.fullmatch(word):
         return "labels"
-    if names.TIME.fullmatch(word) or (is_named_time(name) and preview.is_epoch(name)):
+    is_time = names.TIME.fullmatch(word) or (is_named_time(name) and preview.is_epoch(name))
+    if is_time and not is_duration(preview, name):
         return _TIMES
     if names.RADIO.holder(name) or names.ABOUT.holder(name):
         return METADATA
@@ -81,14 +82,17 @@ def _objection(preview: Preview, name: str, streams: Rows) -> str | None:
     is_whole = preview.is_whole(name)
     if names.ROW_NUMBER.fullmatch(word) and len(known) > 2 and (np.diff(known) == 1).all():
         return "row numbers"
-    if is_whole and (names.IDENTIFIER.fits(name) or _are_long_ids(known)):
+    if is_whole and (_is_identifier(name, known) or _are_long_ids(known)):
         return "an id"
-    if is_whole and names.OPC_QUALITY.fits(name) and np.median(known) == _OPC_GOOD:
+    is_flag = np.median(known) == _OPC_GOOD or (np.median(known) == known.max() == 1)
+    if is_whole and names.OPC_QUALITY.fits(name) and is_flag:
         return "a quality flag"
     is_timely = "time" in hint_of(name) or bool(names.MAYBE_TIME.fullmatch(word))
-    if (is_timely and preview.is_epoch(name)) or (is_whole and _is_calendar(word, known)):
+    if (is_timely and preview.is_epoch(name)) or (is_whole and _is_part_of_date(preview, name)):
         return _TIMES
-    is_named = is_timely or bool(names.COUNTER.fits(name) or TOTAL.fits(name))
+    if names.MEASURED.fits(name) and not is_timely:
+        return None
+    is_named = is_timely or bool(TOTAL.fits(name) or (is_whole and names.COUNTER.fits(name)))
     for steps in (steps_within(preview.numbers(name), streams), np.diff(known)):
         if _only_rises(steps, is_named, is_whole):
             is_clock = is_timely or preview.is_epoch(name) or (not is_whole and is_linear(steps))
@@ -102,10 +106,10 @@ def _only_rises(steps: Floats, is_named: bool, is_whole: bool) -> bool:
     if len(rises) < 3:
         return False
     n_resets = int((falls > 2 * np.median(rises)).sum())
-    # A few rows may be out of order.
-    if len(falls) - n_resets > len(rises) / 50:
-        return False
     is_regular = is_whole and np.mean(rises == np.median(rises)) > 0.8
+    # A few rows may be out of order, but a small fall is more likely a sensor's noise.
+    if len(falls) - n_resets > (len(rises) / 50 if is_named or is_regular else 0):
+        return False
     if n_resets > len(rises) / (2.5 if is_regular else 20 if is_named or is_whole else 200):
         return False
     if is_named:
@@ -115,8 +119,21 @@ def _only_rises(steps: Floats, is_named: bool, is_whole: bool) -> bool:
     return len(rises) >= max(enough, 0.7 * len(steps))
 
 
-def _is_calendar(word: str, known: Floats) -> bool:
-    return bool(names.CALENDAR.fullmatch(word) and known.min() >= 0 and known.max() < 2400)
+def _is_part_of_date(preview: Preview, name: str) -> bool:
+    known = preview.known(name)
+    if names.is_calendar(name) and known.min() >= 0 and known.max() < 2400:
+        n_parts = sum(map(names.is_calendar, preview.table.columns))
+        return n_parts > 2 or bool(names.CALENDAR.fullmatch(key(name)))
+    return bool(names.FRACTION.fullmatch(names.word(name)))
+
+
+def _is_identifier(name: str, known: Floats) -> bool:
+    """Id is also a motor's current, and port a ship's side. Those wander over many values."""
+    if names.word(name) == "id" or names.word(name).endswith("port"):
+        n_values, steps = len(np.unique(known)), np.diff(known)
+        if 4 < n_values < 0.9 * len(known) and min(np.mean(steps < 0), np.mean(steps > 0)) > 0.2:
+            return False
+    return names.IDENTIFIER.fits(name)
 
 
 def _are_long_ids(known: Floats) -> bool:

@@ -27,6 +27,7 @@ def find_streams(
     """The columns that name the streams, and those that may yet prove to."""
     aside = preview.table.aside
     free = [n for n in free if aside.get(n) != METADATA and not names.RADIO.holder(n)]
+    free = [name for name in free if not _is_remark(preview, name)]
     named = list(_by_name(preview, free))
     if named and names.word(named[-1]) == "stream":
         return named[-1:], []
@@ -73,6 +74,14 @@ def _question(named: list[str], found: list[str]) -> Doubt:
     )
 
 
+def _is_remark(preview: Preview, name: str) -> bool:
+    """One value on a few rows, as some loggers write their serial number."""
+    if preview.content(name) not in ("text", "number") or not _is_id(name):
+        return False
+    cells, codes = preview.spellings(name)
+    return len(cells) == 2 and "" in cells and bool(np.mean(codes == cells.index("")) > 0.9)
+
+
 def _by_name(preview: Preview, free: list[str]) -> Iterator[str]:
     for name in free:
         word, content = names.word(name), preview.content(name)
@@ -95,7 +104,7 @@ def _is_id(name: str) -> bool:
 
 
 def _is_label(preview: Preview, name: str) -> bool:
-    if VALUE.fits(name) or names.CALENDAR.fullmatch(names.word(name)):
+    if VALUE.fits(name) or names.is_calendar(name):
         return False
     is_text = preview.content(name) == "text"
     if not is_text and (not preview.is_whole(name) or names.COUNTER.fits(name)):
@@ -148,20 +157,22 @@ def _tells_apart(
         _is_calmer(steps_within(values, split), np.diff(values[order])[paired][changes])
         for values in witnesses
     )
+    is_irregular = together < 0.5 and turns > 0.3 and not PASSING.fits(name)
     if is_text:
         steadies = turns > 0.05 and keeps_pace and together < 0.5
-        irregular = together < 0.5 and turns > 0.3 and not PASSING.fits(name)
         # Shifts and weekdays take strict turns too, but slowly.
         alternates = turns > 0.9 and keeps_pace and np.nanmedian(np.abs(steps)) < _HOUR
         mingles = alternates or (_is_id(name) and turns > 0.3)
-        return bool(overlaps or steadies or mingles or (calms and (keeps_pace or irregular)))
-    if _is_id(name) and (keeps_pace or names.IDENTIFIER.fits(name)) and (overlaps or calms):
+        return bool(overlaps or steadies or mingles or (calms and (keeps_pace or is_irregular)))
+    # Numbers must show more, since they may be a coarse sensor's, or count round and round.
+    sizes = np.bincount(label)
+    are_peers = len(sizes) <= _MOST_LABELS and 2 * sizes.min() > sizes.max()
+    is_even = keeps_pace or (are_peers and names.IDENTIFIER.fits(name))
+    if _is_id(name) and is_even and (overlaps or calms or turns > 0.3):
         return True
-    # A number that counts round and round divides any steady stream into steady ones.
-    at_once = len(times) / len(np.unique(times))
-    fits_clock = turns < 0.05 or label.max() + 1 <= 1.5 * at_once
-    is_named = _is_id(name) and turns > 0.3
-    return bool(keeps_pace and (calms or is_named or (overlaps and fits_clock)))
+    at_once = np.mean(np.abs(steps) <= np.nanmean(np.abs(steps)) / 10) > 0.95 - 1 / len(sizes)
+    coincides = (overlaps and turns < 0.05) or (turns > 0.4 and at_once)
+    return bool((keeps_pace and (calms or coincides)) or (calms and is_irregular and are_peers))
 
 
 def _steadiness(times: Floats, streams: Rows) -> float:

@@ -71,7 +71,7 @@ def test_a_closed_pipe_ends_quietly(program, log, flags):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([*program, "segment", log, *flags], **pipes) as process:
         process.stdout.close()
-        assert process.stderr.read() == b""
+        assert process.stderr.read().endswith(b"channels: flow, heat\n")
     assert process.returncode == 141
 
 

@@ -18,7 +18,7 @@ def outage(r):
     return "I/O Timeout" if 20 < r.i < 50 else "Shut'n" if 50 <= r.i < 70 else r.flow
 
 
-# Each is refused. The words after it are what only the user knows, where the advice leaves a choice.
+# Each is refused. Where the advice leaves a choice, the words after it are the right one.
 REFUSED = {
     "words for an outage": (table("time,flow", lambda r: f"{r.iso},{outage(r)}"), ""),
     "words in messages": (

@@ -180,6 +180,29 @@ add(
     lambda r: f"{r.west:%Y-%m-%d %H:%M},{r.flow},{r.load}",
     gives=alone(BOTH),
 )
+add(
+    "a serial number on the first row",
+    "time,flow,Serial Number,Device",
+    lambda r: f"{r.iso},{r.flow}," + ("," if r.i else "4471,EL-2"),
+    gives=alone(FLOW),
+)
+add("signs set apart", "time,flow", lambda r: f"{r.iso},+ {r.flow}", gives=alone(FLOW))
+add(
+    "dates as digits", "MESS_DATUM;flow", lambda r: f"{r.at:%Y%m%d%H%M};{r.flow}", gives=alone(FLOW)
+)
+add(
+    "a date in parts",
+    "yr,mo,dy,hr,mn,flow",
+    lambda r: f"{r.at:%Y,%m,%d,%H,%M},{r.flow}",
+    gives=alone(FLOW),
+    seconds=None,
+)
+add(
+    "the date written once",
+    "date,time,flow",
+    lambda r: f"{'' if r.i else '2024-09-16'},{r.at:%H:%M},{r.flow}",
+    gives=alone(FLOW),
+)
 
 # Instruments
 HUNDREDTHS, MICROS = np.arange(N) / 100, (np.arange(N) - 50) * 2e-6
@@ -475,6 +498,22 @@ add(
     gives={"weir": FLOW},
     said=("sent",),
 )
+add(
+    "line protocol, a point over several lines",
+    [
+        f"system {fields} {r.s}"
+        for r in ROWS
+        for fields in (f"flow={r.flow},load={r.load}", f"uptime={60 * r.i}i", 'since="1 day"')
+    ],
+    gives={"system": BOTH},
+)
+add(
+    "bursts",
+    [{"fs": 12, "x": [r.flow for r in d]} for d in DOZENS],
+    gives=alone(FLOW),
+    seconds=None,
+)
+add("opentsdb", [[{"metric": n, "dps": {r.s: r.both[n] for r in ROWS}} for n in BOTH]], gives=BOTH)
 
 
 def kcat(r, payload, key="w"):

@@ -94,6 +94,7 @@ def test_times_of_day_run_on_past_midnight(read):
 
 def test_the_column_name_gives_the_unit_of_elapsed_time(read):
     assert read(log(0, 4, name="Time (ms)")).times == {"log": [0, 4000]}
+    assert read(log(0, 4, name="TimeUS")).times == {"log": [0, 4]}
     assert read(log(0, 0.25, name="t")).times == {"log": [0, 250_000]}
 
 

@@ -32,7 +32,7 @@ def test_no_change_point_comes_with_a_reason(cli, samples, flags, reason):
 
 def test_streams_that_share_a_reason_share_a_note(cli):
     result = cli("segment", "--each", stdin="a,b\n" + "3,4\n" * 200)
-    assert result.stderr == "a, b: no change point: the signal is constant\n"
+    assert result.stderr.splitlines()[1:] == ["a, b: no change point: the signal is constant"]
 
 
 def test_elapsed_times_are_not_shown_as_dates(cli, signal):

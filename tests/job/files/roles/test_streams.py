@@ -45,10 +45,19 @@ def test_sensors_are_told_apart_by_an_id_or_else_the_reader_asks(read, order, id
     assert read(text, stream_columns=("Becken",)).samples == apart(ids)
 
 
-def test_sensors_that_send_at_no_pace_are_told_apart_by_their_levels(read):
+@pytest.mark.parametrize("ids", ["ab", "12"])
+def test_sensors_that_send_at_no_pace_are_told_apart_by_their_levels(read, ids):
     rows = sorted(in_turns(lambda r, k, name, v: (r.s + JITTER[r.i, k], k, v)))
     with pytest.raises(FileError, match="--stream-column 'Becken'"):
-        read(saved(rows, "Becken", "ab"))
+        read(saved(rows, "Becken", ids))
+
+
+def test_numbered_sensors_at_one_level_are_told_apart_by_their_times_or_by_the_name(read):
+    rows = in_turns(lambda r, k, name, v: (r.s + k / 1000, k, JITTER[r.i, k]))
+    with pytest.raises(FileError, match="--stream-column 'index'"):
+        read(saved(rows, "index", "01"))
+    rows = [(r.s, int(JITTER[r.i, 0] % 3), r.load) for r in ROWS]
+    assert sorted(read(saved(rows, "id", "789")).samples) == list("789")
 
 
 @pytest.mark.parametrize("as_json", [False, True], ids=["csv", "json"])
@@ -89,6 +98,14 @@ STATES = {
     "a coarse clock and a coarse sensor": lambda r: (r.s // 240, int(JITTER[r.i, 0]), r.flow),
     "a coarse clock and a counter": lambda r: (r.s // 300, r.i % 32, r.flow),
 }
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"), [("HH", lambda r: r.i % 24), ("channel", lambda r: int(JITTER[r.i, 0] % 3))]
+)
+def test_neither_does_the_hour_or_a_radios_channel(read, name, cell):
+    rows = "".join(f"{r.s + 86_400 * (r.i // 24) - 60 * r.i},{cell(r)},{r.load}\n" for r in ROWS)
+    assert len(read(f"time,{name},x\n{rows}").rows) == N
 
 
 @pytest.mark.parametrize("kind", STATES)
