@@ -8,7 +8,8 @@ import json
 from importlib import metadata
 from pathlib import Path
 
-from segstream.job.local import Broker, Cluster, workspace
+from segstream.job.local import Broker, Cluster, wait_until, workspace
+from tests.manual import ROOT
 
 from . import default_streams
 from .rig import Rig, Sensor, by_stream, regimes
@@ -62,6 +63,7 @@ def with_the_paper_preset(rig):
     # Too few for a stride, so these are held in the gate, beside their streams' tails.
     rounds.append([sensor.reading(1) for sensor in sensors for _ in range(3)])
     before = by_stream(send_in_rounds(rig, rounds))
+    wait_until(lambda: rig.metrics("waiting_readings")[0] >= 3, "readings in the gate")
     savepoint = stop(rig)
     rest = [reading for s in sensors for reading in (s.reading(LENGTH - s.sent), s.end())]
     change_points = {
@@ -101,7 +103,7 @@ def store(target, make, settings):
     with (
         workspace() as folder,
         Broker(folder / "kafka") as broker,
-        Cluster(folder / "flink", light=True) as cluster,
+        Cluster(folder / "flink", conf=ROOT / "flink-conf", light=True) as cluster,
         Rig(broker, cluster, folder, name=f"stored-{target.name}", partitions=1, **settings) as rig,
     ):
         # State under this size lies in the file `_metadata`, and the rest in files beside it.
