@@ -14,6 +14,7 @@ from kafka import KafkaConsumer
 
 from segstream.job.kafka.preflight import check_kafka
 from segstream.job.local import wait_until
+from segstream.job.local.flink_job import fetch
 from segstream.job.local.process import free_ports
 from segstream.job.settings.kafka import KafkaSettings
 
@@ -93,6 +94,23 @@ def test_the_kafka_command_serves_the_jobs_topics_until_it_is_killed(scratch):
         check_kafka(KafkaSettings(bootstrap_servers=address), topics, timeout=60)
 
     assert kafka.returncode == 130
+
+
+def test_the_kafka_command_can_run_a_cluster_alone_for_a_broker_elsewhere(scratch):
+    (port,) = free_ports(1)
+    flags = [
+        "--flink",
+        "--no-broker",
+        "--flink-port",
+        str(port),
+        "--brokers",
+        "elsewhere.invalid:1",
+    ]
+    with running(scratch, "kafka", *flags) as command:
+        assert any(line.startswith("Ready") for line in command.stderr)
+        assert json.loads(fetch(port, "/overview"))["slots-total"] == 4
+
+    assert command.returncode == 130
 
 
 def test_the_feed_sends_readings_to_the_jobs_topic(scratch, broker, new_topic):

@@ -35,7 +35,8 @@ def leave_an_older_checkpoint(state):
 
 def send_the_rest(rig, sample):
     # These stand in for the records before the savepoint. Read again, they would be rejected.
-    for _ in range(sample["records_read"]):
+    # Later releases store the topic's id, and must read this new topic from its start.
+    for _ in range(sample["records_read"] if "0.1.0" in sample["name"] else 0):
         rig.send_bytes(b"read already", None)
     rig.send(*sample["readings"])
 
@@ -106,7 +107,9 @@ def test_streams_with_the_default_detector_go_on_from_a_stored_savepoint(
         assert [e["index"] for e in new] == pytest.approx([e["index"] for e in old], abs=60)
         # A lost or doubled reading would shift the indices against the times.
         assert all(e["timestamp"] == START_MS + STEP_MS * e["index"] for e in new)
-        assert new[0]["state_before"] == guesses[stream][0].state == 0
+        # A stream from before there were states starts at 0.
+        assert new[0]["state_before"] == old[0].get("state_before", 0)
+        assert "state_before" in old[0] or guesses[stream][0].state == 0
         # Only the savepoint knows these.
         for field in ("segment_start", "segment_start_timestamp"):
             assert new[0][field] == old[0][field]

@@ -20,7 +20,20 @@ def test_the_public_surface_only_grows(promised):
 
 # Settings that take only some text, or only beside another one.
 VALUES = {"kafka.bootstrap_servers": "kafka:1", "kafka.password": "${env:X}"}
+VALUES |= {"kafka.token_url": "https://login/token", "fields.timezone": "Asia/Tokyo"}
+VALUES |= {"registry.url": "https://other:8081", "registry.password": "${env:X}"}
+VALUES |= {"kafka.sasl_mechanism": "PLAIN"}
 LOGIN = {"kafka.sasl_mechanism": "SCRAM-SHA-512", "kafka.username": "other"}
+OAUTH = {"kafka.sasl_mechanism": "OAUTHBEARER", "kafka.token_url": "https://other/token"}
+REGISTRY = {"registry.url": "https://registry:8081", "registry.username": "other"}
+BESIDE = {
+    "kafka.token_url": OAUTH,
+    "kafka.scope": OAUTH,
+    "input.format": REGISTRY,
+    "input.schema_file": {"input.format": "avro"},
+    "input.message_type": {"input.format": "protobuf", "input.schema_file": "x"},
+    **{f"registry.{name}": REGISTRY for name in ("username", "password", "ca_file")},
+}
 
 
 def in_force(settings, table, name):
@@ -33,18 +46,21 @@ def test_every_setting_takes_effect_as_a_flag_and_from_the_environment(promised)
     for table, settings in promised["settings"].items():
         for name, about in settings.items():
             key = f"{table}.{name}"
-            others = {other: text for other, text in LOGIN.items() if other != key}
+            beside = LOGIN | BESIDE.get(key, {})
+            others = {other: text for other, text in beside.items() if other != key}
             usual = in_force(load_settings(flags=LOGIN, environ={}), table, name)
             if isinstance(usual, dict):
                 continue
-            if isinstance(usual, bool):
+            if key in VALUES:
+                value = VALUES[key]
+            elif isinstance(usual, bool):
                 value = not usual
             elif about.get("enum"):
                 value = next(choice for choice in about["enum"] if choice != usual)
             elif "minimum" in about:
-                value = (usual or 100) * 2
+                value = min((usual or 100) * 2, about.get("maximum", 2**40))
             else:
-                value = VALUES.get(key, "x")
+                value = "x"
             text = json.dumps(value).strip('"')
             variable = f"SEGSTREAM_{table}_{name}".upper()
             flagged = load_settings(flags=others | {key: text}, environ={})
