@@ -35,6 +35,10 @@ def text_note(streams: list[str]) -> str:
     return f"left out {listed(streams)}, which send(s) text; --missing marks a word as a gap"
 
 
+def new_fields_note(fields: list[str]) -> str:
+    return f"left out {listed(fields)}, which the first records do not have"
+
+
 class TableReader:
     """Reads the `first` table and those after it. `name` is that of a file's only stream."""
 
@@ -98,7 +102,7 @@ class TableReader:
         if all(map(is_value, self._numbers)) and not picks:
             self._numbers |= {name: self._new_numbers() for name in filter(is_value, new)}
         if new := [name for name in new if name not in self._numbers]:
-            self._logbook.note(f"left out {listed(new)}, which the first records do not have")
+            self._logbook.note(new_fields_note(new))
 
     def _rows_by_stream(self, table: Table) -> dict[str, Rows]:
         if not self._roles.stream:

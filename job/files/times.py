@@ -1,7 +1,7 @@
 """A column of times, as microseconds since 1970 in UTC."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 
@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .dates import DATE, date_first, moment, time_of_day
+from .date_order import find_order
+from .dates import date_first, moment, time_of_day
 from .numbers import Numbers, is_missing
 from .options import Notify, ReadOptions
 from .table import (
@@ -46,7 +47,6 @@ _AROUND_MINUTES = (
     r"^(?P<hour>(?:[^:]*[^:\d+-])?\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d))?"
     r"(?:[.,](?P<fraction>\d+))?(?P<rest>\D.*)?$"
 )
-_ASK_ORDER = "does not show which is the day and which the month; say --date-order dmy, mdy or ymd"
 
 
 def unit_in(header: str) -> str | None:
@@ -157,14 +157,7 @@ class Times:
     def _from_dates(self, cells: Texts, on_bad: OnBadCell) -> Floats:
         hours, which, within = _by_hour(cells)
 
-        def rough(order: str) -> Floats:
-            moments = [moment(hour, order) for hour in hours]
-            starts = [m.replace(tzinfo=timezone.utc).timestamp() if m else np.nan for m in moments]
-            return np.asarray(1e6 * np.array(starts)[which] + within)
-
-        if not self._order and (doubtful := self._settle_order(hours, rough)) is not None:
-            row = int(np.argmax(which == doubtful))
-            raise CellError(row, f"{quote(cells[row])} {_ASK_ORDER}")
+        self._order = self._order or find_order(cells, hours, which, within, self._notify)
         times = self._unfolded(
             [moment(hour, self._order or "dmy") for hour in hours], which, within
         )
@@ -180,51 +173,6 @@ class Times:
                 cause = f"{quote(cells[row])} is not a date and time{order}"
                 on_bad(row, cause, "mend the cell, or do without times with --time-column none")
         return times
-
-    def _settle_order(self, hours: list[str], rough: Callable[[str], Floats]) -> int | None:
-        """Find the order of day, month and year, or return a text that leaves it in doubt."""
-        found = {i: d for i, hour in enumerate(hours) if (d := DATE.match(hour)) and len(d[1]) < 4}
-        n_days = len({date.groups() for date in found.values()})
-        doubtful = None
-        for place, date in found.items():
-            first, second, is_short = int(date[1]), int(date[3]), len(date[4]) < 4
-            if is_short and date[2] == "-":
-                doubtful = place
-                break
-            if second > 12:
-                self._order = "mdy"
-            elif first > 12 and is_short:
-                self._order = self._day_or_year_first(date, n_days, rough)
-            elif first > 12 or date[2] == ".":
-                self._order = "dmy"
-            else:
-                doubtful = place if doubtful is None and first != second else doubtful
-                continue
-            return None if self._order else place
-        if doubtful is not None and n_days > 1:
-            # Rows that run on past midnight show the day: in another order, a month is missing.
-            has_years = any(len(date[4]) == 4 for date in found.values())
-            even = [o for o in ("dmy", "mdy", "ymd")[: 2 if has_years else 3] if _is_even(rough(o))]
-            self._order = even[0] if len(even) == 1 else None
-        return None if self._order else doubtful
-
-    def _day_or_year_first(
-        self, date: re.Match[str], n_days: int, rough: Callable[[str], Floats]
-    ) -> str | None:
-        """The order of dates like 25/04/14. In the wrong one, days become years."""
-        times = {order: rough(order) for order in ("dmy", "ymd")}
-        n_bad = {order: int(np.isnan(each).sum()) for order, each in times.items()}
-        if n_bad["dmy"] != n_bad["ymd"] or np.isnan(times["dmy"]).all():
-            return min(n_bad, key=n_bad.__getitem__)
-        if n_days > 1:
-            return min(times, key=lambda order: np.nansum(np.abs(np.diff(times[order]))))
-        if date[2] == "." or 2000 + int(date[1]) > datetime.now().year:
-            return "dmy"
-        # Day first is far commoner, and holds unless it would make the file much older.
-        if int(date[1]) - int(date[4]) > 5:
-            return None
-        self._notify(f"{quote(date[0])} was read with the day first; --date-order names another")
-        return "dmy"
 
     def _in_zone(self, local: Floats) -> Floats:
         if self._zone is timezone.utc:
@@ -275,11 +223,6 @@ def _by_hour(cells: Texts) -> tuple[list[str], Rows, Floats]:
     hours, which = spellings(pc.coalesce(zeroed, cells))
     within: Floats = np.floor(seconds.fill_null(0).to_numpy() * 1e6 + 1e-4)
     return list(map(date_first, hours)), which, within
-
-
-def _is_even(times: Floats) -> bool:
-    steps = np.diff(np.unique(times[~np.isnan(times)] // 1e6))
-    return bool(len(steps) and steps.max() <= 20 * np.median(steps))
 
 
 def _are_days(values: Floats) -> bool:

@@ -18,7 +18,7 @@ from ..roles.choice import Roles, find_axes, find_roles, rough_times
 from ..roles.preview import Preview
 from ..roles.streams import Lookout
 from ..table import Table, listed
-from ..tabular import TableReader
+from ..tabular import TableReader, new_fields_note
 from .envelopes import Opener
 from .fitting import USUAL, Fitter, job_flags, with_fields, with_flags
 from .replay import AS_THEY_COME, Decoding, Replay, quiet_decoder
@@ -56,9 +56,8 @@ class Dump:
         root = "payload." * tabulator.is_wrapped
         options = with_fields(self._options, self._given, table, root)
         fitter = Fitter(records, tabulator, encoding, self._name, self._options)
-        decoding, roles = self._as_given(fitter, table, options) or self._fit(
-            fitter, table, options
-        )
+        as_given = self._as_given(fitter, table, options)
+        decoding, roles = as_given or self._fit(fitter, table, options)
         self.columns, batches = roles.summary(), chain([first], batches)
         if decoding is None:
             self.for_job = "this was read as a table, since no [fields] make the job read it so"
@@ -68,7 +67,8 @@ class Dump:
             self.for_job = f"the job cannot open the base64 in {listed(opened)}, as was done here"
         elif flags := job_flags(decoding, self._given, table):
             self.for_job = f"the job reads such messages alike with {flags}"
-        yield from self._decoded(batches, tabulator, table, roles, decoding)
+        rules = self._rules if as_given and self._rules else AS_THEY_COME
+        yield from self._decoded(batches, tabulator, table, roles, decoding, rules)
 
     def _records(self, start: str, pieces: Iterator[str]) -> Iterator[RecordBatch]:
         records: list[Record] = []
@@ -92,9 +92,8 @@ class Dump:
         if not (is_set or self._rules) or options.columns or options.exclude or not table:
             return None
         # Any other command writes the messages anew, and leaves the channels to the job.
-        fields = with_flags(
-            structs.replace(given, each=given.each and bool(self._rules)), self._options
-        )
+        each = given.each and bool(self._rules)
+        fields = with_flags(structs.replace(given, each=each), self._options)
         axes = find_axes(Preview(table, options), options)
         probe = Replay(fitter.as_given(fields, axes, ()), AS_THEY_COME, Scratch())
         some = fitter.first[:_CHECKED_RECORDS]
@@ -136,11 +135,8 @@ class Dump:
         except FileError:
             # The job reads some words as numbers, such as on and off.
             roles = replace(find_axes(Preview(table, options), options), values=["value"])
-            if (
-                "value" in table.columns
-                and not options.columns
-                and (decoding := fitter.fit(fields, roles, None))
-            ):
+            is_usual = "value" in table.columns and not options.columns
+            if is_usual and (decoding := fitter.fit(fields, roles, None)):
                 return decoding, roles
             raise
         logbook = Scratch()
@@ -172,8 +168,9 @@ class Dump:
         first: Table,
         roles: Roles,
         decoding: Decoding,
+        rules: Rules,
     ) -> Iterator[tuple[list[Block], bool]]:
-        replay = Replay(decoding, self._rules or AS_THEY_COME, self._logbook)
+        replay = Replay(decoding, rules, self._logbook)
         lookout = Lookout(roles.stream, roles.suspects, roles.values)
         known, before = set(first.columns), list[Record]()
         for records, caught_up in batches:
@@ -184,16 +181,10 @@ class Dump:
             checked = before + records if is_odd else _end_of(records)
             for place, table in enumerate(tabulator.tables(checked, Scratch())):
                 lookout.check(table, rough_times(table, roles.time, self._options), place > 0)
-                new = [name for name in table.columns if name not in known]
+                new = [n for n in table.columns if n not in known and n not in table.aside]
                 known.update(new)
-                if (
-                    new
-                    and decoding.fields.value != "."
-                    and (new := [n for n in new if not n.startswith(f"{decoding.fields.value}.")])
-                ):
-                    self._logbook.note(
-                        f"left out {listed(new)}, which the first records do not have"
-                    )
+                if new := [name for name in new if not decoding.takes_whole(name)]:
+                    self._logbook.note(new_fields_note(new))
             before = records[-1:]
             yield blocks, caught_up
         yield replay.finish(), True

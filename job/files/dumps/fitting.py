@@ -156,8 +156,6 @@ class Fitter:
         paths = list(map(self._path, roles.values))
         if all(map(is_value, roles.values)):
             yield {}, ""
-        if not paths:
-            return
         root = roles.values[0].removesuffix(paths[0])
         if len(paths) == 1 and not self.options.each:
             yield {"value": paths[0]}, ""
@@ -181,17 +179,16 @@ def job_flags(decoding: Decoding, given: Fields, table: Table) -> str:
     }
     words = [w for w in decoding.fields.missing if w not in _WORDS or (w and w in used)]
     changes["missing"] = tuple(dict.fromkeys([*given.missing, *words]))
-    flags = (
-        [] if decoding.encoding.format == "json" else [f"input.format={decoding.encoding.format}"]
-    )
-    for name, value in changes.items():
-        if value != getattr(given, name):
-            is_plain = type(value) is tuple and all("," not in str(item) for item in value)
-            text = ",".join(map(str, value)) if is_plain else value
-            flags.append(
-                f"fields.{name}={text if type(text) is str else msgspec.json.encode(text).decode()}"
-            )
-    return " ".join(f"--set {shlex.quote(flag)}" for flag in flags)
+    changes = {f"fields.{n}": value for n, value in changes.items() if value != getattr(given, n)}
+    if decoding.encoding.format != "json":
+        changes = {"input.format": decoding.encoding.format} | changes
+    return " ".join(f"--set {shlex.quote(f'{n}={_as_flag(v)}')}" for n, v in changes.items())
+
+
+def _as_flag(value: object) -> str:
+    if type(value) is tuple and all("," not in str(item) for item in value):
+        return ",".join(map(str, value))
+    return value if type(value) is str else msgspec.json.encode(value).decode()
 
 
 def _size(blocks: list[Block]) -> int:

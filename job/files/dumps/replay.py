@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ....core import DetectorSettings
 from ....operators.formats.decoder import Decoder
+from ....operators.formats.paths import WHOLE
 from ....operators.messages import DeadLetter, Event
 from ....operators.records import Parcel, Record
 from ....operators.settings import Encoding, Fields, Rule, Rules, StreamSettings
@@ -98,6 +99,11 @@ class Decoding:
     overrides_key: bool = False
     channel_prefix: str = ""
     stream_prefix: str | None = None
+
+    def takes_whole(self, column: str) -> bool:
+        """Whether the column lies in an object of which all numbers are read."""
+        path, holder = column.removeprefix("payload."), self.fields.value
+        return not self.fields.channels and (holder == WHOLE or f"{path}.".startswith(f"{holder}."))
 
     def stream_name(self, stream: str) -> str:
         if self.stream_prefix is None:
