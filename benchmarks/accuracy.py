@@ -100,10 +100,11 @@ def errors_table(parts: Mapping[str, Sequence[Series]], results: Results) -> Non
         labelled = sum(len(one.change_points) for one in series)
         for preset in PRESETS:
             total = _total(results[preset], series)
+            shares = map(percent, (total.covering, total.live_covering, total.f1))
             counts = (labelled, total.misses, total.false_alarms, total.live_median_delay)
-            rows.append([f"{name}, {preset}", percent(total.f1), *map(count, counts)])
-    header = ["Data", "F1", "Labelled", "Missed", "False alarms", "Live delay"]
-    title = "Errors. F1 is a mean in %, the delay a median in samples."
+            rows.append([f"{name}, {preset}", *shares, *map(count, counts)])
+    header = ["Data", "Covering", "Live", "F1", "Labelled", "Missed", "False alarms", "Live delay"]
+    title = "Errors. Covering, live Covering and F1 are means in %, the delay a median in samples."
     table(title, header, rows)
 
 

@@ -152,7 +152,10 @@ def _servers() -> Iterator[tuple[Broker, Cluster]]:
         Cluster(
             Path(folder, "flink"),
             conf=CHECKOUT / "flink-conf",
-            options={"taskmanager.memory.process.size": "4g"},
+            options={
+                "taskmanager.memory.process.size": "4g",
+                "taskmanager.memory.task.off-heap.size": "0m",
+            },
         ) as cluster,
     ):
         yield broker, cluster

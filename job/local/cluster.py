@@ -67,10 +67,12 @@ class Cluster(Server):
             "rest.port": self.rest_port,
             "jobmanager.rpc.port": rpc_port,
             "blob.server.port": 0,
-            # Each job leaves its classes loaded, and a cluster for trying things sees many jobs.
+            # Each job leaves its classes loaded, with their pools of direct memory, and a cluster
+            # for trying things sees many jobs.
             "jobmanager.memory.process.size": "1280m",
             "jobmanager.memory.jvm-metaspace.size": "512m",
-            "taskmanager.memory.process.size": "3g",
+            "taskmanager.memory.process.size": "3600m",
+            "taskmanager.memory.task.off-heap.size": "256m",
             "taskmanager.memory.jvm-metaspace.size": "1400m",
             "taskmanager.numberOfTaskSlots": slots,
             **{f"env.java.opts.{role}": " ".join(QUICK_START) for role in quick},
