@@ -4,9 +4,11 @@ A few faulty rows are set aside aloud; many mean that the file is misunderstood.
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .options import FileError, Notify
+from .table import listed
 
 SKIPPED = "the row was skipped"
 IDLE = "record(s) hold no sample, and were skipped"
@@ -37,11 +39,20 @@ class Logbook:
         self._n_rows = self._n_faults = 0
         self._counts: Counter[str] = Counter()
         self._starts: dict[str, str] = {}
+        self._texts: set[str] = set()
 
     def note(self, message: str) -> None:
         if message not in self._said:
             self._said.add(message)
             self._notify(message)
+
+    def note_texts(self, streams: Iterable[str]) -> None:
+        """Name the streams that are left out for sending text, each once."""
+        if new := [name for name in dict.fromkeys(streams) if name not in self._texts]:
+            self._texts.update(new)
+            self.note(
+                f"left out {listed(new)}, which send(s) text; --missing marks a word as a gap"
+            )
 
     def count(self, what: str, number: int, place: str = "") -> None:
         """Add to a sum that is said at the end, with the first `place`."""

@@ -31,10 +31,6 @@ from .times import Times
 MISSING = "missing value(s) keep their places"
 
 
-def text_note(streams: list[str]) -> str:
-    return f"left out {listed(streams)}, which send(s) text; --missing marks a word as a gap"
-
-
 def new_fields_note(fields: list[str]) -> str:
     return f"left out {listed(fields)}, which the first records do not have"
 
@@ -57,7 +53,6 @@ class TableReader:
         self._lookout = Lookout(roles.stream, roles.suspects, roles.values)
         self._channels: dict[str, list[str]] = {}
         """Those of each stream that has given numbers. In JSON, each may have its own."""
-        self._texts: set[str] = set()
 
     def blocks(self, table: Table) -> list[Block]:
         self._meet_new_fields(table)
@@ -126,9 +121,7 @@ class TableReader:
         texts = [name for name in young if is_text[streams[name]].mean() > 0.5]
         if not self._roles.stream or (len(texts) == len(streams) and not self._channels):
             return []
-        if new := [name for name in texts if name not in self._texts]:
-            self._texts.update(new)
-            self._logbook.note(text_note(new))
+        self._logbook.note_texts(texts)
         return [row for name in texts for row in streams.pop(name).tolist()]
 
     def _parts(

@@ -8,17 +8,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
-from ...operators.formats.dialects import is_envelope, is_senml, resolve_senml, with_logical_types
+from ...operators.formats.dialects import is_envelope, is_senml, with_logical_types
 from ...operators.formats.json import parse_json
 from ...operators.formats.line_protocol import parse_line, split_lines
 from ...operators.formats.paths import opened
 from ...operators.formats.recognition import KnownFormat, is_plain_text, recognise
 from ...operators.formats.schemas import schema_type, value_parser
 from ...operators.formats.serializers import NUMBERS, number_parser
-from ...operators.formats.timestamps import kafka_time
 from ...operators.messages import Rejection
 from ...operators.records import Record
 from ...operators.settings import Encoding, Fields, Format
+from ..files.dumps.tabulation import senml_readings
 from .survey import Parsed, glance
 
 _PREFIX = 5
@@ -158,7 +158,5 @@ def _in_plain_terms(message: Any, record: Record, wrapped: bool) -> Any:
         message = {"payload": message} if wrapped else message
     message = opened(message)
     if type(message) is list and message and is_senml(message):
-        usual = ("stream", "name", "timestamp", "value")
-        entries = [e for e in resolve_senml(message, kafka_time(record)) if type(e) is dict]
-        return [{name: entry[name] for name in usual if name in entry} for entry in entries]
+        return senml_readings(message, record)
     return message

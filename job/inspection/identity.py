@@ -15,7 +15,7 @@ import numpy as np
 
 from ...operators.formats.paths import KEY
 from .. import naming
-from ..files.table import Floats
+from ..files.table import Floats, combined
 from .survey import Codes, Column, Survey
 
 _MOST_LABELS = 12
@@ -81,11 +81,7 @@ def key_label(table: Survey) -> Label:
 
 def group(labels: Iterable[Label], n_rows: int) -> Codes:
     """A number from 0 for each row, which is the same where all the labels are."""
-    codes = np.zeros(n_rows, np.int64)
-    for label in labels:
-        mixed = codes * (int(label.codes.max()) + 1) + label.codes
-        codes = np.unique(mixed, return_inverse=True)[1]
-    return codes
+    return combined((label.codes for label in labels), n_rows)
 
 
 def find_identity(table: Survey, times: Floats) -> list[Label]:

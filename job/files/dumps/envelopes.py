@@ -4,6 +4,7 @@ import base64
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from ....operators.formats.dialects import is_senml
@@ -35,7 +36,6 @@ class Opener:
 
     def __init__(self) -> None:
         self.rewritten: set[str] = set()
-        self._shapes: dict[tuple[str, ...], dict[str, str]] = {}
         self._senml: dict[str, Any] = {}
         self._closed: set[str] = set()
         self._n_plain = 0
@@ -44,7 +44,7 @@ class Opener:
         """`value` is the record's JSON, or None if it was not parsed."""
         if type(value) is not dict:
             return record
-        if parts := self._kafka_parts(tuple(value)):
+        if parts := _kafka_parts(tuple(value)):
             return _from_kafka({role: value[name] for role, name in parts.items()}, record)
         if self._senml or (type(value.get("bn")) is str and is_senml([value])):
             # A pack that is a whole file comes record by record, and its base holds for them all.
@@ -74,19 +74,18 @@ class Opener:
                 except Rejection:
                     self._closed |= {path} - self.rewritten
 
-    def _kafka_parts(self, names: tuple[str, ...]) -> dict[str, str]:
-        """The field for each part of a Kafka record, if these are the fields of one."""
-        if names not in self._shapes:
-            if len(self._shapes) > 1000:
-                self._shapes.clear()
-            fields = {key(name): name for name in names}
-            payload = next((word for word in _PAYLOADS if word in fields), None)
-            others = fields.keys() - {payload}
-            is_kafka = payload and "offset" in fields and all(map(_OF_KAFKA.fullmatch, others))
-            parts = {role: fields[role] for role in ("key", "topic", "ts") if role in fields}
-            parts |= {"ts": fields["timestamp"]} if "timestamp" in fields else {}
-            self._shapes[names] = parts | {"value": fields[payload]} if payload and is_kafka else {}
-        return self._shapes[names]
+
+@lru_cache(maxsize=1000)
+def _kafka_parts(names: tuple[str, ...]) -> dict[str, str]:
+    """The field for each part of a Kafka record, if these are the fields of one."""
+    fields = {key(name): name for name in names}
+    payload = next((word for word in _PAYLOADS if word in fields), None)
+    others = fields.keys() - {payload}
+    if not (payload and "offset" in fields and all(map(_OF_KAFKA.fullmatch, others))):
+        return {}
+    parts = {role: fields[role] for role in ("key", "topic", "ts") if role in fields}
+    parts |= {"ts": fields["timestamp"]} if "timestamp" in fields else {}
+    return parts | {"value": fields[payload]}
 
 
 def _from_kafka(parts: dict[str, Any], record: Record) -> Record:

@@ -24,7 +24,7 @@ from ..chronology import Chronology
 from ..logbook import IDLE, Fault, Logbook
 from ..numbers import cure_for_words
 from ..table import Floats
-from ..tabular import MISSING, text_note
+from ..tabular import MISSING
 from .scanning import MEND
 
 AS_THEY_COME = Rules(Rule(stream=StreamSettings(order="arrival")))
@@ -125,7 +125,6 @@ class Replay:
         self._chronology = Chronology(logbook)
         self._open: dict[str, tuple[Stream, Recorder]] = {}
         self._lives: dict[str, int] = {}
-        self._texts: set[str] = set()
         self.first_letter: DeadLetter | None = None
         self._n_out_of_order = 0
 
@@ -192,7 +191,7 @@ class Replay:
         return stream in self._open or stream in self._lives or not (self._open or self._lives)
 
     def _set_aside(self, letters: list[DeadLetter]) -> None:
-        texts = {}
+        texts = []
         found = (_WORD.search(letter.detail) for letter in letters if self._is_heard(letter.stream))
         words = list(dict.fromkeys(word[1] or word[2] for word in found if word))
         for letter in letters:
@@ -204,13 +203,11 @@ class Replay:
             elif letter.reason == "missing_field" and stream:
                 self._logbook.count(IDLE, 1, f"line {line}")
             elif letter.reason == "wrong_type" and stream and not self._is_heard(stream):
-                texts[stream] = line
+                texts.append(stream)
             else:
                 cause = letter.detail
                 cure = "segment them with --each" if "fields.each" in cause else MEND
                 if _WORD.search(cause):
                     cause, cure = cause.partition(";")[0], cure_for_words(words)
                 self._logbook.fault(Fault(line, f"line {line}: {cause}", cure))
-        if new := [stream for stream in texts if stream not in self._texts]:
-            self._texts.update(new)
-            self._logbook.note(text_note(new))
+        self._logbook.note_texts(texts)

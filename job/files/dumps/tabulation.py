@@ -31,7 +31,6 @@ Leaves = dict[str, Any]
 
 _OFFSET = "$offset"
 _BESIDE = "beside the value"
-_OF_DEBEZIUM = ("before.", "source.", "transaction.")
 
 
 class Tabulator:
@@ -58,8 +57,7 @@ class Tabulator:
         rows = ((r.offset or 0, row) for r in records for row in self._rows(r, logbook))
         while batch := list(islice(rows, 200)):
             batch += islice(rows, rows_per_table(max(len(row) for _, row in batch)) - 200)
-            if table := self._table(batch):
-                yield table
+            yield self._table(batch)
 
     def _table(self, batch: list[tuple[int, dict[str, str]]]) -> Table:
         columns: dict[str, list[str | None]] = {}
@@ -108,14 +106,7 @@ class Tabulator:
             return [] if payload is None else [{"payload": payload}]
         if type(message := opened(message)) is not list or dict not in map(type, message):
             return [message]
-        if not dialects.is_senml(message):
-            return message
-        entries = (
-            e for e in dialects.resolve_senml(message, kafka_time(record)) if type(e) is dict
-        )
-        return [
-            {n: e[n] for n in ("stream", "name", "timestamp", "value") if n in e} for e in entries
-        ]
+        return senml_readings(message, record) if dialects.is_senml(message) else message
 
     def _rows(self, record: Record, logbook: Logbook) -> Iterator[dict[str, str]]:
         outer = {KEY: record.key.decode(errors="replace")} if record.key else {}
@@ -200,6 +191,13 @@ class Tabulator:
         has_own = any(naming.VALUE.fits(p) or p == "values" for each in found[path] for p in each)
         has_block = any(is_named_time(p) and type(c) is list for p, c in found[path][0].items())
         return [path, *([] if has_own or has_block else self._find_lists(found[path][:100]))]
+
+
+def senml_readings(pack: list[Any], record: Record) -> list[dict[str, Any]]:
+    """The records of a SenML pack, with only the fields that the job reads."""
+    usual = ("stream", "name", "timestamp", "value")
+    entries = [e for e in dialects.resolve_senml(pack, kafka_time(record)) if type(e) is dict]
+    return [{name: entry[name] for name in usual if name in entry} for entry in entries]
 
 
 def _point(stream: str, point: dict[str, Any]) -> dict[str, Any]:

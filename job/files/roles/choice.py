@@ -10,7 +10,7 @@ from ..table import IMPLIED, Floats, Table, combined, key, listed, tidy
 from ..times import Times
 from .clocks import find_time
 from .preview import Preview
-from .sensors import find_sensors
+from .sensors import MORE_TIMES, find_sensors
 from .streams import find_streams
 
 
@@ -56,7 +56,7 @@ def find_roles(table: Table, options: ReadOptions, notify: Notify) -> Roles:
     roles = replace(roles, values=values, left_out=left_out)
     roles.explain(notify)
     for name in left_out if roles.time else ():
-        is_twin = name.startswith(f"{roles.time[0]} (") and left_out[name] == "more times"
+        is_twin = name.startswith(f"{roles.time[0]} (") and left_out[name] == MORE_TIMES
         if is_twin and preview.spellings(name)[0] != preview.spellings(roles.time[0])[0]:
             notify("columns have times of their own; to use one's, give --time-column and --column")
     return roles

@@ -12,7 +12,7 @@ from . import names
 from .clocks import is_duration, is_named_time
 from .preview import Preview, is_linear, steps_within
 
-_TIMES, _COUNTER, _SPARSE = "more times", "a counter", "nearly empty"
+MORE_TIMES, _COUNTER, _SPARSE = "more times", "a counter", "nearly empty"
 _ENCODED = re.compile(r"[{[].*|(0x)?[\w+/\\-]{4,}={0,2}|([\da-fA-F]{2} )+[\da-fA-F]{2}", re.DOTALL)
 _OPC_GOOD = 192
 _ENOUGH_STEPS = 20
@@ -30,7 +30,7 @@ def find_sensors(
     for name in free:
         if name not in numeric:
             content = preview.content(name)
-            reasons[name] = _TIMES if content in ("time", "clock") else content
+            reasons[name] = MORE_TIMES if content in ("time", "clock") else content
         elif _is_sparse(preview, name, _filled(preview, name, streams), fullest, each):
             reasons[name] = _SPARSE
         else:
@@ -74,7 +74,7 @@ def _objection(preview: Preview, name: str, streams: Rows) -> str | None:
         return "labels"
     is_time = names.TIME.fullmatch(word) or (is_named_time(name) and preview.is_epoch(name))
     if is_time and not is_duration(preview, name):
-        return _TIMES
+        return MORE_TIMES
     if names.RADIO.holder(name) or names.ABOUT.holder(name):
         return METADATA
     if names.VALUE.fullmatch(word) or not len(known):
@@ -89,14 +89,14 @@ def _objection(preview: Preview, name: str, streams: Rows) -> str | None:
         return "a quality flag"
     is_timely = "time" in hint_of(name) or bool(names.MAYBE_TIME.fullmatch(word))
     if (is_timely and preview.is_epoch(name)) or (is_whole and _is_part_of_date(preview, name)):
-        return _TIMES
+        return MORE_TIMES
     if names.MEASURED.fits(name) and not is_timely:
         return None
     is_named = is_timely or bool(TOTAL.fits(name) or (is_whole and names.COUNTER.fits(name)))
     for steps in (steps_within(preview.numbers(name), streams), np.diff(known)):
         if _only_rises(steps, is_named, is_whole):
             is_clock = is_timely or preview.is_epoch(name) or (not is_whole and is_linear(steps))
-            return _TIMES if is_clock else _COUNTER
+            return MORE_TIMES if is_clock else _COUNTER
     return None
 
 
