@@ -26,7 +26,7 @@ lint: .venv/installed-dev ## Run ruff, and strict mypy against the built wheel
 	rm -rf build
 	$(PIP) install --no-deps --no-compile --target build/wheel .
 	cd build/wheel && "$(BIN)/mypy" --config-file ../../pyproject.toml \
-		-p segstream.core -p segstream.operators -p segstream.job
+		-p segstream.core -p segstream.operators -p segstream.job -p segstream.tools
 	MYPYPATH=build/wheel "$(BIN)/mypy" --explicit-package-bases benchmarks examples
 
 bench: .venv/installed-dev ## Measure the speed of the library, the file reader and the job

@@ -4,7 +4,7 @@ from functools import cache
 from statistics import fmean
 
 from segstream.core import OPTIONS, DetectorSettings
-from segstream.job.evaluation.scoring import detector_for
+from segstream.tools.evaluation.scoring import detector_for
 
 from .data import parser
 from .report import percent, scored, table

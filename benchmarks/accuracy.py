@@ -11,8 +11,8 @@ from pathlib import Path
 from statistics import fmean, median
 
 from segstream.core import DetectorSettings
-from segstream.job.evaluation.labelled import Series, load_folder
-from segstream.job.evaluation.scoring import (
+from segstream.tools.evaluation.labelled import Series, load_folder
+from segstream.tools.evaluation.scoring import (
     Method,
     Reported,
     Score,
@@ -21,7 +21,7 @@ from segstream.job.evaluation.scoring import (
     score,
     summarise,
 )
-from segstream.job.files.options import FileError
+from segstream.tools.files.options import FileError
 
 from .data import ECG_MARGIN, RTT_MARGIN, Data, parser
 from .report import Check, count, percent, scored, summary, table

@@ -9,8 +9,8 @@ from contextlib import closing
 from pathlib import Path
 
 from segstream.core import DetectorSettings
-from segstream.job.evaluation.labelled import Series
-from segstream.job.evaluation.scoring import Reported, Score, detector_for, summarise
+from segstream.tools.evaluation.labelled import Series
+from segstream.tools.evaluation.scoring import Reported, Score, detector_for, summarise
 
 from . import ranks
 from .data import Data, parser

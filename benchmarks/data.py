@@ -11,8 +11,8 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import NDArray
 
-from segstream.job.evaluation.labelled import Series, load_folder
-from segstream.job.files.options import ReadOptions
+from segstream.tools.evaluation.labelled import Series, load_folder
+from segstream.tools.files.options import ReadOptions
 
 from . import CHECKOUT
 

@@ -14,7 +14,7 @@ from segstream.core import DetectorSettings, segmenter
 from segstream.core.detectors import LINEUP
 from segstream.core.presets import PRESETS
 from segstream.core.shape.detector import ShapeDetector
-from segstream.job.evaluation.scoring import detector_for, summarise
+from segstream.tools.evaluation.scoring import detector_for, summarise
 
 from .data import parser
 from .report import count, percent, scored, table

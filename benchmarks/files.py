@@ -43,7 +43,7 @@ def command(samples: NDArray[np.float64], write: Writer) -> tuple[float, float]:
     with tempfile.TemporaryDirectory(prefix="segstream-") as folder:
         write(pd.DataFrame({"time": times, "flow": samples}), path := Path(folder, "log.csv"))
         started, peak = time.perf_counter(), 0
-        words = [sys.executable, "-m", "segstream.job.cli", "segment", str(path)]
+        words = [sys.executable, "-m", "segstream.tools.cli", "segment", str(path)]
         process = psutil.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
         while process.poll() is None:
             with suppress(psutil.Error):

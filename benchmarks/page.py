@@ -25,8 +25,8 @@ from msgspec import json
 
 from segstream.job.local import Broker, wait_until, workspace
 from segstream.job.local.process import free_ports, is_listening
-from segstream.job.web.board import Capacity
 from segstream.operators.messages import Event, PerChannel
+from segstream.tools.web.board import Capacity
 
 from .report import count, machine, table
 
@@ -131,7 +131,7 @@ class PageSensors:
 @contextmanager
 def _page(address: str, readings: str, events: str) -> Iterator[tuple[str, psutil.Process]]:
     (port,) = free_ports(1)
-    command = [sys.executable, "-m", "segstream.job.cli", "watch", "--web", f"--port={port}"]
+    command = [sys.executable, "-m", "segstream.tools.cli", "watch", "--web", f"--port={port}"]
     command += [f"--brokers={address}", f"--set=input.topics={readings}"]
     with subprocess.Popen([*command, f"--set=output.events={events}"]) as child:
         try:

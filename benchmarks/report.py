@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeVar
 from rich.console import Console
 from rich.progress import track
 
-from segstream.job.evaluation.labelled import Series
-from segstream.job.evaluation.scoring import Method, Score, score_all
+from segstream.tools.evaluation.labelled import Series
+from segstream.tools.evaluation.scoring import Method, Score, score_all
 
 _STDERR = Console(stderr=True)
 _Item = TypeVar("_Item")

@@ -72,7 +72,7 @@ def steady_rate(
     return n_samples / median(times)
 
 
-def rate_in_turns(streams: int, batch: int, n_samples: int = 3200) -> float:
+def rate_in_rounds(streams: int, batch: int, n_samples: int = 3200) -> float:
     """Samples a second of many segmenters with full windows, which take a batch each in turn."""
     signal, first = steady_signal(WINDOW + 3 * n_samples), Segmenter()
     first.extend(signal[:WINDOW])
@@ -148,8 +148,8 @@ def one_at_a_time() -> list[Check]:
     ]
 
 
-def in_turns() -> Check:
-    rate = rate_in_turns(streams=100, batch=32)
+def in_rounds() -> Check:
+    rate = rate_in_rounds(streams=100, batch=32)
     share = percent(rate / steady_rate(preset="default"))
     measure = "100 segmenters in turn, 32 samples a call"
     return Check(measure, f"{count(rate)} samples a second, {share}% of one's")
@@ -245,7 +245,7 @@ def main() -> None:
     checks = against_claspy([one.samples[:, 0] for one in series])
     if not series:
         checks.append(Check("The 107 series", "not run: give --data"))
-    checks += [*against_the_bare_sweep(), *one_at_a_time(), in_turns(), *all_cores(), cold_start()]
+    checks += [*against_the_bare_sweep(), *one_at_a_time(), in_rounds(), *all_cores(), cold_start()]
     memory.show()
     variants()
     by_window()

@@ -17,8 +17,8 @@ import numpy as np
 from segstream.core import ChangePoint, Segment, Segmenter, StateGuess, warm_kernels
 from segstream.core.metrics import covering
 from segstream.core.states.segments import list_segments
-from segstream.job.evaluation.labelled import Series
-from segstream.job.evaluation.scoring import state_agreement
+from segstream.tools.evaluation.labelled import Series
+from segstream.tools.evaluation.scoring import state_agreement
 
 from .data import Data, parser, steady_signal
 from .report import Check, count, machine, percent, summary, table

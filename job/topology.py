@@ -8,7 +8,7 @@ from pyflink.common import WatermarkStrategy
 from pyflink.datastream import DataStream, StreamExecutionEnvironment
 from pyflink.datastream.connectors.file_system import FileSource, StreamFormat
 
-from ..operators.datastream import Segmented, batch_records, decode_batches, segment_parcels
+from ..operators.datastream import Segmented, batch_records, decode_batches, segment_batches
 from .kafka.classpath import complete_classpath
 from .kafka.connectors import read_records, write_results
 from .settings import Settings
@@ -18,7 +18,7 @@ def build(env: StreamExecutionEnvironment, settings: Settings) -> None:
     """Kafka readings -> batch -> decode -> key by stream -> gate -> segment -> Kafka."""
     shaded = complete_classpath(env, settings.kafka)
     records = read_records(env, settings, shaded)
-    results = _process(records, settings, in_turns=True)
+    results = _process(records, settings, in_rounds=True)
     write_results(results, settings, shaded)
 
 
@@ -30,15 +30,15 @@ def build_for_file(env: StreamExecutionEnvironment, path: Path, settings: Settin
     return results.events.union(results.dead_letters)
 
 
-def _process(records: DataStream, settings: Settings, *, in_turns: bool = False) -> Segmented:
+def _process(records: DataStream, settings: Settings, *, in_rounds: bool = False) -> Segmented:
     job, profiles = settings.job, bool(settings.output.profiles)
     # Events that show only at a checkpoint are no later for a longer wait before it.
-    patient = in_turns and settings.output.delivery == "exactly-once"
+    patient = in_rounds and settings.output.delivery == "exactly-once"
     sparse_delay_ms = min(5 * job.batch_delay_ms, 1000) if patient else 0
     batches = batch_records(records, job.batch_delay_ms, sparse_delay_ms)
-    parcels = decode_batches(batches, settings.fields, settings.encoding(), in_turns=in_turns)
-    return segment_parcels(
-        parcels,
+    decoded = decode_batches(batches, settings.fields, settings.encoding(), in_rounds=in_rounds)
+    return segment_batches(
+        decoded,
         settings.rules,
         cache_mb=job.cache_mb,
         max_streams=job.max_streams,

@@ -1,7 +1,7 @@
 """The Flink operators, and the plain classes that do their work.
 
 `datastream` adds the operators to a job: `Batcher.java`, then the two `functions`. The first turns
-`records` into readings with `formats/`, and those wait in the `gate/` until their stream is due.
+`records` into readings with `formats/`, and those wait in the `buffer/` until their stream is due.
 The second hands them to the `processor`, which keeps each of the `streams/` in `state/` and returns
 `messages`. `settings` and `clock` serve them all.
 Only `datastream`, `functions` and `bridge` import pyflink, and only `bridge` reaches its Java side.

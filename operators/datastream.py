@@ -55,9 +55,9 @@ def segment_streams(
     if not isinstance(rules, Rules):
         rules = Rules(rules or Rule())
     batches = batch_records(readings, batch_delay_ms)
-    parcels = decode_batches(batches, fields or Fields(), encoding or Encoding())
-    return segment_parcels(
-        parcels, rules, cache_mb=cache_mb, max_streams=max_streams, profiles=profiles, uid=uid
+    decoded = decode_batches(batches, fields or Fields(), encoding or Encoding())
+    return segment_batches(
+        decoded, rules, cache_mb=cache_mb, max_streams=max_streams, profiles=profiles, uid=uid
     )
 
 
@@ -73,23 +73,23 @@ def batch_records(records: DataStream, delay_ms: int, sparse_delay_ms: int = 0) 
 
 
 def decode_batches(
-    batches: DataStream, fields: Fields, encoding: Encoding, *, in_turns: bool = False
+    batches: DataStream, fields: Fields, encoding: Encoding, *, in_rounds: bool = False
 ) -> DataStream:
-    """From batches of records to each stream's parcels.
+    """From batches of records to each stream's batches.
 
-    With ``in_turns``, the watermarks are the clock of the job's source, and partitions are merged.
+    With ``in_rounds``, the watermarks are the clock of the job's source, and partitions are merged.
     """
     packed = Types.PRIMITIVE_ARRAY(Types.BYTE())
     # Another parallelism would deal a stream's batches to several subtasks, out of order.
-    frames = batches.process(DecodeFunction(fields, encoding, in_turns), packed).name("decode")
+    frames = batches.process(DecodeFunction(fields, encoding, in_rounds), packed).name("decode")
     frames.set_parallelism(parallelism_of(batches))
     return add_java_operator(
-        frames, "deal", ["gate/Dealer"], [], Types.ROW([Types.STRING(), packed])
+        frames, "deal", ["buffer/Dealer"], [], Types.ROW([Types.STRING(), packed])
     )
 
 
-def segment_parcels(
-    parcels: DataStream,
+def segment_batches(
+    batches: DataStream,
     rules: Rules,
     *,
     cache_mb: int,
@@ -97,17 +97,17 @@ def segment_parcels(
     profiles: bool,
     uid: str = "segstream",
 ) -> Segmented:
-    """Key the parcels by stream, hold them until it is due, and run its detector."""
-    visits = add_java_operator(
-        keyed_by_first(parcels),
+    """Key the batches by stream, hold them until it is due, and run its detector."""
+    flushes = add_java_operator(
+        keyed_by_first(batches),
         "gate",
-        ["gate/Gate", "gate/Slot", "gate/Depot", "gate/Visit"],
+        ["buffer/Gate", "buffer/Slot", "buffer/Depot", "buffer/Flush"],
         [max_streams],
-        parcels.get_type(),
+        batches.get_type(),
         f"{uid}-gate",
     )
     events = (
-        keyed_by_first(visits, in_place=True)
+        keyed_by_first(flushes, in_place=True)
         .process(SegmentFunction(rules, cache_mb, profiles), Types.STRING())
         .name("segment")
         .uid(f"{uid}-segment")
@@ -115,9 +115,9 @@ def segment_parcels(
     sides = "dead-letters", "profiles", "states", "replies"
     letters, scores, guesses, replies = (side_stream(events, side_tag(name)) for name in sides)
     listener = add_java_operator(
-        replies, "listen", ["gate/Listener", "gate/Fence"], [], Types.STRING()
+        replies, "listen", ["buffer/Listener", "buffer/Fence"], [], Types.STRING()
     )
-    results = Segmented(Escorted(events, [visits, listener]), letters, scores)
+    results = Segmented(Escorted(events, [flushes, listener]), letters, scores)
     results.states = guesses
     return results
 

@@ -19,24 +19,24 @@ from pyflink.datastream import (
 from pyflink.datastream.state import ListStateDescriptor
 
 from ..core import warm_kernels
+from .buffer.wire import NO_STREAM, Flush, Reply, frames, loose_frame
 from .formats.decoder import Decoder, Undecodable
-from .gate.wire import NO_STREAM, Reply, Visit, frames, loose_frame
 from .messages import DeadLetter, Event, Reason, ScoreProfile, StateUpdate
 from .processor import Emitted, Processor
-from .records import Batch
+from .records import RecordBatch
 from .settings import Encoding, Fields, Rules
 from .state.store import Store
-from .state.waiting import END_OF_INPUT, WaitingRoom
+from .state.waiting import END_OF_INPUT, MergeQueue
 
 _COUNTERS = ("samples", "late_samples", "events", "tombstones", "state_loads")
 _OBJECTS_BEFORE_COLLECTING = 50_000
-# A release looks at every open parcel, so within a round there is one for so much input.
+# A release looks at every open batch, so within a round there is one for so much input.
 _RELEASE_BYTES = 1 << 20
 _ABSENT = "absent_fields"
 _WARMING_UP = "streams_warming_up"
 
-_decode_batch = msgpack.Decoder(Batch).decode
-_decode_visit = msgpack.Decoder(Visit).decode
+_decode_batch = msgpack.Decoder(RecordBatch).decode
+_decode_flush = msgpack.Decoder(Flush).decode
 
 
 def side_tag(name: str) -> OutputTag:
@@ -47,12 +47,12 @@ def side_tag(name: str) -> OutputTag:
 
 
 class DecodeFunction(ProcessFunction):  # type: ignore[misc]
-    """From a batch of records to the frames of its streams' parcels."""
+    """From a batch of records to the frames of its streams' batches."""
 
-    def __init__(self, fields: Fields, encoding: Encoding, in_turns: bool) -> None:
+    def __init__(self, fields: Fields, encoding: Encoding, in_rounds: bool) -> None:
         self._fields = fields
         self._encoding = encoding
-        self._in_turns = in_turns
+        self._in_rounds = in_rounds
 
     def open(self, runtime_context: RuntimeContext) -> None:
         _collect_seldom()
@@ -65,26 +65,26 @@ class DecodeFunction(ProcessFunction):  # type: ignore[misc]
             group.gauge(_ABSENT, lambda: len(decoder.absent_fields()))
 
     def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
-        batch = _decode_batch(value)
+        given = _decode_batch(value)
         self._taken_bytes += len(value)
-        if not batch.last and self._taken_bytes < _RELEASE_BYTES:
-            self._decoder.take(batch.records)
+        if not given.last and self._taken_bytes < _RELEASE_BYTES:
+            self._decoder.take(given.records)
             return
         self._taken_bytes = 0
-        parcels, undecodable = self._decoder.decode(batch.records, hold=not batch.last)
+        batches, undecodable = self._decoder.decode(given.records, hold=not given.last)
         if self._counter and (change := len(self._decoder.absent_fields()) - self._reported):
             self._counter.inc(change)
             self._reported += change
-        if self._in_turns:
-            for _, parcel in parcels:
-                parcel.turn, parcel.behind = batch.watermark, batch.behind
-        yield from frames(parcels)
+        if self._in_rounds:
+            for _, batch in batches:
+                batch.round_ms, batch.behind = given.watermark, given.behind
+        yield from frames(batches)
         if undecodable.letters or undecodable.tombstones:
             yield loose_frame(msgpack.encode(undecodable))
 
 
 class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
-    """From visits to events as JSON, with all other messages and the replies on the side."""
+    """From flushes to events as JSON, with all other messages and the replies on the side."""
 
     def __init__(self, rules: Rules, cache_mb: int, profiles: bool) -> None:
         self._rules = rules
@@ -103,7 +103,7 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
             for name in ("snapshot", "journal", "waiting")
         )
         self._store = store = Store(snapshot, journal, self._rules, self._cache_mb)
-        room = WaitingRoom(waiting, self._rules)
+        room = MergeQueue(waiting, self._rules)
         self._processor = Processor(store, room, _now_ms(), profiles=self._profiles)
         self._tags = {
             DeadLetter: side_tag("dead-letters"),
@@ -124,18 +124,22 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
             group.gauge(_WARMING_UP, self._report)
 
     def process_element(self, value: bytes, ctx: Any) -> Iterator[Any]:
-        stream, visit = ctx.get_current_key(), _decode_visit(value)
+        stream, flush = ctx.get_current_key(), _decode_flush(value)
         if stream == NO_STREAM:
-            undecodable = msgpack.decode(visit.parcels[0], type=Undecodable)
+            undecodable = msgpack.decode(flush.batches[0], type=Undecodable)
             self._processor.counts["tombstones"] += undecodable.tombstones
             return self._emit([*undecodable.letters])
-        return self._emit(self._processor.on_visit(stream, visit, _now_ms(), ctx.timer_service()))
+        return self._emit(self._processor.on_flush(stream, flush, _now_ms(), ctx.timer_service()))
 
     def on_timer(self, timestamp: int, ctx: Any) -> Iterator[Any]:
         stream, timers = ctx.get_current_key(), ctx.timer_service()
         if ctx.time_domain() == TimeDomain.EVENT_TIME:
-            visit = self._processor.on_end if timestamp == END_OF_INPUT else self._processor.on_due
-            return self._emit(visit(stream, _now_ms(), timers))
+            fire = (
+                self._processor.on_end
+                if timestamp == END_OF_INPUT
+                else self._processor.on_merge_timer
+            )
+            return self._emit(fire(stream, _now_ms(), timers))
         return self._emit(self._processor.on_timeout(stream, max(timestamp, _now_ms()), timers))
 
     def _emit(self, messages: list[Emitted]) -> Iterator[Any]:
@@ -179,7 +183,7 @@ def _is_threaded(runtime_context: RuntimeContext) -> bool:
 
 
 def _collect_seldom() -> None:
-    """A round's parcels would set off Python's collector, which then walks through every stream."""
+    """A round's batches would set off Python's collector, which then walks through every stream."""
     young, *older = gc.get_threshold()
     if 0 < young < _OBJECTS_BEFORE_COLLECTING:
         gc.set_threshold(_OBJECTS_BEFORE_COLLECTING, *older)

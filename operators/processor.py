@@ -1,4 +1,4 @@
-"""All that the keyed operator does, without Flink: visits and timers in, messages out."""
+"""All that the keyed operator does, without Flink: flushes and timers in, messages out."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from collections import Counter
 from typing import Protocol
 
 from ..core import StateError
-from .gate.leases import lease_for
-from .gate.wire import DEAF, DUE, REFUSED, Lease, Reply, Visit
+from .buffer.conditions import flush_condition
+from .buffer.wire import READY, REFUSED, UNCHAINED, Flush, FlushCondition, Reply
 from .messages import DeadLetter, Message, Rejection, ScoreProfile
-from .records import Parcel, Record, joined
-from .state.cache import Live
+from .records import Record, StreamBatch, joined
+from .state.cache import CachedStream
 from .state.encoding import DamagedStateError, Entry
-from .state.store import Store, TailAwaitedError
-from .state.waiting import END_OF_INPUT, Clock, WaitingRoom
+from .state.store import Store, TailPendingError
+from .state.waiting import END_OF_INPUT, Clock, MergeQueue
 
 # Time that the job spent down is not silence: a stream gets this long to show up again.
 _GRACE_MS = 60_000
@@ -46,7 +46,7 @@ class Processor:
     """
 
     def __init__(
-        self, store: Store, waiting: WaitingRoom, started_ms: int, *, profiles: bool = False
+        self, store: Store, waiting: MergeQueue, started_ms: int, *, profiles: bool = False
     ) -> None:
         self._store = store
         self._waiting = waiting
@@ -54,34 +54,34 @@ class Processor:
         self._profiles = profiles
         self.counts: Counter[str] = Counter()
         self.warming_up: set[str] = set()
-        # The streams with a binding lease. The gate may hold their readings, so their timers rest.
+        # The buffer may hold the readings of these streams, so their timers are paused.
         self._resting: set[str] = set()
 
-    def on_visit(self, name: str, visit: Visit, now_ms: int, timers: Timers) -> list[Emitted]:
-        """Take what the gate held of a stream, and tell it how long it may hold what follows."""
-        parcels = visit.opened(self._waiting.damaged)
-        if visit.kind == REFUSED:
-            records = (record for parcel in parcels for record in parcel.originals())
+    def on_flush(self, name: str, flush: Flush, now_ms: int, timers: Timers) -> list[Emitted]:
+        """Take what the buffer held of a stream, and tell it how long it may hold what follows."""
+        batches = flush.opened(self._waiting.damaged)
+        if flush.kind == REFUSED:
+            records = (record for batch in batches for record in batch.originals())
             return [DeadLetter.of(record, _NO_ROOM, name) for record in records]
-        self._store.gated = visit.kind != DEAF
-        self._store.meet(name, visit.tail)
+        self._store.gated = flush.kind != UNCHAINED
+        self._store.meet(name, flush.tail)
         rested = name in self._resting
         self._resting.discard(name)
-        restored = visit.silent_ms < 0
+        restored = flush.silent_ms < 0
         going = self._waiting.admit(
-            name, parcels, visit.watermark, release=rested, restored=restored
+            name, batches, flush.watermark, release=rested, restored=restored
         )
-        heard_ms = self._started_ms - 1 if restored else now_ms - visit.silent_ms
+        heard_ms = self._started_ms - 1 if restored else now_ms - flush.silent_ms
         messages = self._take(name, going, heard_ms, timers)
-        return [*messages, *self._conclude(name, now_ms, timers, visit)]
+        return [*messages, *self._conclude(name, now_ms, timers, flush)]
 
-    def on_due(self, name: str, now_ms: int, timers: Timers) -> list[Emitted]:
+    def on_merge_timer(self, name: str, now_ms: int, timers: Timers) -> list[Emitted]:
         """Take the readings that have waited for those of other partitions."""
-        if name in self._resting or not self._waiting.standing(name).size:
+        if name in self._resting or not self._waiting.status(name).size:
             return []
         try:
             _, messages = self._find(name)
-        except TailAwaitedError:
+        except TailPendingError:
             return []  # The roll call sets the timer again.
         going = self._waiting.release(name, timers.current_watermark())
         messages += self._take(name, going, now_ms, timers)
@@ -99,12 +99,12 @@ class Processor:
             return []
         try:
             live, messages = self._find(name)
-        except TailAwaitedError:
+        except TailPendingError:
             return []
-        if live and self._waiting.standing(name).size:
+        if live and self._waiting.status(name).size:
             live.seen_ms = now_ms
         if live and min(deadlines := self._deadlines(live)) <= now_ms:
-            ending = Parcel([], end=deadlines[1] <= now_ms)
+            ending = StreamBatch([], end=deadlines[1] <= now_ms)
             messages += self._step(name, live, ending, now_ms, timers)
         return [*messages, *self._conclude(name, now_ms, timers)]
 
@@ -115,47 +115,53 @@ class Processor:
         messages = self._take(name, self._waiting.release(name, END_OF_INPUT), now_ms, timers)
         live, found = self._find(name)
         if live:
-            found += self._step(name, live, Parcel([], end=True), now_ms, timers)
+            found += self._step(name, live, StreamBatch([], end=True), now_ms, timers)
         return [*messages, *found, Reply(name, 0, -1)]
 
-    def _take(self, name: str, parcels: list[Parcel], now_ms: int, timers: Timers) -> list[Message]:
+    def _take(
+        self, name: str, batches: list[StreamBatch], now_ms: int, timers: Timers
+    ) -> list[Message]:
         messages: list[Message] = []
         while self._waiting.damaged:
             detail = f"stream {name!r} lost readings, because {self._waiting.damaged.pop()}"
             messages.append(_damage(name, detail))
-        for parcel in joined(parcels):
+        for batch in joined(batches):
             live, found = self._find(name)
             if live is None:
                 live = self._store.create(name, now_ms)
                 timers.register_event_time_timer(END_OF_INPUT)
-            messages += found + self._step(name, live, parcel, now_ms, timers)
+            messages += found + self._step(name, live, batch, now_ms, timers)
         return messages
 
     def _conclude(
-        self, name: str, now_ms: int, timers: Timers, visit: Visit | None = None
+        self, name: str, now_ms: int, timers: Timers, flush: Flush | None = None
     ) -> list[Emitted]:
-        """Leave the stream's next call to the gate, under a lease, or else to its timers."""
+        """Leave the stream's next call to the buffer, under a condition, or else to its timers."""
         live, messages = self._find(name)
-        standing, lease = self._waiting.standing(name), Lease()
+        status, condition = self._waiting.status(name), FlushCondition()
         deadlines = self._deadlines(live) if live else (END_OF_INPUT, END_OF_INPUT)
-        if live and visit and visit.kind != DEAF and deadlines[1] > now_ms:
-            lease = lease_for(live.stream, standing, guest=self._store.cache.is_guest(name))
-            lease = lease if visit.kind == DUE or not lease.patience_ms else Lease()
-        if lease.patience_ms:
+        if live and flush and flush.kind != UNCHAINED and deadlines[1] > now_ms:
+            condition = flush_condition(
+                live.stream, status, uncached=self._store.cache.is_uncached(name)
+            )
+            condition = (
+                condition if flush.kind == READY or not condition.patience_ms else FlushCondition()
+            )
+        if condition.patience_ms:
             self._resting.add(name)
         else:
             self._waiting.schedule(name, timers)
             if live:
                 _set_timer(live, min(deadlines), now_ms, timers)
-        serial, tail = visit.serial if visit else 0, self._store.report_tail(name)
-        waiting = standing.readings + (len(live.stream.sorter.held) if live else 0)
-        if not live and not standing.size:
+        serial, tail = flush.serial if flush else 0, self._store.report_tail(name)
+        waiting = status.readings + (len(live.stream.sorter.held) if live else 0)
+        if not live and not status.size:
             self._waiting.forget(name)
             self._store.forget(name)
             waiting = -1
-        return [*messages, Reply(name, serial, waiting, lease, *tail)]
+        return [*messages, Reply(name, serial, waiting, condition, *tail)]
 
-    def _find(self, name: str) -> tuple[Live | None, list[Message]]:
+    def _find(self, name: str) -> tuple[CachedStream | None, list[Message]]:
         try:
             live = self._store.find(name)
         except DamagedStateError as error:
@@ -171,16 +177,16 @@ class Processor:
         return live, unsent
 
     def _step(
-        self, name: str, live: Live, parcel: Parcel, now_ms: int, timers: Timers
+        self, name: str, live: CachedStream, batch: StreamBatch, now_ms: int, timers: Timers
     ) -> list[Message]:
         stream, tracker = live.stream, live.stream.tracker
         tracker.explain_points = stream.settings.profile_points if self._profiles else 0
         profiles = tracker.explanations = []
         guesses = tracker.guesses = []
-        flush = parcel.end or not parcel.readings
+        flush = batch.end or not batch.readings
         try:
-            outcome = stream.step(parcel.readings, flush=flush)
-            if parcel.end:
+            outcome = stream.step(batch.readings, flush=flush)
+            if batch.end:
                 outcome.events += tracker.finish()
             elif self._profiles:
                 profiles += self._periodic_profile(live, now_ms)
@@ -190,17 +196,17 @@ class Processor:
             # A replay would meet the same fault, so failing would stop every stream for ever.
             _log.exception("Stream %r could not take its readings.", name)
             self._store.cache.evict(name)
-            if parcel.end:
+            if batch.end:
                 self._delete(name, timers)
             fault = Rejection("internal", f"{type(error).__name__}: {error}")
-            return [DeadLetter.of(record, fault, name) for record in parcel.originals()]
+            return [DeadLetter.of(record, fault, name) for record in batch.originals()]
 
         if outcome.accepted:
             live.seen_ms = now_ms
-        if parcel.end:
+        if batch.end:
             self._delete(name, timers)
         else:
-            entry = Entry(live.seen_ms, parcel.readings, flush)
+            entry = Entry(live.seen_ms, batch.readings, flush)
             self._store.record(name, live, entry, outcome.samples)
             warming = tracker.segmenter.warming_up
             (self.warming_up.add if warming else self.warming_up.discard)(name)
@@ -208,7 +214,7 @@ class Processor:
         messages: list[Message] = [*outcome.events, *guesses, *profiles]
         if outcome.rejections:
             self.counts["late_samples"] += outcome.late_samples
-            records = parcel.originals()
+            records = batch.originals()
             messages += [DeadLetter.of(records[i], why, name) for i, why in outcome.rejections]
         return messages
 
@@ -218,7 +224,7 @@ class Processor:
         self.warming_up.discard(name)
         timers.delete_event_time_timer(END_OF_INPUT)
 
-    def _periodic_profile(self, live: Live, now_ms: int) -> list[ScoreProfile]:
+    def _periodic_profile(self, live: CachedStream, now_ms: int) -> list[ScoreProfile]:
         settings = live.stream.settings
         if now_ms - live.profiled_ms < settings.profile_interval_ms:
             return []
@@ -228,7 +234,7 @@ class Processor:
         live.profiled_ms = now_ms
         return [profile]
 
-    def _deadlines(self, live: Live) -> tuple[int, int]:
+    def _deadlines(self, live: CachedStream) -> tuple[int, int]:
         settings = live.stream.settings
         flush_at = expire_at = END_OF_INPUT
         if live.stream.sorter.held:
@@ -237,12 +243,12 @@ class Processor:
             expire_at = self._after_silence(live, settings.expire_after_ms)
         return flush_at, expire_at
 
-    def _after_silence(self, live: Live, silence_ms: int) -> int:
+    def _after_silence(self, live: CachedStream, silence_ms: int) -> int:
         restored = live.seen_ms < self._started_ms
         return max(live.seen_ms + silence_ms, self._started_ms + restored * _GRACE_MS)
 
 
-def _set_timer(live: Live, deadline: int, now_ms: int, timers: Timers) -> None:
+def _set_timer(live: CachedStream, deadline: int, now_ms: int, timers: Timers) -> None:
     if deadline == END_OF_INPUT:
         return
     # Rounded up, so that Flink merges the timers of a stream that keeps leaving the cache.

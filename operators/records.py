@@ -1,6 +1,6 @@
 """What passes between the operators.
 
-All but ``Batch`` are also stored, so only append to their fields.
+All but ``RecordBatch`` are also stored, so only append to their fields.
 """
 
 from __future__ import annotations
@@ -22,10 +22,10 @@ class Record(Struct, array_like=True, gc=False):
     offset: int | None = None
 
 
-class Batch(Struct, array_like=True, gc=False):
+class RecordBatch(Struct, array_like=True, gc=False):
     """Records that cross into Python together. After the ``last`` of a round, none may wait.
 
-    A *round* is the batches that the decoder may gather into parcels. ``Batcher.java`` says when
+    A *round* is the batches that the decoder may gather into batches. ``Batcher.java`` says when
     one ends. It also gives the newest ``watermark``, and whether the source was ``behind`` at some
     time in the round.
     """
@@ -75,7 +75,7 @@ class Singles(Struct, array_like=True, gc=False, tag=1):
         return [Reading(time, [value]) for time, value in pairs]
 
 
-class Parcel(Struct, array_like=True, gc=False):
+class StreamBatch(Struct, array_like=True, gc=False):
     """One stream's readings, as they travel together to the keyed function.
 
     Attributes:
@@ -84,7 +84,7 @@ class Parcel(Struct, array_like=True, gc=False):
         end: Whether the stream ends after these readings.
         end_ms: Kafka's timestamp of the record that ends it.
         route: The ``route_of`` that all its records share, or 0.
-        turn: The source's clock when the parcel was closed, or None if the source has none.
+        round_ms: The source's clock when the batch was closed, or None if the source has none.
         behind: Whether the source was reading a backlog then.
         zipped: Whether ``records`` is an LZ4 block, as it may be up to the keyed function.
     """
@@ -94,7 +94,7 @@ class Parcel(Struct, array_like=True, gc=False):
     end: bool = False
     end_ms: int | None = None
     route: int = 0
-    turn: int | None = None
+    round_ms: int | None = None
     behind: bool = False
     zipped: bool = False
 
@@ -119,28 +119,28 @@ class Parcel(Struct, array_like=True, gc=False):
         return min(times, default=unknown), max(times, default=unknown), readings, samples
 
 
-def joined(parcels: list[Parcel]) -> list[Parcel]:
-    """The same readings in as few parcels as their ends allow. It uses up the ones given."""
-    groups: list[list[Parcel]] = []
-    for parcel in parcels:
+def joined(batches: list[StreamBatch]) -> list[StreamBatch]:
+    """The same readings in as few batches as their ends allow. It uses up the ones given."""
+    groups: list[list[StreamBatch]] = []
+    for batch in batches:
         if not groups or groups[-1][-1].end:
             groups.append([])
-        groups[-1].append(parcel)
+        groups[-1].append(batch)
     return [group[0] if len(group) == 1 else _join(group) for group in groups]
 
 
-def _join(parcels: list[Parcel]) -> Parcel:
+def _join(batches: list[StreamBatch]) -> StreamBatch:
     readings: list[Reading | Singles] = []
     singles = None
-    for parcel in parcels:
-        for item in parcel.readings:
+    for batch in batches:
+        for item in batch.readings:
             if singles and isinstance(item, Singles):
                 singles.times += item.times
                 singles.values += item.values
             else:
                 readings.append(item)
                 singles = item if isinstance(item, Singles) else None
-    return Parcel(readings, b"".join([parcel.records for parcel in parcels]), parcels[-1].end)
+    return StreamBatch(readings, b"".join([batch.records for batch in batches]), batches[-1].end)
 
 
 def route_of(topic: str | None, partition: int | None, key: bytes | None) -> int:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from typer.main import get_command
 
-from segstream.job.cli.app import build_app
+from segstream.tools.cli.app import build_app
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

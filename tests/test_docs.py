@@ -6,8 +6,8 @@ from dataclasses import fields
 import pytest
 
 from segstream.core import OPTIONS, DetectorSettings
-from segstream.job.cli.app import COMMANDS
-from segstream.job.files.options import ReadOptions
+from segstream.tools.cli.app import COMMANDS
+from segstream.tools.files.options import ReadOptions
 from tests import manual
 from tests.manual import BLOCK, PAGES, ROOT
 
@@ -73,5 +73,5 @@ def test_the_settings_page_has_each_setting_with_its_default_and_choices():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_paths_that_a_page_names_exist(page):
     text = page.read_text(encoding="utf-8")
-    paths = re.findall(r"`((?:core|operators|job|tests|benchmarks)/[\w./]*)`", text)
+    paths = re.findall(r"`((?:core|operators|job|tools|tests|benchmarks)/[\w./]*)`", text)
     assert [path for path in paths if "NAME" not in path and not (ROOT / path).exists()] == []

@@ -12,7 +12,7 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 MODULES = [
     ".".join(["segstream", *file.relative_to(ROOT).with_suffix("").parts]).removesuffix(".__init__")
-    for package in ("core", "operators", "job")
+    for package in ("core", "operators", "job", "tools")
     for file in sorted((ROOT / package).rglob("*.py"))
     if ">>> " in file.read_text(encoding="utf-8")
 ]

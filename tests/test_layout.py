@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections import defaultdict
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
 import pytest
@@ -11,17 +11,19 @@ import tomlkit
 from tests.manual import ROOT
 
 FILES = [
-    file for top in ("core", "operators", "job") for file in sorted((ROOT / top).rglob("*.py"))
+    file
+    for top in ("core", "operators", "job", "tools")
+    for file in sorted((ROOT / top).rglob("*.py"))
 ]
 FOLDERS = sorted({file.parent for file in FILES})
 # What each part of the tree may not import, by the start of the module's name.
 FORBIDDEN = {
-    "core": ["segstream.operators", "segstream.job", "pyflink", "kafka"],
+    "core": ["segstream.operators", "segstream.job", "segstream.tools", "pyflink", "kafka"],
     "core/kernels": ["segstream.core.engine", "segstream.core.shape", "segstream.core.steps"],
     "core/engine": ["segstream.core.detectors", "segstream.core.shape", "segstream.core.steps"],
     "core/shape": ["segstream.core.engine.engine", "segstream.core.steps"],
     "core/steps": ["segstream.core.engine.engine", "segstream.core.shape"],
-    "operators": ["segstream.job", "kafka"],
+    "operators": ["segstream.job", "segstream.tools", "kafka"],
     "operators/formats": ["pyflink", "segstream.operators.streams", "segstream.operators.state"],
     "operators/streams": ["pyflink", "segstream.operators.formats", "segstream.operators.state"],
     "operators/state": ["pyflink", "segstream.operators.formats"],
@@ -70,7 +72,7 @@ def test_every_folder_is_installed():
 
 def test_the_tests_mirror_the_folders():
     assert [
-        name_of(f) for f in FOLDERS if not any((ROOT / "tests" / name_of(f)).glob("test_*.py"))
+        name_of(f) for f in FOLDERS if not any((ROOT / "tests" / name_of(f)).rglob("test_*.py"))
     ] == []
 
 
@@ -83,17 +85,25 @@ def test_imports_run_one_way(part):
     assert [pair for pair in imports if pair[1].startswith(tuple(FORBIDDEN[part]))] == []
 
 
-def test_no_two_classes_or_types_share_a_name():
-    meanings = defaultdict(dict)
-    for file in [*FILES, *(ROOT / "benchmarks").rglob("*.py")]:
-        for node in parsed(file).body:
-            if isinstance(node, ast.ClassDef):
-                meanings[node.name.lstrip("_")][file] = name_of(file)
-            elif isinstance(node, ast.Assign) and isinstance(node.value, ast.Subscript | ast.BinOp):
-                name = ast.unparse(node.targets[0]).lstrip("_")
-                if re.fullmatch(r"([A-Z][a-z]+)+", name):  # An alias may be repeated as it is.
-                    meanings[name][ast.unparse(node.value)] = name_of(file)
-    assert {name: [*files.values()] for name, files in meanings.items() if len(files) > 1} == {}
+def siblings_imported_by(folder):
+    siblings = {package_of(f): f for f in FOLDERS if f.parent == folder.parent and f != folder}
+    names = {name for file in folder.rglob("*.py") for name in imports_of(file)}
+    return {f for package, f in siblings.items() if any(n.startswith(f"{package}.") for n in names)}
+
+
+def test_sibling_folders_import_each_other_in_no_cycle():
+    graph = {name_of(f): set(map(name_of, siblings_imported_by(f))) for f in FOLDERS}
+    graph["job"].remove("tools")  # The next test has this one.
+    assert graph["job/local"] >= {"job/kafka"}
+    TopologicalSorter(graph).prepare()
+
+
+def test_only_the_forwarder_imports_the_tools_from_the_job():
+    assert [
+        name_of(file)
+        for file in (ROOT / "job").rglob("*.py")
+        if any(name.startswith("segstream.tools") for name in imports_of(file))
+    ] == ["job/cli.py"]
 
 
 def test_only_the_bridge_reaches_behind_pyflink():

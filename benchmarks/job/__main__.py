@@ -49,7 +49,7 @@ def both_loads(rig: Rig, sensors: Sequence[Sensor]) -> tuple[Load, Load]:
     return rig.backlog(sensors, SINGLES), rig.backlog(sensors, IN_BLOCKS, 100)
 
 
-def in_turns_with_library(rig: Rig, sensors: Sequence[Sensor]) -> tuple[Load, Load, float]:
+def in_rounds_with_library(rig: Rig, sensors: Sequence[Sensor]) -> tuple[Load, Load, float]:
     """The medians of three of each backlog, and of the library's rate before and after each."""
     singles, blocks, rates = [], [], [library_rate()]
     for _ in range(3):
@@ -75,7 +75,7 @@ def measure_backlogs(new_rig: NewRig, claspy: float) -> list[Check]:
     with new_rig([]) as rig:
         sensors = warmed(rig)
         rig.backlog(sensors, SINGLES)
-        single, block, library = in_turns_with_library(rig, sensors)
+        single, block, library = in_rounds_with_library(rig, sensors)
         idle_cores = rig.idle_cores()
         times = {"exactly-once": latencies(rig, sensors)}
         rig.settle()

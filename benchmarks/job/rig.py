@@ -111,7 +111,7 @@ class Sensor:
         return self.message(length)
 
 
-def in_turns(sensors: Sequence[Sensor], per_message: int = 1) -> Iterator[KeyAndValue]:
+def in_rounds(sensors: Sequence[Sensor], per_message: int = 1) -> Iterator[KeyAndValue]:
     """Endless messages, one from each sensor in turn."""
     while True:
         for sensor in sensors:
@@ -156,7 +156,7 @@ class Rig:
 
     def backlog(self, sensors: Sequence[Sensor], samples: int, per_message: int = 1) -> Load:
         """Work off a backlog of this many samples."""
-        messages = islice(in_turns(sensors, per_message), samples // per_message)
+        messages = islice(in_rounds(sensors, per_message), samples // per_message)
         load = self._drain(messages, samples, len(sensors))
         print(f"{len(sensors)} streams, {per_message} a message: {load}", file=sys.stderr)
         return load

@@ -7,7 +7,7 @@ folder, so later runs compute only segstream's.
 from contextlib import closing
 
 from segstream.core import DetectorSettings
-from segstream.job.evaluation.scoring import detector_for
+from segstream.tools.evaluation.scoring import detector_for
 
 from ..data import parser
 from ..peers.client import Peers

@@ -10,8 +10,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy.signal import lfilter
 
-from segstream.job.evaluation.labelled import Series
-from segstream.job.evaluation.scoring import Method, Reported, summarise
+from segstream.tools.evaluation.labelled import Series
+from segstream.tools.evaluation.scoring import Method, Reported, summarise
 
 from ..peers.client import Peers
 from ..peers.detectors import Samples

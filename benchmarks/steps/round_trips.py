@@ -13,8 +13,8 @@ from statistics import NormalDist
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from segstream.job.evaluation.labelled import Series
-from segstream.job.evaluation.scoring import Method, Report, Reported, Summary, score, summarise
+from segstream.tools.evaluation.labelled import Series
+from segstream.tools.evaluation.scoring import Method, Report, Reported, Summary, score, summarise
 
 from ..data import RTT_MARGIN
 from ..peers.client import Peers

@@ -8,9 +8,9 @@ from pyflink.datastream import StreamExecutionEnvironment
 
 from ...core import SettingsError
 from ...operators.bridge import add_jars, jar_of, load_error
-from ..local.jars import CLIENT, LIBRARIES, Jar, JarError
 from ..settings.kafka import KafkaSettings
 from .clients import SHADE, named_classes
+from .jars import CLIENT, LIBRARIES, Jar, JarError
 from .java import build_jar
 from .preflight import PreflightError
 

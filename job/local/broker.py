@@ -7,11 +7,12 @@ import uuid
 from collections.abc import Mapping
 from pathlib import Path
 
+from ..errors import LocalError
+from ..kafka.jars import kafka_jars
 from ..kafka.preflight import PreflightError, check_kafka
 from ..settings.kafka import KafkaSettings
-from .jars import kafka_jars
 from .java import QUICK_START, find_java
-from .process import LOOPBACK, LocalError, Process, Server, free_ports, require_free
+from .process import LOOPBACK, Process, Server, free_ports, require_free
 
 
 class Broker(Server):

@@ -16,11 +16,12 @@ from typing import Any
 import psutil
 from ruamel.yaml import YAML
 
+from ..errors import LocalError
+from ..kafka.jars import connector_jar
 from ..settings.nested import flatten
 from .flink_job import FlinkJob, fetch
-from .jars import connector_jar
 from .java import QUICK_START, find_java
-from .process import LOOPBACK, LocalError, Process, Server, free_ports, require_free, wait_until
+from .process import LOOPBACK, Process, Server, free_ports, require_free, wait_until
 
 
 def flink_home() -> Path:

@@ -17,13 +17,13 @@ from msgspec import json, structs
 
 from ...operators.messages import DeadLetter, Event
 from ...operators.settings import Fields, Rule, Rules
+from ..errors import LocalError
+from ..kafka.jars import job_jars
 from ..kafka.preflight import check_services
 from ..settings import Settings
 from ..settings.encoding import RegistrySettings
 from ..settings.sections import InputSettings
-from .jars import job_jars
 from .java import find_java
-from .process import LocalError
 
 _CANCEL_SECONDS = 15
 

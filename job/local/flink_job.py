@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .process import LOOPBACK, LocalError, wait_until
+from ..errors import LocalError
+from .process import LOOPBACK, wait_until
 
 _ENDED = ("FINISHED", "CANCELED", "FAILED")
 

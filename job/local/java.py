@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 
-from .process import LocalError
+from ..errors import LocalError
 
 QUICK_START = ("-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
 """Flags for a JVM that does little but start."""

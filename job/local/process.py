@@ -13,6 +13,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
+from ..errors import LocalError
+
 LOOPBACK = "127.0.0.1"
 
 # Runs its arguments beside a guard, which kills the group when our end of its stdin closes.
@@ -24,10 +26,6 @@ _unused_ports = iter(random.SystemRandom().sample(_PORTS, len(_PORTS)))
 
 T = TypeVar("T")
 _Server = TypeVar("_Server", bound="Server")
-
-
-class LocalError(RuntimeError):
-    """Java, a jar, the local broker or the local cluster is not to be had."""
 
 
 class Server(ABC):

@@ -8,7 +8,7 @@ import zipfile
 from importlib import metadata
 from pathlib import Path
 
-_PACKAGES = ("core", "operators", "job")
+_PACKAGES = ("core", "operators", "job", "tools")
 _WHEEL = "Wheel-Version: 1.0\nGenerator: segstream\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
 
 

@@ -6,6 +6,6 @@ are in another.
 
 `decoder` is the way in. `splitting` calls the format, applies the conventions in `dialects`, and
 cuts the message into its readings. In each, `fields` finds the parts by their `paths`, and has
-`names`, `timestamps` and `samples` read them. `parcels` gathers the readings by stream. `limits`
+`names`, `timestamps` and `samples` read them. `batching` gathers the readings by stream. `limits`
 bounds them all, and `oversight` says where the settings do not fit the messages.
 """

@@ -1,4 +1,4 @@
-"""Turns a batch of records into a parcel of readings for each stream."""
+"""Turns a batch of records into a batch of readings for each stream."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ import logging
 from collections.abc import Iterable
 
 from ..messages import Rejection
-from ..records import Parcel, Record
+from ..records import Record, StreamBatch
 from ..settings import Encoding, Fields
+from .batching import Packer, Undecodable
 from .limits import MAX_MESSAGE_BYTES
-from .parcels import Packer, Undecodable
 from .splitting import LineSplitter, MessageSplitter
 
 __all__ = ["Decoder", "Undecodable"]
@@ -22,8 +22,8 @@ class Decoder:
 
     Only a Schema Registry that stays down for longer than its ``patience_s`` does.
 
-    >>> parcels, _ = Decoder(Fields()).decode([Record(b"0.5", key=b"pump-7")])
-    >>> [(stream, parcel.readings[0].values) for stream, parcel in parcels]
+    >>> batches, _ = Decoder(Fields()).decode([Record(b"0.5", key=b"pump-7")])
+    >>> [(stream, batch.readings[0].values) for stream, batch in batches]
     [('pump-7', [0.5])]
     """
 
@@ -40,7 +40,7 @@ class Decoder:
 
     def decode(
         self, records: Iterable[Record], *, hold: bool = False
-    ) -> tuple[list[tuple[str, Parcel]], Undecodable]:
+    ) -> tuple[list[tuple[str, StreamBatch]], Undecodable]:
         """Group the readings by stream, in order. With ``hold``, some wait for the next call."""
         self.take(records)
         self.absent_fields()

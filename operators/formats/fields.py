@@ -9,12 +9,12 @@ from ..clock import LATEST
 from ..messages import Rejection
 from ..records import Reading, Record, count_channels
 from ..settings import Encoding, Fields
+from .batching import Packer
 from .dialects import sparkplug_value, telegraf_fields
 from .json import to_json
 from .limits import MAX_MESSAGE_BYTES, MAX_NAME_LENGTH
 from .names import channel_names, joined_name, parse_name
 from .oversight import Overseer, advice_on_samples, advice_on_stream
-from .parcels import Packer
 from .paths import ABSENT, KEY, TOPIC, WHOLE, Finder, finder, shown
 from .samples import ParsedSamples, SampleReader
 from .serializers import KeyReader

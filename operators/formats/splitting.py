@@ -12,6 +12,7 @@ from msgspec import DecodeError, defstruct, json, structs
 from ..messages import Rejection
 from ..records import Reading, Record
 from ..settings import Encoding, Fields
+from .batching import Packer
 from .dialects import is_envelope, is_senml, resolve_senml, with_logical_types
 from .fields import FieldReader, Scopes, part_of
 from .json import parse_json, to_json
@@ -26,7 +27,6 @@ from .line_protocol import (
     split_lines,
 )
 from .names import parse_name, telling_keys
-from .parcels import Packer
 from .paths import ABSENT, finder, opened, shown
 from .recognition import explained, recognise
 from .serializers import NUMBERS, number_parser

@@ -1,7 +1,7 @@
 """Each stream in Flink's managed state.
 
 `store` writes a snapshot of a stream now and then, and a journal of its readings in between, in the
-bytes that `encoding` defines. The journal's `tail` goes to the gate. `cache` holds live streams in
-memory, so that few need rebuilding. `waiting` holds the parcels of a stream that is spread over
+bytes that `encoding` defines. The journal's `tail` goes to the buffer. `cache` holds live streams
+in memory, so that few need rebuilding. `waiting` holds the batches of a stream that is spread over
 partitions, until they can be merged. `upgrade` picks an old journal's events that were never sent.
 """

@@ -13,7 +13,7 @@ _MEMORY_PER_STREAM = 2000
 
 
 @dataclass(slots=True)
-class Live:
+class CachedStream:
     """A stream in memory. Its first three fields are stored; the rest only save work.
 
     Attributes:
@@ -49,18 +49,18 @@ class Cache:
 
     def __init__(self, megabytes: int) -> None:
         self._room = megabytes << 20
-        self._streams: OrderedDict[str, Live] = OrderedDict()
-        self._guest: dict[str, Live] = {}
+        self._streams: OrderedDict[str, CachedStream] = OrderedDict()
+        self._uncached: dict[str, CachedStream] = {}
 
-    def get(self, name: str) -> Live | None:
+    def get(self, name: str) -> CachedStream | None:
         """The stream, if it is in memory."""
-        return self._streams.get(name) or self._guest.get(name)
+        return self._streams.get(name) or self._uncached.get(name)
 
-    def is_guest(self, name: str) -> bool:
+    def is_uncached(self, name: str) -> bool:
         """Whether the stream is in memory only for now."""
-        return name in self._guest
+        return name in self._uncached
 
-    def keep(self, name: str, live: Live) -> None:
+    def keep(self, name: str, live: CachedStream) -> None:
         """Hold the stream at its present size, and let silent ones go to make room."""
         self.evict(name)
         live.memory = _MEMORY_PER_STREAM + live.stream.tracker.nbytes
@@ -73,13 +73,13 @@ class Cache:
             self.evict(oldest)
         live.kept_ms = live.seen_ms
         if self._room < live.memory:
-            self._guest = {name: live}
+            self._uncached = {name: live}
         else:
             self._streams[name] = live
             self._room -= live.memory
 
     def evict(self, name: str) -> None:
         """Drop the stream, so that its next use starts from what is stored."""
-        self._guest.pop(name, None)
+        self._uncached.pop(name, None)
         if live := self._streams.pop(name, None):
             self._room += live.memory

@@ -1,4 +1,4 @@
-"""The bytes in managed state: a stream's snapshot, its journal, and the parcels that wait.
+"""The bytes in managed state: a stream's snapshot, its journal, and the batches that wait.
 
 Each is a version byte, a CRC-32 of the rest, and MessagePack.
 """
@@ -13,11 +13,11 @@ from typing import Any, TypeVar
 from msgspec import Struct, msgpack
 
 from ...core import StateError
-from ..records import Parcel, Reading, Singles
+from ..records import Reading, Singles, StreamBatch
 from ..streams.merging import Merger
 from ..streams.stream import StoredStream
 
-# Version 2 has the parcels that wait and the journal's tail, which a reader of 1 would lose.
+# Version 2 has the batches that wait and the journal's tail, which a reader of 1 would lose.
 VERSION = 2
 
 _HEADER = struct.Struct("<BI")
@@ -30,7 +30,7 @@ class DamagedStateError(StateError):
 class Snapshot(Struct):
     """A stream, and when it last took a reading, in epoch milliseconds.
 
-    If it is ``gated``, the gate knows the stream, and may have the tail of its journal.
+    If it is ``gated``, the buffer knows the stream, and may have the tail of its journal.
     """
 
     seen_ms: int
@@ -46,14 +46,14 @@ class Entry(Struct, array_like=True, omit_defaults=True, gc=False):
     flush: bool = False
 
 
-_Stored = TypeVar("_Stored", Snapshot, Entry, Merger, Parcel)
+_Stored = TypeVar("_Stored", Snapshot, Entry, Merger, StreamBatch)
 _DECODERS: dict[type, Callable[[memoryview], Any]] = {
-    kind: msgpack.Decoder(kind).decode for kind in (Snapshot, Entry, Merger, Parcel)
+    kind: msgpack.Decoder(kind).decode for kind in (Snapshot, Entry, Merger, StreamBatch)
 }
 _encode = msgpack.Encoder().encode
 
 
-def pack(stored: Snapshot | Entry | Merger | Parcel) -> bytes:
+def pack(stored: Snapshot | Entry | Merger | StreamBatch) -> bytes:
     """The bytes to store."""
     body = _encode(stored)
     return _HEADER.pack(VERSION, zlib.crc32(body, VERSION)) + body
@@ -73,12 +73,12 @@ def unpack(data: bytes, kind: type[_Stored]) -> _Stored:
     return stored
 
 
-def unpack_parcels(items: list[bytes], damaged: list[DamagedStateError]) -> list[Parcel]:
-    """The parcels that are whole. The faults of the others are added to ``damaged``."""
-    parcels = []
+def unpack_batches(items: list[bytes], damaged: list[DamagedStateError]) -> list[StreamBatch]:
+    """The batches that are whole. The faults of the others are added to ``damaged``."""
+    batches = []
     for data in items:
         try:
-            parcels.append(unpack(data, Parcel))
+            batches.append(unpack(data, StreamBatch))
         except DamagedStateError as error:
             damaged.append(error)
-    return parcels
+    return batches

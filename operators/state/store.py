@@ -9,7 +9,7 @@ from typing import Protocol
 
 from ..settings import Rules
 from ..streams.stream import Stream
-from .cache import Cache, Live
+from .cache import Cache, CachedStream
 from .encoding import Entry, Snapshot, pack, unpack
 from .tail import JournalTail
 from .upgrade import is_old, unsent
@@ -22,8 +22,8 @@ _JOURNAL_SHARE = 0.4
 # snapshots do not all come at once.
 SLOW_JOURNAL_SAMPLES = range(1024, 2048)
 _SMALL_STEP = 128
-# That of a guest is replayed at every visit.
-_GUEST_JOURNAL_SAMPLES = 384
+# That of a guest is replayed at every flush.
+_UNCACHED_JOURNAL_SAMPLES = 384
 # Tails stay in memory, also those of streams outside the cache. Each may take its share of this,
 # or else the least, before it moves to the journal's own state.
 _ALL_TAILS_BYTES = 256 << 20
@@ -32,8 +32,8 @@ _LEAST_TAIL_BYTES = 4000
 _log = logging.getLogger(__name__)
 
 
-class TailAwaitedError(Exception):
-    """A restored stream cannot be rebuilt before its first visit, which brings its tail."""
+class TailPendingError(Exception):
+    """A restored stream cannot be rebuilt before its first flush, which brings its tail."""
 
 
 class ListState(Protocol):
@@ -54,7 +54,7 @@ class Store:
     A new ``Store`` is made whenever Flink restores state, so its cache is never stale.
 
     Attributes:
-        gated: Whether the gate stores tails.
+        gated: Whether the buffer stores tails.
         loads: How many streams it has rebuilt.
     """
 
@@ -71,32 +71,32 @@ class Store:
         self.loads = 0
 
     def meet(self, name: str, tail: bytes) -> None:
-        """Take what a visit has of the stream's tail. Only the first can know better than this."""
+        """Take what a flush has of the stream's tail. Only the first can know better than this."""
         if name not in self._tails:
             self._tails[name] = JournalTail(tail)
 
     def report_tail(self, name: str) -> tuple[bool, bytes]:
-        """How the gate must change what it stores of the stream's tail."""
+        """How the buffer must change what it stores of the stream's tail."""
         return self._tail(name).report()
 
-    def find(self, name: str) -> Live | None:
+    def find(self, name: str) -> CachedStream | None:
         """The stream, from memory or else from its snapshot and journal."""
         if live := self.cache.get(name):
             return live
         data = next(iter(self._snapshot.get() or ()), None)
         return None if data is None else self._load(name, data)
 
-    def create(self, name: str, now_ms: int) -> Live:
+    def create(self, name: str, now_ms: int) -> CachedStream:
         """A new stream. It is stored with its first step."""
-        return Live(Stream.start(name, self._rules.for_stream(name)), now_ms)
+        return CachedStream(Stream.start(name, self._rules.for_stream(name)), now_ms)
 
-    def record(self, name: str, live: Live, entry: Entry, samples: int) -> None:
+    def record(self, name: str, live: CachedStream, entry: Entry, samples: int) -> None:
         """Store a step in which the stream has just given its detector so many samples."""
         data = pack(entry)
         live.journal_samples += samples
         self.cache.keep(name, live)
-        if self.cache.is_guest(name):
-            long = live.journal_samples >= _GUEST_JOURNAL_SAMPLES
+        if self.cache.is_uncached(name):
+            long = live.journal_samples >= _UNCACHED_JOURNAL_SAMPLES
         else:
             long = samples <= _SMALL_STEP and live.journal_samples >= slow_journal_samples(name)
         if long or len(data) > live.journal_room or live.gated != self.gated:
@@ -124,12 +124,12 @@ class Store:
     def _tail(self, name: str) -> JournalTail:
         return self._tails.get(name) or JournalTail()
 
-    def _load(self, name: str, data: bytes) -> Live:
+    def _load(self, name: str, data: bytes) -> CachedStream:
         snapshot = unpack(data, Snapshot)
         if snapshot.gated and name not in self._tails:
-            raise TailAwaitedError(name)
+            raise TailPendingError(name)
         self.loads += 1
-        live = Live(Stream.restore(name, snapshot.stream), snapshot.seen_ms, snapshot.gated)
+        live = CachedStream(Stream.restore(name, snapshot.stream), snapshot.seen_ms, snapshot.gated)
         replayed, events, tail = 0, [], self._tail(name)
         older = [] if tail.whole else list(self._journal.get() or ())
         tail.whole = not older
@@ -156,7 +156,7 @@ class Store:
         self.cache.keep(name, live)
         return live
 
-    def _write_snapshot(self, name: str, live: Live) -> None:
+    def _write_snapshot(self, name: str, live: CachedStream) -> None:
         data = pack(Snapshot(live.seen_ms, live.stream.stored(), self.gated))
         self._snapshot.update([data])
         if not self._tail(name).whole:

@@ -1,4 +1,4 @@
-"""The newest entries of a stream's journal, which the gate stores, as that is far cheaper."""
+"""The newest entries of a stream's journal, which the buffer stores, as that is far cheaper."""
 
 from __future__ import annotations
 
@@ -40,6 +40,6 @@ class JournalTail:
             yield data[start:end]
 
     def report(self) -> tuple[bool, bytes]:
-        """Whether the gate must keep what it has, and what it must add to that."""
+        """Whether the buffer must keep what it has, and what it must add to that."""
         reported, self._reported = self._reported, len(self._data)
         return reported > 0, bytes(self._data[reported:])

@@ -1,6 +1,6 @@
-"""The parcels of streams that are spread over partitions, while they wait to be merged.
+"""The batches of streams that are spread over partitions, while they wait to be merged.
 
-In managed state, each stream has its ``Merger`` and then the parcels that wait. Times here are on
+In managed state, each stream has its ``Merger`` and then the batches that wait. Times here are on
 the source's clock, which comes as Flink's watermark.
 """
 
@@ -12,16 +12,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..records import Parcel
+from ..records import StreamBatch
 from ..settings import MAX_STREAMS, Rules
 from ..streams.merging import Merger, shared_route
 from ..streams.timeline import UNKNOWN
-from .encoding import DamagedStateError, pack, unpack, unpack_parcels
+from .encoding import DamagedStateError, pack, unpack, unpack_batches
 from .store import ListState
 
 # Enough for a producer's requests to all brokers to land, and for a new partition to be found.
 WAIT_MS = 4000
-# A parcel's turn is that of its round's end, and Batcher.java lets a round last for 10 s.
+# A batch's turn is that of its round's end, and Batcher.java lets a round last for 10 s.
 _OVERDUE_MS = 2 * WAIT_MS + 10_000
 MAX_WAITING_BYTES = 32 << 20
 # A release rewrites all that waits, so a stream has one only this often.
@@ -39,16 +39,16 @@ class Clock(Protocol):
 
 
 @dataclass(slots=True)
-class Standing:
-    """What a visit needs to know of a stream's place here, without reading state.
+class QueueStatus:
+    """What a flush needs to know of a stream's place here, without reading state.
 
     Attributes:
-        route: The one whose parcels need not wait, or 0.
+        route: The one whose batches need not wait, or 0.
         stored: Whether the stream has a ``Merger``.
-        size, readings, samples: Those of the parcels that wait.
+        size, readings, samples: Those of the batches that wait.
         newest: Their latest time.
         ends: Whether one of them ends the stream.
-        turn: The earliest of their turns.
+        round_ms: The earliest of their turns.
         first_route: The route that they share, if they are the stream's first. They then wait only
             for the end of that turn. It is None before any has come.
         timer: The one that is set, or 0.
@@ -61,155 +61,155 @@ class Standing:
     samples: int = 0
     newest: int | None = None
     ends: bool = False
-    turn: int = END_OF_INPUT
+    round_ms: int = END_OF_INPUT
     first_route: int | None = 0
     timer: int = 0
 
 
-class WaitingRoom:
+class MergeQueue:
     """Every call is about the stream that is Flink's current key.
 
     Attributes:
-        damaged: The faults met in stored parcels, for the caller to report and clear.
+        damaged: The faults met in stored batches, for the caller to report and clear.
     """
 
     def __init__(self, state: ListState, rules: Rules) -> None:
         self._state = state
         self._rules = rules
-        self._known: dict[str, Standing] = {}
+        self._known: dict[str, QueueStatus] = {}
         self._opened_at = _NO_WATERMARK
         self.damaged: list[DamagedStateError] = []
 
     def admit(
-        self, name: str, parcels: list[Parcel], now: int, *, release: bool, restored: bool
-    ) -> list[Parcel]:
-        """The parcels that can go on, now that these have come. ``now`` is the watermark.
+        self, name: str, batches: list[StreamBatch], now: int, *, release: bool, restored: bool
+    ) -> list[StreamBatch]:
+        """The batches that can go on, now that these have come. ``now`` is the watermark.
 
         With ``release``, those that have waited for long enough are among them. If they are
         ``restored``, their turns say nothing of the present.
         """
-        if parcels and parcels[0].turn is None:
-            return parcels
-        self._open((parcels[-1].turn or 0) if parcels and not restored else now)
-        standing, count = self.standing(name), 0
-        while count < len(parcels) and not standing.size and self._passes(name, parcels[count]):
+        if batches and batches[0].round_ms is None:
+            return batches
+        self._open((batches[-1].round_ms or 0) if batches and not restored else now)
+        status, count = self.status(name), 0
+        while count < len(batches) and not status.size and self._passes(name, batches[count]):
             count += 1
-        going, coming = parcels[:count], parcels[count:]
-        if coming and not standing.stored:
+        going, coming = batches[:count], batches[count:]
+        if coming and not status.stored:
             self._write(name, Merger(), [])
         if release:
             return going + self.release(name, now, coming)
         if coming:
-            items = [pack(parcel) for parcel in coming]
+            items = [pack(batch) for batch in coming]
             self._state.add_all(items)
-            self._count(standing, coming, items)
-        return going + (self.release(name, now) if standing.size > MAX_WAITING_BYTES else [])
+            self._count(status, coming, items)
+        return going + (self.release(name, now) if status.size > MAX_WAITING_BYTES else [])
 
-    def release(self, name: str, now: int, coming: Sequence[Parcel] = ()) -> list[Parcel]:
-        """The parcels that have waited for long enough, or for which there is no room."""
-        standing = self.standing(name)
-        if not standing.size and not coming:
+    def release(self, name: str, now: int, coming: Sequence[StreamBatch] = ()) -> list[StreamBatch]:
+        """The batches that have waited for long enough, or for which there is no room."""
+        status = self.status(name)
+        if not status.size and not coming:
             return []
         self._open(now)
-        merger, parcels = self._read()
-        parcels = sorted([*parcels, *coming], key=self._turn_of)
-        is_new = bool(merger == Merger() and parcels and shared_route(parcels))
-        due = bisect_left(parcels, now if is_new else now - WAIT_MS, key=self._turn_of)
-        overdue = bisect_left(parcels, now - _OVERDUE_MS, key=self._turn_of)
-        if standing.size > MAX_WAITING_BYTES:
-            due = max(due, (len(parcels) + 1) // 2)
+        merger, batches = self._read()
+        batches = sorted([*batches, *coming], key=self._round_of)
+        is_new = bool(merger == Merger() and batches and shared_route(batches))
+        due = bisect_left(batches, now if is_new else now - WAIT_MS, key=self._round_of)
+        overdue = bisect_left(batches, now - _OVERDUE_MS, key=self._round_of)
+        if status.size > MAX_WAITING_BYTES:
+            due = max(due, (len(batches) + 1) // 2)
         reset_ms = self._rules.for_stream(name).stream.clock_reset_ms
-        ready, parcels = merger.release(parcels, due, overdue, reset_ms)
-        self._write(name, merger, parcels)
-        while parcels and (now == END_OF_INPUT or standing.size > MAX_WAITING_BYTES):
-            count = len(parcels) if now == END_OF_INPUT else (len(parcels) + 1) // 2
-            going, parcels = merger.release(parcels, count, count, reset_ms)
+        ready, batches = merger.release(batches, due, overdue, reset_ms)
+        self._write(name, merger, batches)
+        while batches and (now == END_OF_INPUT or status.size > MAX_WAITING_BYTES):
+            count = len(batches) if now == END_OF_INPUT else (len(batches) + 1) // 2
+            going, batches = merger.release(batches, count, count, reset_ms)
             ready += going
-            self._write(name, merger, parcels)
+            self._write(name, merger, batches)
         return ready
 
     def schedule(self, name: str, clock: Clock) -> None:
         """See to it that a timer will release what waits."""
-        standing, now = self.standing(name), clock.current_watermark()
+        status, now = self.status(name), clock.current_watermark()
         self._open(now)
-        if standing.size and standing.timer <= max(now, 0):
-            turn = max(now if standing.turn == END_OF_INPUT else standing.turn, self._opened_at)
-            if standing.first_route:
-                standing.timer = max(turn, now) + 1
+        if status.size and status.timer <= max(now, 0):
+            turn = max(now if status.round_ms == END_OF_INPUT else status.round_ms, self._opened_at)
+            if status.first_route:
+                status.timer = max(turn, now) + 1
             else:
                 after = max(turn + WAIT_MS, now) + 1
                 # Each stream has its own phase, so that they do not all come at once.
-                standing.timer = after + (zlib.crc32(name.encode()) - after) % _RELEASE_MS
-            clock.register_event_time_timer(standing.timer)
+                status.timer = after + (zlib.crc32(name.encode()) - after) % _RELEASE_MS
+            clock.register_event_time_timer(status.timer)
 
-    def standing(self, name: str) -> Standing:
+    def status(self, name: str) -> QueueStatus:
         """The stream's place here."""
-        if (standing := self._known.get(name)) is None:
+        if (status := self._known.get(name)) is None:
             if len(self._known) >= _MOST_KNOWN:
                 self._known.clear()
-            standing = self._known[name] = Standing()
+            status = self._known[name] = QueueStatus()
             if items := list(self._state.get() or ()):
-                parcels = unpack_parcels(items[1:], [])  # The release reports any damage.
-                self._note(standing, self._merger(items[0]), parcels, items[1:])
-        return standing
+                batches = unpack_batches(items[1:], [])  # The release reports any damage.
+                self._note(status, self._merger(items[0]), batches, items[1:])
+        return status
 
     def forget(self, name: str) -> None:
         """Free the state of a stream that has ended, unless its next readings are here already."""
-        standing = self.standing(name)
-        if not standing.size:
+        status = self.status(name)
+        if not status.size:
             del self._known[name]
-            if standing.stored:
+            if status.stored:
                 self._state.update([])
 
-    def _passes(self, name: str, parcel: Parcel) -> bool:
-        standing = self._known[name]
-        if parcel.route == standing.route != 0:
+    def _passes(self, name: str, batch: StreamBatch) -> bool:
+        status = self._known[name]
+        if batch.route == status.route != 0:
             return True
         if self._rules.for_stream(name).stream.order == "arrival":
             return True
         # In a backlog, a keyed stream may have begun elsewhere, before partitions were added.
-        if parcel.route and not standing.stored and not parcel.behind:
-            self._write(name, Merger(parcel.route), [])
+        if batch.route and not status.stored and not batch.behind:
+            self._write(name, Merger(batch.route), [])
             return True
         return False
 
     def _open(self, now: int) -> None:
-        """Restored parcels wait from here, as the source has yet to read what came with them."""
+        """Restored batches wait from here, as the source has yet to read what came with them."""
         if self._opened_at == _NO_WATERMARK and now != END_OF_INPUT:
             self._opened_at = now
 
-    def _turn_of(self, parcel: Parcel) -> int:
-        return max(parcel.turn or 0, self._opened_at)
+    def _round_of(self, batch: StreamBatch) -> int:
+        return max(batch.round_ms or 0, self._opened_at)
 
-    def _read(self) -> tuple[Merger, list[Parcel]]:
+    def _read(self) -> tuple[Merger, list[StreamBatch]]:
         first, *others = self._state.get() or ()
-        return self._merger(first), unpack_parcels(others, self.damaged)
+        return self._merger(first), unpack_batches(others, self.damaged)
 
-    def _write(self, name: str, merger: Merger, parcels: list[Parcel]) -> None:
-        items = [pack(parcel) for parcel in parcels]
+    def _write(self, name: str, merger: Merger, batches: list[StreamBatch]) -> None:
+        items = [pack(batch) for batch in batches]
         self._state.update([pack(merger), *items])
-        self._note(self._known[name], merger, parcels, items)
+        self._note(self._known[name], merger, batches, items)
 
     def _note(
-        self, standing: Standing, merger: Merger, parcels: list[Parcel], items: list[bytes]
+        self, status: QueueStatus, merger: Merger, batches: list[StreamBatch], items: list[bytes]
     ) -> None:
-        standing.route, standing.stored = merger.trusted_route, True
-        standing.size = standing.readings = standing.samples = 0
-        standing.newest, standing.ends, standing.turn = None, False, END_OF_INPUT
-        standing.first_route = None if merger == Merger() else 0
-        self._count(standing, parcels, items)
+        status.route, status.stored = merger.trusted_route, True
+        status.size = status.readings = status.samples = 0
+        status.newest, status.ends, status.round_ms = None, False, END_OF_INPUT
+        status.first_route = None if merger == Merger() else 0
+        self._count(status, batches, items)
 
-    def _count(self, standing: Standing, parcels: list[Parcel], items: list[bytes]) -> None:
-        standing.size += sum(map(len, items))
-        for parcel in parcels:
-            _, latest, readings, samples = parcel.extent(UNKNOWN)
+    def _count(self, status: QueueStatus, batches: list[StreamBatch], items: list[bytes]) -> None:
+        status.size += sum(map(len, items))
+        for batch in batches:
+            _, latest, readings, samples = batch.extent(UNKNOWN)
             if latest != UNKNOWN:
-                standing.newest = max(standing.newest or latest, latest)
-            standing.readings += readings
-            standing.samples += samples
-            standing.ends |= parcel.end
-            standing.first_route = parcel.route * (standing.first_route in (None, parcel.route))
-            standing.turn = min(standing.turn, parcel.turn or 0)
+                status.newest = max(status.newest or latest, latest)
+            status.readings += readings
+            status.samples += samples
+            status.ends |= batch.end
+            status.first_route = batch.route * (status.first_route in (None, batch.route))
+            status.round_ms = min(status.round_ms, batch.round_ms or 0)
 
     @staticmethod
     def _merger(data: bytes) -> Merger:

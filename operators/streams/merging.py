@@ -1,7 +1,7 @@
 """Makes one sequence of a stream's readings that came through several partitions.
 
 The source passes through all partitions together, so readings that were sent together arrive at
-about the same time on its clock. A parcel that has waited for long enough is *due*: all earlier
+about the same time on its clock. A batch that has waited for long enough is *due*: all earlier
 readings have arrived. Its readings then go on in the order of their times, except those that are
 later than a reading which is not yet due. They stay, but only until they are *overdue*, since the
 time of either may be wrong.
@@ -15,7 +15,7 @@ from itertools import chain
 
 from msgspec import Struct, msgpack, structs
 
-from ..records import Parcel, Reading, Record, Singles
+from ..records import Reading, Record, Singles, StreamBatch
 
 # So many of the last readings may have wrong times without moving the front.
 _STRAYS = 4
@@ -33,8 +33,8 @@ class Merger(Struct, array_like=True):
     """Where a stream's merging stands. All its fields are stored.
 
     Attributes:
-        route: That of the parcels that went on last, or 0.
-        doubt: The releases still needed before parcels on that route need not wait.
+        route: That of the batches that went on last, or 0.
+        doubt: The releases still needed before batches on that route need not wait.
         front: The time of the readings that went on last.
     """
 
@@ -44,20 +44,20 @@ class Merger(Struct, array_like=True):
 
     @property
     def trusted_route(self) -> int:
-        """The route whose parcels need not wait, or 0."""
+        """The route whose batches need not wait, or 0."""
         return 0 if self.doubt else self.route
 
     def release(
-        self, parcels: list[Parcel], due: int, overdue: int, clock_reset_ms: int
-    ) -> tuple[list[Parcel], list[Parcel]]:
+        self, batches: list[StreamBatch], due: int, overdue: int, clock_reset_ms: int
+    ) -> tuple[list[StreamBatch], list[StreamBatch]]:
         """Those that go on and those that stay, given how many of the first are due and overdue."""
         if not due:
-            return [], parcels
-        route = shared_route(parcels)
+            return [], batches
+        route = shared_route(batches)
         moved = not route or (route != self.route and self != Merger())
         self.route, self.doubt = route, _DOUBT if moved else max(self.doubt - 1, 0)
         if not self.doubt:
-            return parcels, []
+            return batches, []
         front = -math.inf if self.front is None else self.front
         reset = front - clock_reset_ms * 1000
 
@@ -65,17 +65,17 @@ class Merger(Struct, array_like=True):
             """Readings on a clock that was set back come after the others."""
             return time + _NEXT_CLOCK if time < reset else time
 
-        ending = next((each for each in parcels[:due] if each.end), None)
+        ending = next((each for each in batches[:due] if each.end), None)
         if ending is None:
-            later = map(place, chain.from_iterable(map(_times, parcels[due:])))
+            later = map(place, chain.from_iterable(map(_times, batches[due:])))
             limit = min((each for each in later if each > front), default=math.inf)
-            going, staying = _split(parcels[overdue:due], lambda entry: place(entry[0]) < limit)
-            going += chain.from_iterable(map(_entries, parcels[:overdue]))
-            staying += parcels[due:]
+            going, staying = _split(batches[overdue:due], lambda entry: place(entry[0]) < limit)
+            going += chain.from_iterable(map(_entries, batches[:overdue]))
+            staying += batches[due:]
         else:
             # An end has no time of its own, so Kafka's tells which readings came before it.
             last = math.inf if ending.end_ms is None else ending.end_ms
-            others = [each for each in parcels if each is not ending]
+            others = [each for each in batches if each is not ending]
             going, staying = _split(others, lambda entry: entry[1] <= last)
             going += _entries(ending)
         going.sort(key=lambda entry: (place(entry[0]), entry[1], entry[3].offset or 0))
@@ -83,43 +83,43 @@ class Merger(Struct, array_like=True):
             self.front = going[max(len(going) - 1 - _STRAYS, len(going) // 2)][0]
         if ending is not None:
             self.front = None
-        return ([_packed(going, ending or Parcel([]))] if going or ending else []), staying
+        return ([_packed(going, ending or StreamBatch([]))] if going or ending else []), staying
 
 
-def shared_route(parcels: Sequence[Parcel]) -> int:
+def shared_route(batches: Sequence[StreamBatch]) -> int:
     """The route that all of them took, or 0."""
-    return parcels[0].route if all(each.route == parcels[0].route for each in parcels) else 0
+    return batches[0].route if all(each.route == batches[0].route for each in batches) else 0
 
 
 def _split(
-    parcels: list[Parcel], goes: Callable[[_Queued], bool]
-) -> tuple[list[_Queued], list[Parcel]]:
+    batches: list[StreamBatch], goes: Callable[[_Queued], bool]
+) -> tuple[list[_Queued], list[StreamBatch]]:
     going: list[_Queued] = []
     staying = []
-    for parcel in parcels:
+    for batch in batches:
         kept: list[_Queued] = []
-        for entry in _entries(parcel):
+        for entry in _entries(batch):
             (going if goes(entry) else kept).append(entry)
-        if kept or parcel.end:
-            staying.append(_packed(kept, parcel))
+        if kept or batch.end:
+            staying.append(_packed(kept, batch))
     return going, staying
 
 
-def _times(parcel: Parcel) -> Iterator[int]:
-    for item in parcel.readings:
+def _times(batch: StreamBatch) -> Iterator[int]:
+    for item in batch.readings:
         yield from item.times if isinstance(item, Singles) else (item.time or 0,)
 
 
-def _entries(parcel: Parcel) -> list[_Queued]:
-    records = parcel.originals()
+def _entries(batch: StreamBatch) -> list[_Queued]:
+    records = batch.originals()
     items: list[Reading | float] = []
-    for item in parcel.readings:
+    for item in batch.readings:
         items += item.values if isinstance(item, Singles) else (item,)
     stamps = [record.timestamp_ms or 0 for record in records]
-    return list(zip(_times(parcel), stamps, items, records, strict=True))
+    return list(zip(_times(batch), stamps, items, records, strict=True))
 
 
-def _packed(entries: list[_Queued], like: Parcel) -> Parcel:
+def _packed(entries: list[_Queued], like: StreamBatch) -> StreamBatch:
     readings: list[Reading | Singles] = []
     records = bytearray()
     singles = None

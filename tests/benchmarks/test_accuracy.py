@@ -3,8 +3,8 @@ import numpy as np
 from benchmarks import accuracy
 from benchmarks.report import Check, percent, summary
 from segstream.core import Segmenter, covering, segment
-from segstream.job.evaluation.labelled import Series
-from segstream.job.evaluation.scoring import Reported, score
+from segstream.tools.evaluation.labelled import Series
+from segstream.tools.evaluation.scoring import Reported, score
 
 
 def test_any_folder_gets_a_row_for_each_preset(tmp_path, capsys):

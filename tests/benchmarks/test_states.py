@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks import states
 from benchmarks.data import Data
-from segstream.job.evaluation.labelled import Series
+from segstream.tools.evaluation.labelled import Series
 
 
 def test_a_new_state_for_every_segment_scores_lower_where_one_returns():

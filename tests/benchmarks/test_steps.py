@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.steps import noise, round_trips
-from segstream.job.evaluation.labelled import Series
-from segstream.job.evaluation.scoring import Reported
+from segstream.tools.evaluation.labelled import Series
+from segstream.tools.evaluation.scoring import Reported
 
 
 class FirstJump:

@@ -236,13 +236,13 @@ class Ordeal(Rig):
             seen += events
 
     def _gate_holds_readings(self):
-        """`waiting_readings` also counts those in Python, so parcels must outnumber visits too."""
-        waiting, parcels, visits = self.metrics(
+        """`waiting_readings` also counts those in Python, so batches must outnumber visits too."""
+        waiting, batches, visits = self.metrics(
             "segstream_waiting_readings",
             'operator_numRecordsIn{.*operator_name="gate"',
             'operator_numRecordsOut{.*operator_name="gate"',
         )
-        return min(waiting, parcels - visits) >= 4 * len(self.slow)
+        return min(waiting, batches - visits) >= 4 * len(self.slow)
 
 
 @contextmanager

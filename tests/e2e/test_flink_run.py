@@ -23,7 +23,7 @@ def rig(broker, session_cluster, tmp_path_factory):
     with Rig(broker, session_cluster, folder, partitions=4, overrides=overrides) as running:
         running.tables["job"]["parallelism"] = 2
         running.add_input()
-        bundle = [sys.executable, "-m", "segstream.job.cli", "bundle", "--out", folder / "dist"]
+        bundle = [sys.executable, "-m", "segstream.tools.cli", "bundle", "--out", folder / "dist"]
         bundle += ["--config", running.job_file()]
         line = subprocess.check_output(bundle, env=session_cluster.environment(), text=True)
         running.adopt(["bash", "-c", line])

@@ -28,9 +28,9 @@ class Fleet(Rig):
             admin.create_topics({self.letters: topic}, wait_for_metadata=True)
         self.used = [0, 1, 2, 3]  # Partition 4 stays empty.
         self.producers = {codec: self._producer(codec) for codec in CODECS}
-        self.ways = {f"{codec}, no key": (codec, self._in_turns) for codec in CODECS} | {
+        self.ways = {f"{codec}, no key": (codec, self._in_rounds) for codec in CODECS} | {
             "long runs": ("zstd", lambda n: (None, self.used[n // 3000 % len(self.used)])),
-            "new key each time": ("lz4", lambda n: (uuid.uuid4().bytes, self._in_turns(n)[1])),
+            "new key each time": ("lz4", lambda n: (uuid.uuid4().bytes, self._in_rounds(n)[1])),
             "keyed": ("none", lambda n: (b"keyed", self.used[-1])),
         }
         self.sensors = [Sensor(name, regimes(n), SMALL) for n, name in enumerate(self.ways)]
@@ -68,7 +68,7 @@ class Fleet(Rig):
     def _flush(self):
         assert [producer.flush(60) for producer in self.producers.values()] == [0] * len(CODECS)
 
-    def _in_turns(self, number):
+    def _in_rounds(self, number):
         return None, self.used[number % len(self.used)]
 
     def _partitions(self, producer):

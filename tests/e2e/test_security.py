@@ -22,9 +22,9 @@ from msgspec import structs
 
 from segstream.core import SettingsError
 from segstream.job.kafka.clients import jaas_quote
+from segstream.job.kafka.jars import job_jars
 from segstream.job.kafka.preflight import PreflightError, check_kafka
 from segstream.job.local import Broker, LocalError, wait_until
-from segstream.job.local.jars import job_jars
 from segstream.job.local.process import free_ports
 from segstream.job.settings.kafka import KafkaSettings
 
@@ -41,7 +41,7 @@ public class Login extends {SECURITY}.oauthbearer.OAuthBearerLoginCallbackHandle
 BUILD_PLUGIN = """
 import shutil, sys, pathlib
 from pyflink.datastream import StreamExecutionEnvironment
-from segstream.job.local.jars import job_jars
+from segstream.job.kafka.jars import job_jars
 from segstream.operators.bridge import add_jars, compile_java
 add_jars(StreamExecutionEnvironment.get_execution_environment(), job_jars(plain=True))
 compile_java([pathlib.Path("Login.java").absolute()], pathlib.Path("classes").absolute())
@@ -222,7 +222,7 @@ def test_produce_and_watch_log_in(secured, listener):
     login = [f"--set=kafka.{name}={value}" for name, value in settings.items()]
 
     def run(*words, stdin=""):
-        command = [sys.executable, "-m", "segstream.job.cli", *words, "--topic=readings", *login]
+        command = [sys.executable, "-m", "segstream.tools.cli", *words, "--topic=readings", *login]
         return subprocess.run(command, input=stdin, capture_output=True, text=True, check=True)
 
     assert "Sent 2 samples" in run("produce", stdin="1\n2\n").stderr

@@ -1,8 +1,8 @@
 import re
 
+from segstream.job.kafka.jars import connector_jar
 from segstream.job.local.cluster import flink_home
 from segstream.job.local.flink_job import FlinkJob
-from segstream.job.local.jars import connector_jar
 
 
 def test_a_client_without_the_clusters_configuration_keeps_its_checkpoint_folder(

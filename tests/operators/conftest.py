@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from segstream.core import DetectorSettings
+from segstream.operators.buffer.wire import UNCHAINED, Flush, Reply
 from segstream.operators.formats.decoder import Decoder
-from segstream.operators.gate.wire import DEAF, Reply, Visit
 from segstream.operators.messages import StateUpdate
 from segstream.operators.processor import END_OF_INPUT, Processor
 from segstream.operators.records import Record
 from segstream.operators.settings import Fields, Rule, Rules, StreamSettings
 from segstream.operators.state.encoding import pack
 from segstream.operators.state.store import Store
-from segstream.operators.state.waiting import WaitingRoom
+from segstream.operators.state.waiting import MergeQueue
 
 START_MS = 1_700_000_000_000
 
@@ -55,23 +55,23 @@ class Subtask:
         rules = rules or Rules(Rule(detector, StreamSettings(**stream)))
         self.store = Store(self.snapshots, self.journals, rules, cache_mb)
         self.processor = Processor(
-            self.store, WaitingRoom(self.waiting, rules), self.now, profiles=profiles
+            self.store, MergeQueue(self.waiting, rules), self.now, profiles=profiles
         )
 
     def send(self, messages):
         records = [Record(json.dumps(m).encode(), offset=i) for i, m in enumerate(messages)]
-        parcels, undecodable = Decoder(Fields()).decode(records)
+        batches, undecodable = Decoder(Fields()).decode(records)
         self.output += undecodable.letters
-        for self.key, parcel in parcels:
-            self.visit(self.key, [parcel])
+        for self.key, batch in batches:
+            self.flush(self.key, [batch])
         return self
 
-    def visit(self, name, parcels, kind=DEAF, silent_ms=0):
-        """As the gate does, and with the reply. The usual kind gets no lease."""
+    def flush(self, name, batches, kind=UNCHAINED, silent_ms=0):
+        """As the buffer does, and with the reply. The usual kind gets no condition."""
         tail = self.tails.get(name, b"")
-        visit = Visit(kind, 1, self.watermark, silent_ms, [*map(pack, parcels)], tail)
+        flush = Flush(kind, 1, self.watermark, silent_ms, [*map(pack, batches)], tail)
         self.key = name
-        self.note(self.processor.on_visit(name, visit, self.now, self))
+        self.note(self.processor.on_flush(name, flush, self.now, self))
         return self.replies.get(name)
 
     def note(self, answers):
@@ -91,11 +91,11 @@ class Subtask:
 
     def deliver(self, records, turn, behind=False):
         """As the job's source does in one turn."""
-        parcels, undecodable = Decoder(Fields()).decode(records)
+        batches, undecodable = Decoder(Fields()).decode(records)
         self.output += undecodable.letters
-        for self.key, parcel in parcels:
-            parcel.turn, parcel.behind = turn, behind
-            self.visit(self.key, [parcel])
+        for self.key, batch in batches:
+            batch.round_ms, batch.behind = turn, behind
+            self.flush(self.key, [batch])
         return self
 
     def advance(self, watermark):
@@ -103,8 +103,8 @@ class Subtask:
         while due := [timer for timer in self.event_timers if timer[0] <= watermark]:
             self.event_timers.remove(min(due))
             time, self.key = min(due)
-            visit = self.processor.on_end if time == END_OF_INPUT else self.processor.on_due
-            self.note(visit(self.key, self.now, self))
+            fire = self.processor.on_end if time == END_OF_INPUT else self.processor.on_merge_timer
+            self.note(fire(self.key, self.now, self))
         return self
 
     def end(self):

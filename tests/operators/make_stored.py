@@ -22,7 +22,7 @@ def main():
         task.send([*messages[-100:-60], block | {"values": signal[seen - 60 : seen - 40].tolist()}])
         task.send(messages[-40:])
     spread = one_per_sample(signal[:2000], "spread")
-    task.deliver([Record(msgspec.json.encode(each)) for each in spread[::-1]], turn=1)
+    task.deliver([Record(msgspec.json.encode(each)) for each in spread[::-1]], round_ms=1)
     state = {"snapshot": task.snapshots.lists, "journal": task.journals.lists}
     state["waiting"] = task.waiting.lists
     with (Path(__file__).parent / "stored" / f"format-{VERSION}.msgpack").open("xb") as file:

@@ -68,8 +68,8 @@ def test_the_pages_results_are_real_messages():
 @pytest.mark.parametrize("line", "".join(examples("jsonl")).splitlines())
 def test_the_pages_readings_are_accepted(line):
     validator("reading").validate(json.loads(line))
-    parcels, undecodable = Decoder(Fields()).decode([Record(line.encode(), b"key")])
-    assert (len(parcels), undecodable.letters) == (1, [])
+    batches, undecodable = Decoder(Fields()).decode([Record(line.encode(), b"key")])
+    assert (len(batches), undecodable.letters) == (1, [])
 
 
 @pytest.mark.parametrize(

@@ -144,7 +144,7 @@ def test_profiles_are_rate_limited_and_explain_each_event(subtask, signal, readi
         assert profile.indices[np.argmax(profile.scores)] == pytest.approx(event.index, abs=100)
 
 
-def test_a_fault_in_the_detector_costs_only_that_parcel(subtask, signal, readings, monkeypatch):
+def test_a_fault_in_the_detector_costs_only_that_batch(subtask, signal, readings, monkeypatch):
     messages = readings(signal)
     task = subtask().send(messages[:1500])
     with monkeypatch.context() as patch:

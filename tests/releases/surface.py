@@ -13,9 +13,9 @@ import msgspec
 from typer.main import get_command
 
 from segstream.core import OPTIONS, DetectorSettings
-from segstream.job.cli.app import build_app
 from segstream.job.settings import Settings
 from segstream.operators.messages import DeadLetter, Event, ScoreProfile
+from segstream.tools.cli.app import build_app
 from tests.manual import ROOT
 
 # None stands for the module's `__all__`.

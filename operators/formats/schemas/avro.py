@@ -101,13 +101,13 @@ class AvroReader:
         except Rejection:
             raise
         except EOFError:
-            raise _misfit("it ends too soon") from None
+            raise _mismatch("it ends too soon") from None
         except UnicodeDecodeError:
-            raise _misfit("a string is not UTF-8") from None
+            raise _mismatch("a string is not UTF-8") from None
         except Exception:  # fastavro has no error of its own for bad bytes.
-            raise _misfit("it has a branch, a symbol or a length that cannot be") from None
+            raise _mismatch("it has a branch, a symbol or a length that cannot be") from None
         if stream.tell() != size:
-            raise _misfit(f"{size - stream.tell()} of its {size} bytes are left over")
+            raise _mismatch(f"{size - stream.tell()} of its {size} bytes are left over")
         return value
 
     def fingerprint(self) -> bytes | None:
@@ -119,7 +119,7 @@ class AvroReader:
             return None
 
 
-def _misfit(cause: str) -> Rejection:
+def _mismatch(cause: str) -> Rejection:
     return Rejection("invalid_format", f"the message does not fit its Avro schema: {cause}")
 
 

@@ -44,12 +44,12 @@ class ProtobufReader:
             message = self._parse(data)
             # Nearly any message parses as any other, whose numbers would all be read as zero.
             if len(UnknownFieldSet(message)) and not message.ListFields():
-                raise _misfit(self._name, "it has none of that type's fields")
+                raise _mismatch(self._name, "it has none of that type's fields")
             return self._convert(message)
         except Rejection:
             raise
         except Exception:  # Besides DecodeError, odd keys and names fail as they are read.
-            raise _misfit(self._name, "it is damaged, or nests too deep") from None
+            raise _mismatch(self._name, "it is damaged, or nests too deep") from None
 
     def _converter(self, descriptor: Descriptor) -> _Convert:
         """A function from a message of this type to its plain value."""
@@ -222,10 +222,10 @@ def _check_types(descriptor: Descriptor, unknown: Any) -> None:
     for each in unknown:
         field = descriptor.fields_by_number.get(each.field_number)
         if field is not None and field.enum_type is None:
-            raise _misfit(descriptor.full_name, f"its field {field.name!r} has another type")
+            raise _mismatch(descriptor.full_name, f"its field {field.name!r} has another type")
 
 
-def _misfit(name: str, cause: str) -> Rejection:
+def _mismatch(name: str, cause: str) -> Rejection:
     return Rejection("invalid_format", f"the message is not a Protobuf {name}: {cause}")
 
 

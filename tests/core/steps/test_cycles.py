@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.data import DEFAULT_FOLDER
 from segstream.core import Segmenter, segment
-from segstream.job.evaluation.labelled import load_folder
+from segstream.tools.evaluation.labelled import load_folder
 
 
 def shifts(period, count, noise=0.05):

@@ -36,17 +36,17 @@ def records_of(messages, key=b"k", sent_ms=KAFKA_MS):
     return [Record(v, keys[n], sent_ms, "readings", 3, n) for n, v in enumerate(values)]
 
 
-def unrolled(parcel):
-    return [r for e in parcel.readings for r in (e.readings() if type(e) is Singles else [e])]
+def unrolled(batch):
+    return [r for e in batch.readings for r in (e.readings() if type(e) is Singles else [e])]
 
 
 def decode(*messages, key=b"k", sent_ms=KAFKA_MS, encoding=None, format="json", **fields):
     decoder = Decoder(Fields(**fields), encoding or Encoding(format=format))
-    parcels, undecodable = decoder.decode(records_of(messages, key, sent_ms))
+    batches, undecodable = decoder.decode(records_of(messages, key, sent_ms))
     decoded = Decoded({}, undecodable.letters, {})
-    for stream, parcel in parcels:
-        decoded.readings.setdefault(stream, []).extend(unrolled(parcel))
-        decoded.records.setdefault(stream, []).extend(parcel.originals())
+    for stream, batch in batches:
+        decoded.readings.setdefault(stream, []).extend(unrolled(batch))
+        decoded.records.setdefault(stream, []).extend(batch.originals())
     return decoded
 
 

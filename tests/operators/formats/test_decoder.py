@@ -6,8 +6,8 @@ import msgspec
 import pytest
 
 from segstream.core import MAX_CHANNELS
+from segstream.operators.formats import batches as packing
 from segstream.operators.formats import limits
-from segstream.operators.formats import parcels as packing
 from segstream.operators.formats.decoder import Decoder
 from segstream.operators.records import Record, route_of
 from segstream.operators.settings import Fields
@@ -23,10 +23,10 @@ def record(message, key=None):
 
 
 def decode(message, key=None, **fields):
-    parcels, undecodable = Decoder(Fields(**fields)).decode([record(message, key)])
+    batches, undecodable = Decoder(Fields(**fields)).decode([record(message, key)])
     assert undecodable.letters == []
-    ((stream, parcel),) = parcels
-    return stream, unrolled(parcel)[0]
+    ((stream, batch),) = batches
+    return stream, unrolled(batch)[0]
 
 
 @pytest.mark.parametrize(
@@ -159,7 +159,7 @@ REJECTS = {
 )
 def test_a_bad_record_becomes_a_dead_letter_and_spares_its_neighbours(reason, message):
     good, bad = record({"stream": "a", "value": 1}), record(message)
-    parcels, undecodable = Decoder(Fields()).decode([good, bad, good])
+    batches, undecodable = Decoder(Fields()).decode([good, bad, good])
     (letter,) = undecodable.letters
     assert (letter.reason, letter.topic, letter.partition, letter.offset) == (
         reason,
@@ -171,7 +171,7 @@ def test_a_bad_record_becomes_a_dead_letter_and_spares_its_neighbours(reason, me
     assert bad.value.startswith(kept)
     assert letter.truncated == (kept != bad.value)
     assert len(msgspec.json.encode(letter)) < 1_000_000
-    assert [len(unrolled(parcel)) for _, parcel in parcels] == [2]
+    assert [len(unrolled(batch)) for _, batch in batches] == [2]
 
 
 def test_brackets_in_text_are_not_nesting():
@@ -179,14 +179,14 @@ def test_brackets_in_text_are_not_nesting():
 
 
 def test_a_tombstone_is_only_counted():
-    parcels, undecodable = Decoder(Fields()).decode([Record(None, b"a")])
-    assert (parcels, undecodable.letters, undecodable.tombstones) == ([], [], 1)
+    batches, undecodable = Decoder(Fields()).decode([Record(None, b"a")])
+    assert (batches, undecodable.letters, undecodable.tombstones) == ([], [], 1)
 
 
-def test_parcels_keep_each_streams_order_and_break_at_its_end():
+def test_batches_keep_each_streams_order_and_break_at_its_end():
     messages = [{"stream": "ab"[n % 2], "value": n, "end": n == 2} for n in range(6)]
-    parcels, _ = Decoder(Fields()).decode(map(record, messages))
-    assert [(name, [r.values[0] for r in unrolled(b)], b.end) for name, b in parcels] == [
+    batches, _ = Decoder(Fields()).decode(map(record, messages))
+    assert [(name, [r.values[0] for r in unrolled(b)], b.end) for name, b in batches] == [
         ("a", [0, 2], True),
         ("b", [1, 3, 5], False),
         ("a", [4], False),
@@ -195,39 +195,37 @@ def test_parcels_keep_each_streams_order_and_break_at_its_end():
 
 def test_a_dense_block_is_not_held():
     sparse, dense = ({"stream": str(n), "values": [0] * n} for n in (100, 20_000))
-    parcels, _ = Decoder(Fields()).decode([record(sparse), record(dense)], hold=True)
-    assert [stream for stream, _ in parcels] == ["20000"]
+    batches, _ = Decoder(Fields()).decode([record(sparse), record(dense)], hold=True)
+    assert [stream for stream, _ in batches] == ["20000"]
 
 
 def test_held_readings_go_on_in_order_and_within_their_memory(monkeypatch):
     monkeypatch.setattr(packing, "HELD_BYTES", 20_000)
-    monkeypatch.setattr(packing, "FULL_PARCEL_BYTES", 5000)
+    monkeypatch.setattr(packing, "FULL_BATCH_BYTES", 5000)
     names = ["busy" if n % 2 else f"s{n % 100}" for n in range(3000)]
     records = [record({"stream": s, "timestamp": n, "value": n}) for n, s in enumerate(names)]
-    holder, parcels = Decoder(Fields()), []
+    holder, batches = Decoder(Fields()), []
     for start in range(0, 3000, 30):
-        parcels += holder.decode(records[start : start + 30], hold=True)[0]
+        batches += holder.decode(records[start : start + 30], hold=True)[0]
     rest = holder.decode([])[0]
-    assert 10_000 < sum(len(parcel.records) for _, parcel in rest) <= 20_000
-    assert len(parcels) < 400
+    assert 10_000 < sum(len(batch.records) for _, batch in rest) <= 20_000
+    assert len(batches) < 400
     for name in set(names):
-        own = [parcel for stream, parcel in parcels + rest if stream == name]
+        own = [batch for stream, batch in batches + rest if stream == name]
         places = [n for n in range(3000) if names[n] == name]
-        assert [reading.values[0] for parcel in own for reading in unrolled(parcel)] == places
-        assert [each for parcel in own for each in parcel.originals()] == [
-            records[n] for n in places
-        ]
+        assert [reading.values[0] for batch in own for reading in unrolled(batch)] == places
+        assert [each for batch in own for each in batch.originals()] == [records[n] for n in places]
 
 
 @pytest.mark.parametrize("message", [{"timestamp": 1734567890000, "value": 0.5}, {"values": [1]}])
 @pytest.mark.parametrize("other", [{"key": b"j"}, {"key": None}, {"partition": 0}, {"topic": "t"}])
-def test_a_parcel_has_a_route_only_if_all_its_records_share_it(message, other):
+def test_a_batch_has_a_route_only_if_all_its_records_share_it(message, other):
     usual, end = record(message | {"stream": "a"}, b"k"), record({"stream": "a", "end": True}, b"k")
     odd, odd_end = (msgspec.structs.replace(each, **other) for each in (usual, end))
 
     def route(*records):
-        ((_, parcel),) = Decoder(Fields()).decode([usual] * 300 + [*records])[0]
-        return parcel.route
+        ((_, batch),) = Decoder(Fields()).decode([usual] * 300 + [*records])[0]
+        return batch.route
 
     assert route() == route(end) == route_of(usual.topic, usual.partition, usual.key) != 0
     assert route(odd, usual) == route(odd_end) == 0
@@ -241,8 +239,8 @@ def test_a_rejected_record_does_not_change_the_route():
 
 
 def test_an_end_carries_the_time_of_its_record():
-    ((_, parcel),) = Decoder(Fields()).decode([record({"stream": "a", "end": True})])[0]
-    assert (parcel.end, parcel.end_ms, parcel.readings) == (True, KAFKA_MS, [])
+    ((_, batch),) = Decoder(Fields()).decode([record({"stream": "a", "end": True})])[0]
+    assert (batch.end, batch.end_ms, batch.readings) == (True, KAFKA_MS, [])
 
 
 @pytest.mark.parametrize(
@@ -251,7 +249,7 @@ def test_an_end_carries_the_time_of_its_record():
 )
 def test_the_topic_can_name_the_stream(stream, value, name):
     decoder = Decoder(Fields(stream=stream))
-    parcels, undecodable = decoder.decode([Record(value, topic="boiler")] * 30)
+    batches, undecodable = decoder.decode([Record(value, topic="boiler")] * 30)
 
-    assert ([stream for stream, _ in parcels], undecodable.letters) == ([name], [])
+    assert ([stream for stream, _ in batches], undecodable.letters) == ([name], [])
     assert decoder.absent_fields() == ()

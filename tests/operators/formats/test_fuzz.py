@@ -13,7 +13,7 @@ from segstream.operators.formats.decoder import Decoder
 from segstream.operators.formats.limits import MAX_NAME_LENGTH
 from segstream.operators.formats.serializers import NUMBERS
 from segstream.operators.messages import DeadLetter
-from segstream.operators.records import Parcel, Record, count_channels
+from segstream.operators.records import Record, StreamBatch, count_channels
 from segstream.operators.settings import Encoding, Fields, KeyFormat
 from tests.operators.formats.driving import unrolled
 
@@ -58,19 +58,19 @@ VALID = [
 
 def check(value, key, fields, encoding=None):
     """What a record gives can travel on, with a record for each reading. Returns if it gave any."""
-    parcels, undecodable = Decoder(fields, encoding).decode([Record(value, key, 0, "t", 1, 2)])
+    batches, undecodable = Decoder(fields, encoding).decode([Record(value, key, 0, "t", 1, 2)])
     msgspec.json.encode(undecodable)
     assert "internal" not in {letter.reason for letter in undecodable.letters}
-    for stream, parcel in parcels:
+    for stream, batch in batches:
         assert 0 < len(stream.encode().decode()) <= MAX_NAME_LENGTH
-        arrived = msgspec.msgpack.decode(msgspec.msgpack.encode(parcel), type=Parcel)
+        arrived = msgspec.msgpack.decode(msgspec.msgpack.encode(batch), type=StreamBatch)
         assert {(record.key, record.offset) for record in arrived.originals()} <= {(key, 2)}
         for reading in unrolled(arrived):
             assert len(reading.values) == reading.n_samples * (
                 count_channels(reading.channels) or 1
             )
             assert type(reading.timing) is float or len(reading.timing) == reading.n_samples
-    return bool(parcels)
+    return bool(batches)
 
 
 def damaged(message, others, count):

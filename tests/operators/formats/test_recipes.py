@@ -29,7 +29,7 @@ def run(recipe, key, job_file):
             )
             flags = {"registry.url": registry.url}
         job = load_settings(job_file, flags, environ={})
-        parcels, undecodable = Decoder(job.fields, job.encoding()).decode([Record(value, key)])
+        batches, undecodable = Decoder(job.fields, job.encoding()).decode([Record(value, key)])
     assert undecodable.letters == []
     return [
         (
@@ -37,8 +37,8 @@ def run(recipe, key, job_file):
             to_iso(r.time),
             ", ".join("missing" if math.isnan(v) else f"{v:g}" for v in r.values),
         )
-        for stream, parcel in parcels
-        for r in unrolled(parcel)
+        for stream, batch in batches
+        for r in unrolled(batch)
     ]
 
 

@@ -37,17 +37,17 @@ def test_each_reading_carries_only_its_own_element_and_a_bad_one_spares_the_othe
 
 def test_each_gives_singles_that_do_not_copy_a_large_message():
     message = {"timestamp": SECONDS, "value": {f"field_{n}": n for n in range(200)}}
-    parcels, _ = Decoder(Fields(each=True)).decode(records_of([message]))
-    assert [(name, parcel.readings) for name, parcel in parcels] == [
+    batches, _ = Decoder(Fields(each=True)).decode(records_of([message]))
+    assert [(name, batch.readings) for name, batch in batches] == [
         (f"k/field_{n}", [Singles([TIME], [n])]) for n in range(200)
     ]
-    assert max(len(parcel.records) for _, parcel in parcels) < 100
+    assert max(len(batch.records) for _, batch in batches) < 100
 
 
 def test_each_splits_a_block_and_ends_its_channels():
     message = {"timestamp": [1, 2], "values": [[1, 2], [3, 4]], "end": True}
-    parcels, _ = Decoder(Fields(each=True)).decode(records_of([message]))
-    assert [(name, p.readings[0].values, p.readings[0].timing, p.end) for name, p in parcels] == [
+    batches, _ = Decoder(Fields(each=True)).decode(records_of([message]))
+    assert [(name, p.readings[0].values, p.readings[0].timing, p.end) for name, p in batches] == [
         ("k/0", [1, 3], [10**6, 2 * 10**6], True),
         ("k/1", [2, 4], [10**6, 2 * 10**6], True),
     ]

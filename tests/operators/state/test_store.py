@@ -116,7 +116,7 @@ def test_stored_state_opens_and_goes_on(subtask, signal, readings, path):
     task.waiting.lists |= msgspec.msgpack.decode(path.read_bytes()).get("waiting", {})
     for name in list(task.waiting.lists):
         task.key, task.watermark = name, END_OF_INPUT
-        event, *_ = task.processor.on_due(task.key, task.now, task)
+        event, *_ = task.processor.on_merge_timer(task.key, task.now, task)
         assert event.index == pytest.approx(1200, abs=60)
 
 
@@ -133,7 +133,7 @@ def test_a_flood_of_new_streams_pushes_no_known_one_out(subtask, signal, reading
     for number in range(500):
         task.wait(1)
         task.send(readings([1.0], f"id-{number}"))
-    assert task.store.cache.is_guest("id-499")
+    assert task.store.cache.is_uncached("id-499")
 
     task.send(readings([1.0], start=1000))
     assert task.store.loads == 0

@@ -70,7 +70,7 @@ def test_a_spread_stream_gets_the_librarys_events_across_restores(
     sent = records([*readings(signal), {"stream": "pump", "end": True}], **SPREADS[spread])
     size = 100
     if spread == "partitions were added":
-        # Its first parcel waits for the end of one turn, and so needs turns that are exact.
+        # Its first batch waits for the end of one turn, and so needs turns that are exact.
         task.deliver(sent[91:200], 0, behind=True).deliver(sent[:91], 0, behind=True)
         sent = sent[200:]
 
@@ -200,7 +200,7 @@ def test_a_stream_whose_readings_wait_is_not_silent(subtask, readings):
     assert task.stored_bytes() == 0
 
 
-def test_a_damaged_parcel_is_reported_and_the_others_go_on(subtask, readings):
+def test_a_damaged_batch_is_reported_and_the_others_go_on(subtask, readings):
     sent = records(readings([1.0, 2.0, 3.0]))
     task = subtask().deliver(sent[:1], 1).deliver(sent[1:], 1)
     task.waiting.lists["pump"][1] = b"damaged"

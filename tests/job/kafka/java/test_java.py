@@ -9,7 +9,7 @@ CHECK = """
 import sys
 from pyflink.datastream import StreamExecutionEnvironment
 from segstream.job.kafka.classpath import complete_classpath
-from segstream.job.local.jars import job_jars
+from segstream.job.kafka.jars import job_jars
 from segstream.job.settings.kafka import KafkaSettings
 from segstream.operators.bridge import add_jars, load_error
 

@@ -1,0 +1,62 @@
+"""For how long a stream's readings can wait in the buffer without delaying an event."""
+
+from __future__ import annotations
+
+from itertools import accumulate, pairwise
+
+from ..settings import StreamSettings
+from ..state.waiting import WAIT_MS, QueueStatus
+from ..streams.stream import Stream
+from ..streams.timeline import UNKNOWN
+from .wire import NEVER, FlushCondition
+
+# A warm-up could wait for longer, but its dead letters and its metrics should not.
+MOST_HELD = 32
+# A stream outside the cache is rebuilt at each flush, and so may have so many samples more.
+UNCACHED_SLACK = 64
+
+
+def _patience_ms(settings: StreamSettings) -> int:
+    """The silence after which such a stream may need a flush or an end. 0 if it never does."""
+    flush_ms = settings.lateness_ms and settings.lateness_ms + settings.flush_after_ms
+    return min(filter(None, (flush_ms, settings.expire_after_ms)), default=0)
+
+
+def flush_condition(stream: Stream, room: QueueStatus, *, uncached: bool) -> FlushCondition:
+    """The terms for a stream, given what it has in the merge queue. ``due`` is 0 for none."""
+    settings, sorter = stream.settings, stream.sorter
+    known = (stream.tracker.newest_time, *(time for time, _ in sorter.held), room.newest)
+    times = [time for time in known if time is not None]
+    gap = settings.max_gap_ms * 1000 or NEVER
+    if room.ends or any(later - time > gap for time, later in pairwise(times)):
+        return FlushCondition()
+
+    ordered = settings.order == "timestamp"
+    spread = room.size > 0 or (ordered and room.stored and not room.route)
+    needed = stream.tracker.segmenter.due
+    held = list(accumulate(reading.n_samples for _, reading in sorter.held))
+    due, horizon = needed - room.samples - (held[-1] if held else 0), NEVER
+    if held and held[-1] >= needed:
+        # The deciding sample is here, and goes on when the stream's clock has passed its lateness.
+        deciding = next(place for place, count in enumerate(held) if count >= needed)
+        due, horizon = MOST_HELD, sorter.held[deciding][0] + settings.lateness_ms * 1000
+    if due <= 0 or max(times, default=UNKNOWN) >= horizon:
+        return FlushCondition()
+
+    least_step = -NEVER
+    if horizon != NEVER:
+        least_step = 1  # An earlier reading would take the deciding sample's place.
+    elif ordered and not spread and sorter.front is not None:
+        # What may be late or a duplicate gets its dead letter at once.
+        least_step = -settings.lateness_ms * 1000 or int(not sorter.coarse)
+    due = min(due, MOST_HELD)
+    return FlushCondition(
+        due=due,
+        most=due + UNCACHED_SLACK * uncached,
+        delay_ms=WAIT_MS * spread,
+        patience_ms=_patience_ms(settings) or NEVER * spread,
+        newest=max(times, default=UNKNOWN) if spread or sorter.front is None else sorter.front,
+        least_step=least_step,
+        most_step=gap,
+        horizon=horizon,
+    )

@@ -1,0 +1,142 @@
+"""The bytes to and from the buffer. Its Java reads and writes the same fields in the same order."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import lz4.block
+from msgspec import Struct
+
+from ..records import Singles, StreamBatch
+from ..state.encoding import DamagedStateError, pack, unpack_batches
+from ..streams.timeline import UNKNOWN
+
+# Undecodable records travel under a key that no stream can have.
+NO_STREAM = ""
+NEVER = 2**63 - 1
+
+# The kinds of flush: one that may be answered with any condition; with one that is not binding; one
+# from a buffer that hears no replies; and that of a new stream for which there is no room.
+READY, QUIET, UNCHAINED, REFUSED = range(4)
+
+# The sizes of the item and of the name after it. Then the item's head, which the buffer stores with
+# its batch: Flink's timestamp, left for the buffer, the turn, the earliest and the latest time,
+# the readings, the samples, the bytes that zipping saved, and whether the stream ends.
+_HEAD = struct.Struct(">ii8xqqqiii?")
+_ITEM_HEAD = _HEAD.size - 8
+_REPLY = struct.Struct(">qii8q?")
+_PIECE_BYTES = 256 << 10
+# Records are most of a batch, and are copied many times on their way to the keyed function.
+_ZIPPED_FROM_BYTES = 2000
+
+
+class Flush(Struct, array_like=True, gc=False):
+    """All that the buffer held of one stream, which may be nothing.
+
+    Attributes:
+        kind: One of the four above.
+        serial: Tells the reply to this flush from those to earlier ones.
+        watermark: The stream has no other batch from before this.
+        silent_ms: How long ago the newest batch came, or -1 if that was before the restore.
+        batches: Each in the form for managed state.
+        tail: In a stream's first flush after a restore, all that the buffer has of its tail.
+    """
+
+    kind: int
+    serial: int
+    watermark: int
+    silent_ms: int
+    batches: list[bytes]
+    tail: bytes = b""
+
+    def opened(self, damaged: list[DamagedStateError]) -> list[StreamBatch]:
+        """The batches that are whole. The faults of the others are added to ``damaged``."""
+        batches = unpack_batches(self.batches, damaged)
+        for batch in batches:
+            if batch.zipped:
+                batch.records, batch.zipped = lz4.block.decompress(batch.records), False
+        return batches
+
+
+class FlushCondition(NamedTuple):
+    """Lets the buffer hold a stream's batches until one of these terms is met.
+
+    Attributes:
+        due: So many samples may give an event.
+        most: They may wait for a while longer, until there are so many.
+        delay_ms: Samples count only so long after their turn, when they can be merged.
+        patience_ms: Above 0 the stream's timers are paused, so the buffer must end
+            it with a flush after this much silence, even if it holds nothing.
+        newest: The stream's newest time, in microseconds.
+        least_step, most_step: A time that is nearer to the one before, or further, is due at once.
+        horizon: So is a time from here on.
+    """
+
+    due: int = 0
+    most: int = 0
+    delay_ms: int = 0
+    patience_ms: int = 0
+    newest: int = UNKNOWN
+    least_step: int = -NEVER
+    most_step: int = NEVER
+    horizon: int = NEVER
+
+
+class Reply(NamedTuple):
+    """How a stream stands after a flush, or after a timer, whose serial is 0.
+
+    Attributes:
+        waiting: Its readings that have yet to reach the detector, or -1 if it has no state.
+        keeps_tail: Whether the buffer keeps what it has of the journal's tail.
+        tail: What it adds to that.
+    """
+
+    stream: str
+    serial: int
+    waiting: int
+    condition: FlushCondition = FlushCondition()
+    keeps_tail: bool = False
+    tail: bytes = b""
+
+    def packed(self) -> bytes:
+        """What the buffer reads."""
+        name = self.stream.encode()
+        head = _REPLY.pack(self.serial, self.waiting, len(name), *self.condition, self.keeps_tail)
+        return head + name + self.tail
+
+
+def frames(batches: Iterable[tuple[str, StreamBatch]]) -> Iterator[bytes]:
+    """The batches end to end, each with what the buffer must know of it, and its stream's id.
+
+    It uses up the batches.
+    """
+    piece = bytearray()
+    for stream, batch in batches:
+        saved, records, readings = 0, batch.records, batch.readings
+        if len(records) >= _ZIPPED_FROM_BYTES:
+            batch.records, batch.zipped = lz4.block.compress(records), True
+            saved = len(records) - len(batch.records)
+        name, data = stream.encode(), pack(batch)
+        if len(readings) == 1 and type(first := readings[0]) is Singles and len(first.times) == 1:
+            earliest = latest = first.times[0]  # A slow stream's usual case, without a call.
+            count = samples = 1
+        else:
+            earliest, latest, count, samples = batch.extent(UNKNOWN)
+        size, turn = _ITEM_HEAD + len(data), batch.round_ms or 0
+        piece += _HEAD.pack(
+            size, len(name), turn, earliest, latest, count, samples, saved, batch.end
+        )
+        piece += data
+        piece += name
+        if len(piece) >= _PIECE_BYTES:
+            yield bytes(piece)
+            piece.clear()
+    if piece:
+        yield bytes(piece)
+
+
+def loose_frame(data: bytes) -> bytes:
+    """Bytes of no stream, which pass the buffer as a flush's only batch."""
+    return _HEAD.pack(_ITEM_HEAD + len(data), 0, 0, UNKNOWN, UNKNOWN, 0, 0, 0, False) + data

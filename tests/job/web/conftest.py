@@ -1,8 +1,0 @@
-import pytest
-
-from tests.job.web.making import Topics
-
-
-@pytest.fixture
-def topics(broker):
-    return Topics(broker)

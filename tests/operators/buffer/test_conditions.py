@@ -1,0 +1,251 @@
+"""When the buffer must flush a stream."""
+
+import json
+import random
+
+import pytest
+
+from segstream.operators.buffer.conditions import MOST_HELD, UNCACHED_SLACK
+from segstream.operators.buffer.wire import QUIET, READY, REFUSED, FlushCondition
+from segstream.operators.formats.decoder import Decoder
+from segstream.operators.messages import DeadLetter, Event
+from segstream.operators.records import Record
+from segstream.operators.settings import Fields
+from segstream.operators.state.waiting import WAIT_MS
+from segstream.operators.streams.timeline import UNKNOWN
+
+SECOND = 1000
+
+
+def batch_of(message, round_ms=None, key=b"pump"):
+    record = Record(json.dumps(message).encode(), key, 1, "topic", 0, 0)
+    ((_, batch),), _ = Decoder(Fields()).decode([record])
+    batch.round_ms = round_ms
+    return batch
+
+
+def play(task, messages, *, hold, key=b"pump", restarts=()):
+    """One message a second. Returns the second of each output, and the number of flushes."""
+    condition, held, ripe, times, flushes = FlushCondition(), [], 0, [], 0
+    for second, message in enumerate([*messages, *[None] * 10], 1):
+        task.advance(second * SECOND).wait(SECOND)
+        if second in restarts:
+            task.restart(**restarts[second])
+            condition, ripe = FlushCondition(), second
+        if message:
+            held.append(batch := batch_of(message, second * SECOND, key))
+            earliest, latest, _, _ = batch.extent(UNKNOWN)
+            odd = UNKNOWN not in (condition.newest, latest) and (
+                earliest - condition.newest < condition.least_step
+                or latest - condition.newest > condition.most_step
+            )
+            condition = condition._replace(newest=latest)
+            enough = sum(each.extent(0)[3] for each in held) >= condition.most
+            if not ripe and (enough or odd or latest >= condition.horizon or batch.end):
+                ripe = second + (condition.delay_ms and condition.delay_ms // SECOND + 1)
+        if ripe == second:
+            reply = task.flush("pump", held, READY)
+            condition, held, ripe, flushes = (
+                reply.condition if hold else FlushCondition(),
+                [],
+                0,
+                flushes + 1,
+            )
+            if not hold:
+                task.flush("pump", [], QUIET)
+        times += [second] * (len(task.output) - len(times))
+    return times, flushes
+
+
+def shuffled(messages):
+    chance = random.Random(0)
+    return sorted(messages, key=lambda message: message["timestamp"] + chance.uniform(0, 25))
+
+
+def with_faults(messages):
+    messages = list(messages)
+    for index in range(100, len(messages) - 50, 211):
+        messages[index] = messages[index] | {"value": None}
+        messages.insert(index + 50, messages[index - index % 2 * 20 + 49])
+    return messages
+
+
+def with_a_gap(messages):
+    return [m | {"timestamp": m["timestamp"] + 10**6 * (i > 1290)} for i, m in enumerate(messages)]
+
+
+CASES = {
+    "plain": ({}, list, 1 / 30),
+    "missing, late and doubled readings": ({}, with_faults, 1 / 25),
+    "lateness": ({"lateness_ms": 30}, shuffled, 1 / 10),
+    "lateness of many strides": ({"lateness_ms": 1000}, list, 1 / 25),
+    "a long gap": ({"max_gap_ms": 5000}, with_a_gap, 1 / 28),
+    "expiry": ({"expire_after_ms": 20 * SECOND}, list, 1 / 30),
+    "an end": ({}, lambda messages: [*messages[:1300], {"stream": "pump", "end": True}], 1 / 30),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_holding_spares_most_flushes_and_delays_nothing(subtask, signal, readings, case):
+    settings, change, share = CASES[case]
+    messages = change(readings(signal[:2000]))
+    prompt, lazy = subtask(**settings), subtask(**settings)
+
+    times, flushes = play(lazy, messages, hold=True)
+
+    assert times == play(prompt, messages, hold=False)[0]
+    assert (lazy.output, lazy.guesses) == (prompt.output, prompt.guesses)
+    assert lazy.sent(Event)
+    assert flushes <= share * len(messages)
+
+
+def test_a_stream_with_no_key_is_held_too_and_waits_no_longer(subtask, signal, readings):
+    messages = shuffled(readings(signal[:2000]))
+    prompt, lazy = subtask(), subtask()
+
+    times, flushes = play(lazy, messages, hold=True, key=None)
+
+    unheld, _ = play(prompt, messages, hold=False, key=None)
+    assert lazy.output == prompt.output == lazy.sent(Event) != []
+    assert all(time <= other for time, other in zip(times, unheld, strict=True))
+    assert flushes <= len(messages) / 10
+
+
+@pytest.mark.parametrize("key", [b"pump", None])
+@pytest.mark.parametrize("settings", [{}, {"lateness_ms": 30, "expire_after_ms": 100 * SECOND}])
+def test_restores_amid_conditions_and_tails_change_nothing(
+    subtask, signal, readings, settings, key
+):
+    chance, messages = random.Random(1), readings(signal)
+    seconds = chance.sample(range(1, len(messages)), 25)
+    restarts = {second: {"cache_mb": chance.choice([0, 100]), **settings} for second in seconds}
+    task = subtask(**settings)
+
+    play(task, [*messages, {"stream": "pump", "end": True}], hold=True, key=key, restarts=restarts)
+
+    whole = subtask().send(messages).end()
+    assert task.output == whole.output != []
+    assert task.guesses == whole.guesses != []
+    assert task.stored_bytes() == 0
+    assert task.replies["pump"].waiting == -1
+
+
+def test_only_a_stream_outside_the_cache_waits_past_its_stride(subtask, signal, readings):
+    block = {"stream": "pump", "timestamp": 1, "interval_ms": 1, "values": signal[:1000].tolist()}
+    due = -1000 % MOST_HELD
+    for cache_mb, slack in ((100, 0), (0, UNCACHED_SLACK)):
+        condition = subtask(cache_mb=cache_mb).flush("pump", [batch_of(block)], READY).condition
+        assert (condition.due, condition.most) == (due, due + slack)
+
+
+def test_timers_rest_under_a_binding_condition_and_count_from_the_last_reading(subtask, readings):
+    task = subtask(expire_after_ms=10 * SECOND)
+    first, second = (batch_of(message) for message in readings([1.0, 2.0]))
+    assert task.flush("pump", [first], QUIET).condition == FlushCondition()
+    assert task.flush("pump", [], READY).condition.patience_ms == 10 * SECOND
+    task.wait(100 * SECOND)
+    assert set(task.snapshots.lists) == {"pump"}
+
+    task.flush("pump", [second], QUIET, silent_ms=7 * SECOND)
+    task.wait(2 * SECOND)
+    assert set(task.snapshots.lists) == {"pump"}
+    task.wait(2 * SECOND)
+    assert (task.stored_bytes(), task.replies["pump"].waiting) == (0, -1)
+
+
+def test_a_timer_waits_for_the_tail_that_the_roll_call_brings(subtask, readings):
+    task = subtask()
+    for turn, message in enumerate(readings([1.0, 2.0, 3.0]), 1):
+        task.flush("pump", [batch_of(message, turn * 2 * WAIT_MS, None)], QUIET)
+        task.advance(turn * 2 * WAIT_MS + (turn < 3) * 2 * WAIT_MS)
+    assert task.tails["pump"]
+
+    task.restart()
+    task.advance(100 * WAIT_MS).advance(200 * WAIT_MS)
+    assert task.store.loads == 0
+    task.flush("pump", [], QUIET)
+    task.advance(300 * WAIT_MS).advance(400 * WAIT_MS)
+    assert task.store.find("pump").stream.tracker.n_samples == 3
+
+
+def test_restored_readings_wait_from_the_restore_on(subtask, readings):
+    task, (first, second) = subtask(), readings([1.0, 2.0])
+    task.flush("pump", [batch_of(second, 100, None)], READY, silent_ms=-1)
+
+    task.advance(100 * WAIT_MS).flush("pump", [batch_of(first, 100 * WAIT_MS, None)])
+    task.advance(200 * WAIT_MS)
+    assert (task.processor.counts["samples"], task.output) == (2, [])
+
+
+def test_restored_readings_do_not_make_an_outage_count_as_silence(subtask, readings):
+    task = subtask(expire_after_ms=SECOND)
+    task.flush("pump", [batch_of(readings([1.0])[0])], QUIET, silent_ms=-1)
+
+    task.wait(50 * SECOND)
+    assert set(task.snapshots.lists) == {"pump"}
+    task.wait(30 * SECOND)
+    assert task.stored_bytes() == 0
+
+
+def test_the_roll_call_flushes_a_stream_whose_lateness_is_gone(subtask, readings):
+    task = subtask(lateness_ms=1000)
+    assert task.flush("pump", [batch_of(readings([1.0])[0])], READY).waiting == 1
+
+    task.restart()
+    task.flush("pump", [], QUIET, silent_ms=-1)
+    task.wait(100 * SECOND)
+    assert task.replies["pump"].waiting == 0
+
+
+def test_a_buffer_that_hears_no_replies_leaves_the_tail_in_the_journal(subtask, readings):
+    task = subtask()
+    for message in readings([1.0, 2.0]):
+        task.flush("pump", [batch_of(message)], READY)
+    assert task.tails["pump"]
+    assert not task.journals.lists
+
+    task.restart()
+    task.flush("pump", [])
+    task.restart()
+    assert task.store.find("pump").stream.tracker.n_samples == 2
+
+
+def test_a_reply_has_only_what_is_new_in_the_tail(subtask, readings):
+    task = subtask()
+    replies = [task.flush("pump", [batch_of(each)], READY) for each in readings([1.0] * 50)]
+
+    assert len({len(reply.tail) for reply in replies[1:]}) == 1
+    assert [reply.keeps_tail for reply in replies] == [False] * 2 + [True] * 48
+
+
+def test_tails_past_their_share_of_memory_move_to_the_journal(subtask, readings, monkeypatch):
+    monkeypatch.setattr("segstream.operators.state.store._ALL_TAILS_BYTES", 10_000)
+    task, largest = subtask(), 0
+    for messages in zip(*(readings([1.0] * 400, name) for name in "ab"), strict=True):
+        for message in messages:
+            task.flush(message["stream"], [batch_of(message)], READY)
+        largest = max(largest, len(task.tails["a"]))
+    assert 4900 < largest <= 5000
+
+    task.restart()
+    task.flush("a", [], QUIET)
+    assert task.store.find("a").stream.tracker.n_samples == 400
+
+
+def test_a_damaged_tail_is_reported(subtask, readings):
+    task = subtask()
+    task.flush("pump", [batch_of(readings([1.0])[0])], READY)
+    task.tails["pump"] = b"damaged"
+    task.restart()
+
+    task.flush("pump", [batch_of(readings([2.0], start=1)[0])], READY)
+    assert [letter.reason for letter in task.output] == ["damaged_state"]
+
+
+def test_a_refused_stream_gets_dead_letters_and_no_state(subtask, readings):
+    task = subtask()
+    task.flush("pump", [batch_of(message) for message in readings([1.0, 2.0])], REFUSED)
+
+    assert [(each.reason, each.stream) for each in task.sent(DeadLetter)] == [("limit", "pump")] * 2
+    assert "job.max_streams" in task.output[0].detail
+    assert (task.stored_bytes(), task.replies, task.event_timers) == (0, {}, set())

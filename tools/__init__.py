@@ -1,0 +1,6 @@
+"""All that a person runs beside the job.
+
+`cli/` is the `segstream` command. It reads recordings with `files/`, scores them with
+`evaluation/`, looks at topics with `inspection/`, and serves the live page with `web/`. `naming`
+knows what the name of a field or a column suggests.
+"""

@@ -1,0 +1,5 @@
+"""`python -m segstream.tools.cli` is the `segstream` command."""
+
+from .app import main
+
+main()

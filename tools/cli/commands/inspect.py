@@ -1,0 +1,186 @@
+"""`segstream inspect`: what the job would make of its input topics."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ....job.settings import Settings
+from ....operators.settings import Encoding
+from ...inspection.excerpt import CONSUMER, ONLOOKER, RECORDS, SECONDS, Excerpt, Place
+from ..errors import UserError
+from ..flags import DetectorFlags, JobFlags, with_flags
+from ..terminal import note, out, progress
+from ..views.outputs import MAX_PLOTTED, check_outputs, save_plot
+
+if TYPE_CHECKING:
+    from ...inspection.dry_run import SeenStream
+    from ..streams import RecordedStream
+
+_REGISTRY_PATIENCE = 10
+"""Seconds."""
+
+
+@with_flags
+def inspect(
+    *,
+    topic: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Read this topic, and not the job's. Repeatable."),
+    ] = None,
+    records: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Read at most so many of the newest records.")
+    ] = RECORDS,
+    timeout: Annotated[
+        float, typer.Option(min=1, metavar="SECONDS", help="Stop reading after this long.")
+    ] = SECONDS,
+    stream: Annotated[
+        str | None,
+        typer.Option(metavar="PATTERN", help="List and segment only such streams, like 'pump-*'."),
+    ] = None,
+    segments: Annotated[
+        bool, typer.Option("--segments", help="Segment the streams, and print their segments.")
+    ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw them, as .png, .svg or .pdf.")
+    ] = None,
+    save_config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the settings that fit to a job file.")
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+    job: JobFlags,
+    detector: DetectorFlags,
+) -> None:
+    """Show what the job would make of a topic, and propose settings that fit it.
+
+    Reads the newest records. It joins no consumer group, commits nothing, and needs no Java.
+
+    \b
+    Examples:
+      segstream inspect --brokers kafka:9092 --topic sensors --save-config job.toml
+      segstream inspect --config job.toml
+      segstream inspect --config job.toml --stream 'pump-*' --plot pumps.png
+    """
+    from ...inspection.diagnosis import diagnose
+    from ...inspection.history import chooser, with_history
+    from ..job_file import save_input
+    from ..views import inspection
+
+    if topic:
+        job = replace(job, overrides=job.overrides | {"input.topics": topic})
+    settings = job.load(detector)
+    encoding = settings.encoding()
+    check_outputs(plot, save_config)
+
+    with _offline(), _registry(encoding) as encoding, _reader(settings, records, timeout) as read:
+        excerpt = read()
+        with progress() as bar:
+            bar.add_task("Trying the settings", total=None)
+            diagnosis = diagnose(excerpt.records, settings, encoding)
+        outcome = diagnosis.outcome
+        if proposal := diagnosis.proposal:
+            settings, encoding, outcome = proposal.settings, proposal.encoding, proposal.outcome
+        if not json:
+            inspection.print_report(excerpt, diagnosis, settings, stream)
+        if save_config and outcome.streams:
+            save_input(save_config, job, settings, detector)
+            note(f"Saved the settings in {save_config}.")
+        elif proposal and not json:
+            note("To keep the proposed settings, add --save-config FILE.")
+        chosen: list[SeenStream] = []
+        if (segments or plot) and outcome.streams:
+            is_chosen = chooser(outcome, stream, MAX_PLOTTED)
+            chosen, bound = with_history(is_chosen, outcome, excerpt, read, settings, encoding)
+            if chosen and bound:
+                note(f"To segment older records too, raise {inspection.FLAG_FOR[bound]}.")
+
+    segmented = _segment(chosen, settings, MAX_PLOTTED if plot else 0)
+    if json:
+        inspection.print_as_json(excerpt, diagnosis, stream, segmented if chosen else None)
+    else:
+        inspection.print_changes(segmented)
+    out.file.flush()
+    if not outcome.streams and (segments or plot or save_config):
+        task = "save" if save_config else "segment"
+        raise UserError(f"there is nothing to {task}: no settings were found that give a sample")
+    if (segments or plot) and not chosen:
+        raise UserError(
+            f"no stream matches --stream {stream!r}; one is {outcome.streams[0].name!r}"
+        )
+    if stream is None and 0 < len(chosen) < len(outcome.streams):
+        note(f"These are {len(chosen)} of {len(outcome.streams):,} streams; --stream picks others.")
+    if plot:
+        save_plot(segmented, plot)
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
+    """Suits the process to decoding one large batch, outside the job."""
+    from ...files.dumps.replay import quiet_decoder
+
+    # The collector would search the growing heap of records again and again, and free nothing.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        with quiet_decoder():
+            yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@contextmanager
+def _registry(encoding: Encoding) -> Iterator[Encoding]:
+    """The encoding, with a registry that is known to answer, and is not awaited for ever."""
+    from ....operators.formats.schemas import RegistryError, check_registry
+
+    try:
+        if encoding.registry:
+            check_registry(registry := replace(encoding.registry, patience_s=_REGISTRY_PATIENCE))
+            encoding = replace(encoding, registry=registry)
+        yield encoding
+    except RegistryError as error:
+        raise UserError(str(error)) from None
+
+
+@contextmanager
+def _reader(settings: Settings, records: int, seconds: float) -> Iterator[Callable[..., Excerpt]]:
+    """`read_excerpt` for the input topics, with a progress bar."""
+    from kafka import KafkaConsumer
+
+    from ...inspection.excerpt import find_places, find_topics, read_excerpt
+    from ..connection import connect
+
+    topics = find_topics(settings.kafka, settings.input)
+    with connect(KafkaConsumer, settings.kafka, topics[0], **ONLOOKER, **CONSUMER) as consumer:
+
+        def read(places: Collection[Place], **further: Any) -> Excerpt:
+            with progress() as bar:
+                task = bar.add_task("Reading further back" if further else "Reading", total=1)
+                return read_excerpt(
+                    consumer,
+                    places,
+                    records=records,
+                    seconds=seconds,
+                    on_progress=lambda done: bar.update(task, completed=done),
+                    **further,
+                )
+
+        yield partial(read, places=find_places(consumer, topics))
+
+
+def _segment(chosen: list[SeenStream], settings: Settings, n_traced: int) -> list[RecordedStream]:
+    from ..streams import segment_whole
+
+    blocks = [stream.block for stream in chosen if stream.block]
+    with progress() as bar:
+        task = "Segmenting; the first run compiles the kernels"
+        return list(
+            bar.track(segment_whole(blocks, settings, n_traced), len(blocks), description=task)
+        )

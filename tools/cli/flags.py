@@ -1,0 +1,151 @@
+"""Groups of flags that several commands share, derived from the settings' declarations."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+from ...core import OPTIONS, DetectorSettings, SettingsError
+from ...job.settings import Settings, load_settings, parse_assignments
+from ..files.options import ReadOptions
+
+
+class DetectorFlags(dict[str, Any]):
+    """The detector's settings that were given as flags, ready for `DetectorSettings.of`."""
+
+
+@dataclass(frozen=True)
+class JobFlags:
+    """The job file, and the flags that override it."""
+
+    config: Path | None
+    overrides: dict[str, object]
+
+    def load(self, detector: DetectorFlags | None = None) -> Settings:
+        flags = {f"detector.{name}": value for name, value in (detector or {}).items()}
+        return load_settings(self.config, self.overrides | flags)
+
+
+Flag = tuple[str, Any, Any, Any]
+"""A parameter's name, type, option and default."""
+
+
+def _job_flags() -> Iterator[Flag]:
+    config = typer.Option("--config", metavar="FILE", help="Take the settings from this job file.")
+    yield "config", Path | None, config, None
+    brokers = typer.Option("--brokers", metavar="HOST:PORT", help="Where Kafka is.")
+    yield "brokers", str | None, brokers, None
+    help = "Override any key of the job file, like output.events=alerts. Repeatable."
+    yield "set", list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=help), None
+
+
+def _job(given: dict[str, Any]) -> JobFlags:
+    overrides: dict[str, object] = dict(parse_assignments(given.get("set", [])))
+    if "brokers" in given:
+        overrides["kafka.bootstrap_servers"] = given["brokers"]
+    return JobFlags(given.get("config"), overrides)
+
+
+def _detector_flags() -> Iterator[Flag]:
+    defaults = DetectorSettings()
+    for name, option in OPTIONS.items():
+        flag, default = name.replace("_", "-"), getattr(defaults, name)
+        if option.type is bool:
+            usual = "" if default is None else f"  [default: {'on' if default else 'off'}]"
+            help = option.help + usual
+            yield name, bool | None, typer.Option(f"--{flag}/--no-{flag}", help=help), None
+        else:
+            help = option.help if default is None else f"{option.help}  [default: {default}]"
+            forms = "|".join([*map(str, option.choices), *(["N"] if option.type else [])])
+            yield name, str | None, typer.Option(f"--{flag}", metavar=forms, help=help), None
+
+
+def _detector(given: dict[str, Any]) -> DetectorFlags:
+    return DetectorFlags({name: OPTIONS[name].parse(str(text)) for name, text in given.items()})
+
+
+def _file_flags() -> Iterator[Flag]:
+    for field in fields(ReadOptions):
+        about = field.metadata
+        forms = "|".join(about.get("choices", ())) or about["metavar"] or None
+        option = typer.Option(about["flag"], metavar=forms, help=about["help"])
+        if field.default == ():
+            yield field.name, list[str] | None, option, None
+        else:
+            yield field.name, field.type, option, field.default
+
+
+def _file(given: dict[str, Any]) -> ReadOptions:
+    for field in fields(ReadOptions):
+        value, choices = given.get(field.name), field.metadata.get("choices")
+        if isinstance(value, list):
+            given[field.name] = tuple(value)
+        elif value is not None and choices and value not in choices:
+            flag = field.metadata["flag"]
+            raise SettingsError(f"{flag} must be one of {', '.join(choices)}, but is {value!r}")
+    return ReadOptions(**given)
+
+
+class _FlagGroup(NamedTuple):
+    heading: str
+    flags: Callable[[], Iterator[Flag]]
+    build: Callable[[dict[str, Any]], object]
+
+
+_GROUPS: dict[type, _FlagGroup] = {
+    JobFlags: _FlagGroup("Job file", _job_flags, _job),
+    DetectorFlags: _FlagGroup("Detector", _detector_flags, _detector),
+    ReadOptions: _FlagGroup("Reading files", _file_flags, _file),
+}
+
+
+def as_flags(reading: ReadOptions) -> list[str]:
+    """The words that give these options."""
+    words = []
+    for field in fields(ReadOptions):
+        flag, value = field.metadata["flag"], getattr(reading, field.name)
+        if value is True:
+            words.append(flag)
+        elif value != field.default:
+            for each in value if isinstance(value, tuple) else [value]:
+                words += [flag, str(each)]
+    return words
+
+
+def with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn each keyword parameter that has a group's type into that group's flags."""
+    parameters: list[inspect.Parameter] = []
+    groups: dict[str, type] = {}
+    for parameter in inspect.signature(command, eval_str=True).parameters.values():
+        if not (isinstance(parameter.annotation, type) and parameter.annotation in _GROUPS):
+            parameters.append(parameter)
+            continue
+        groups[parameter.name] = parameter.annotation
+        for name, kind, option, default in _GROUPS[parameter.annotation].flags():
+            option.rich_help_panel = _GROUPS[parameter.annotation].heading
+            parameters.append(
+                inspect.Parameter(
+                    f"{parameter.name}__{name}",
+                    inspect.Parameter.KEYWORD_ONLY,
+                    default=default,
+                    annotation=Annotated[kind, option],
+                )
+            )
+
+    @functools.wraps(command)
+    def expanded(**arguments: Any) -> None:
+        for group, kind in groups.items():
+            own = [name for name in arguments if name.startswith(f"{group}__")]
+            values = {name.removeprefix(f"{group}__"): arguments.pop(name) for name in own}
+            arguments[group] = _GROUPS[kind].build(
+                {n: v for n, v in values.items() if v is not None}
+            )
+        command(**arguments)
+
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return expanded

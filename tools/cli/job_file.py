@@ -1,0 +1,119 @@
+"""Writes the settings that were just tried as a job file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from ...job.settings import Settings
+from .errors import UserError
+from .flags import DetectorFlags, JobFlags
+
+_SEGMENTING = ("streams", "overrides")
+"""The tables that, with the detector's, decide where change points fall."""
+_READING = ("topic_pattern", "format", "key_format", "schema_file", "message_type")
+
+
+def _read(path: Path) -> tomlkit.TOMLDocument:
+    try:
+        return tomlkit.parse(path.read_text(encoding="utf-8-sig"))
+    except (TOMLKitError, UnicodeError):
+        raise UserError(f"{path} exists and is not a job file; name another one") from None
+
+
+def _fresh(settings: Settings) -> tomlkit.TOMLDocument:
+    document = tomlkit.document()
+    document.add(tomlkit.comment("Run with `segstream run --config FILE`, or with `flink run`."))
+    document["kafka"] = {"bootstrap_servers": settings.kafka.bootstrap_servers}
+    document["input"] = {"topics": list(settings.input.topics)}
+    document["output"] = {"events": settings.output.events}
+    return document
+
+
+def save_job_file(path: Path, job: JobFlags, settings: Settings) -> None:
+    """A file that exists keeps its comments, and all that is not about segmenting."""
+    tried = _read(job.config) if job.config else _fresh(settings)
+    document = _read(path) if path.is_file() else tried
+    for name in _SEGMENTING:
+        if name in tried and document is not tried:
+            document[name] = tried[name]
+        elif name not in tried and name in document:
+            raise UserError(
+                f"{path} has [{name}] settings that this run did not use; "
+                f"add --config {path} to try them too, or save to another file"
+            )
+    detector = settings.rules.default.detector
+    values = {"preset": detector.preset} | detector.overrides()
+    table = document.setdefault("detector", tomlkit.table())
+    for name in set(table) - set(values):
+        del table[name]
+    table.update(values)
+    _copy_flags(job, settings, document)
+    path.write_text(tomlkit.dumps(document), encoding="utf-8")
+
+
+def save_input(path: Path, job: JobFlags, settings: Settings, detector: DetectorFlags) -> None:
+    """Write how the input is read, and the flags. A file that exists keeps all else."""
+    tried = _read(job.config) if job.config else _fresh(settings)
+    document = _read(path) if path.is_file() else tried
+    if document is not tried:
+        for name in ("kafka", "registry"):
+            if name in tried and name not in document:
+                document[name] = tried[name]
+    source = settings.input
+    _write_table(document, "input", source, _READING)
+    _write_table(document, "fields", settings.fields, settings.fields.__struct_fields__)
+    _copy_flags(job, settings, document)
+    if not source.topic_pattern and document["input"].get("topics") != list(source.topics):
+        document["input"]["topics"] = list(source.topics)
+    document["input"].pop("topics" if source.topic_pattern else "topic_pattern", None)
+    if detector:
+        document.setdefault("detector", tomlkit.table()).update(detector)
+    path.write_text(tomlkit.dumps(document), encoding="utf-8")
+
+
+def as_toml(changes: Mapping[str, object]) -> str:
+    """Settings with dotted names, as the tables of a job file."""
+    tables: dict[str, dict[str, object]] = {}
+    for key, value in changes.items():
+        section, _, name = key.partition(".")
+        tables.setdefault(section, {})[name] = value
+    return tomlkit.dumps(tables)
+
+
+def _write_table(document: Any, section: str, part: msgspec.Struct, names: tuple[str, ...]) -> None:
+    """Make the table say what `part` does, with as few edits as that takes."""
+    table = document.get(section, tomlkit.table())
+    for name in names:
+        value, default = (_plain(getattr(each, name)) for each in (part, type(part)()))
+        if table.get(name, default) == value:
+            continue
+        if value == default:
+            del table[name]
+        else:
+            table[name] = value
+    if section not in document and (table or section == "input"):
+        document[section] = table
+
+
+def _plain(value: object) -> object:
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _copy_flags(job: JobFlags, settings: Settings, document: Any) -> None:
+    for key in job.overrides:
+        section, _, name = key.partition(".")
+        if section != "detector" and name:
+            _copy(settings, section, name, document.setdefault(section, tomlkit.table()))
+
+
+def _copy(settings: Settings, section: str, name: str, table: Any) -> None:
+    """Write a setting that was given as a flag, with its proper type."""
+    part = settings.rules.default.stream if section == "streams" else getattr(settings, section)
+    values = msgspec.to_builtins(part)
+    name = name if name in values else name.partition(".")[0]
+    if values.get(name) is not None:
+        table[name] = values[name]

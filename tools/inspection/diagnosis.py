@@ -1,0 +1,160 @@
+"""From some records and the job's settings to what is wrong, and settings that are seen to work."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from msgspec import structs
+
+from ...job.settings import Settings
+from ...operators.formats.paths import KEY
+from ...operators.records import Record
+from ...operators.settings import Encoding, Fields
+from .anatomy import USUAL, Anatomy, find_anatomy
+from .dry_run import DryRun, dry_run
+from .encodings import Sighting, parse_newest, sight
+from .hints import find_hints
+from .mismatches import Mismatch, find_mismatches, sample_columns
+from .survey import Survey, survey
+
+_ROUNDS = 2
+_OUTERMOST = ("input.format", "input.key_format", "fields.readings")
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Other settings, and what they make of the same records.
+
+    Attributes:
+        changes: The settings that differ, by their dotted names.
+        left_out: The fields of numbers that are no channels, each with the reason.
+    """
+
+    settings: Settings
+    encoding: Encoding
+    changes: dict[str, Any]
+    outcome: DryRun
+    left_out: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What an excerpt shows.
+
+    Attributes:
+        formats: As in `Sighting`.
+        outcome: That of the settings as they are.
+        faults: Where those do not fit the messages.
+        hints: What only the user can decide.
+    """
+
+    formats: dict[str, float]
+    outcome: DryRun
+    faults: list[str] = field(default_factory=list)
+    proposal: Proposal | None = None
+    hints: list[str] = field(default_factory=list)
+
+
+def diagnose(records: Sequence[Record], settings: Settings, encoding: Encoding) -> Diagnosis:
+    """``encoding`` is that of the settings. Only `RegistryError` comes of any records."""
+    outcome = dry_run(records, settings.fields, encoding, settings.rules)
+    seen = sight(records, encoding)
+    if seen.cure or not seen.formats:
+        faults = [f"The format is {next(iter(seen.formats))}; {seen.cure}."] if seen.cure else []
+        return Diagnosis(seen.formats, outcome, faults)
+    fields, best = settings.fields, outcome
+    if seen.encoding != encoding:
+        best = dry_run(records, fields, seen.encoding, settings.rules)
+    table = survey(parse_newest(records, fields, seen.encoding), fields.readings)
+    if seen.encoding.format == "line-protocol":
+        table.shortcuts = ("fields.", "tags.")
+    anatomy = find_anatomy(table) if table.columns else None
+
+    mismatches: list[str] = []
+    # One cure can bring the next fault to light, as when a list is first read.
+    for _ in range(_ROUNDS):
+        found = find_mismatches(_as_read(fields, seen.encoding), best, anatomy) if anatomy else []
+        found = [mismatch for mismatch in found if mismatch.fault not in mismatches]
+        mismatches += [mismatch.fault for mismatch in found]
+        for mended in _choices(fields, found):
+            tried = dry_run(records, mended, seen.encoding, settings.rules)
+            if _is_no_worse(tried, best):
+                fields, best = mended, tried
+                break
+
+    fitting = seen.encoding
+    if fitting.key_format != encoding.key_format and not _reads_keys(fields, table):
+        fitting = replace(fitting, key_format=encoding.key_format)
+        # A message that lacks its stream's id still goes by its key.
+        best = dry_run(records, fields, fitting, settings.rules)
+    proposal = None
+    if best.streams and (fields, fitting) != (settings.fields, encoding):
+        proposal = _propose(settings, fields, fitting, best, anatomy)
+    faults = [*_of_encoding(seen, encoding, fitting), *mismatches]
+    hints = list(find_hints(_as_read(fields, seen.encoding), best, anatomy))
+    return Diagnosis(seen.formats, outcome, faults, proposal, hints)
+
+
+def _of_encoding(seen: Sighting, encoding: Encoding, fitting: Encoding) -> Iterator[str]:
+    if fitting.format != encoding.format:
+        usual = next(iter(seen.formats))
+        yield f'The format is {usual}, but input.format is "{encoding.format}".'
+    if fitting.key_format != encoding.key_format:
+        yield "The keys are JSON, and all their text is taken for a stream's id."
+
+
+def _reads_keys(fields: Fields, table: Survey) -> bool:
+    by_default = fields.stream == USUAL.stream and USUAL.stream not in table.columns
+    return by_default or KEY in fields.stream_paths
+
+
+def _as_read(fields: Fields, encoding: Encoding) -> Fields:
+    """The settings, with what the format implies spelled out."""
+    implied = encoding.format == "line-protocol" and fields.value == USUAL.value
+    return structs.replace(fields, value="fields") if implied else fields
+
+
+def _choices(fields: Fields, mismatches: list[Mismatch]) -> Iterator[Fields]:
+    """The settings with all faults mended, and then with one left, in case its cure does harm."""
+    cures = [mismatch.changes for mismatch in mismatches]
+    cures = [cure for i, cure in enumerate(cures) if cure and cure not in cures[:i]]
+    for spared in [None, *reversed(cures)]:
+        changes = {name: v for cure in cures if cure is not spared for name, v in cure.items()}
+        if (mended := structs.replace(fields, **changes)) != fields:
+            yield mended
+
+
+def _is_no_worse(new: DryRun, old: DryRun) -> bool:
+    # Once times and streams are right, some readings may well prove to be late or repeated.
+    return bool(new.streams) and new.lost_share <= old.lost_share + 0.1
+
+
+def _propose(
+    settings: Settings,
+    fields: Fields,
+    encoding: Encoding,
+    outcome: DryRun,
+    anatomy: Anatomy | None,
+) -> Proposal:
+    source = structs.replace(settings.input, format=encoding.format, key_format=encoding.key_format)
+    changes = {
+        f"{section}.{name}": value
+        for section, old, new in (
+            ("input", settings.input, source),
+            ("fields", settings.fields, fields),
+        )
+        for name, value in structs.asdict(new).items()
+        if value != getattr(old, name)
+    }
+    changes = dict(sorted(changes.items(), key=lambda item: item[0] not in _OUTERMOST))
+    left_out = dict(anatomy.measures.misspelled) if anatomy else {}
+    if anatomy and changes.keys() & {"fields.value", "fields.values", "fields.channels"}:
+        used = {c.path for c in sample_columns(_as_read(fields, encoding), anatomy.table)}
+        unnamed = {c.path: "a measurement that is not named" for c in anatomy.measures.columns}
+        left_out |= {
+            p: x for p, x in (unnamed | anatomy.measures.left_out).items() if p not in used
+        }
+    proposed = replace(settings, input=source, fields=fields)
+    return Proposal(proposed, encoding, changes, outcome, left_out)
