@@ -35,13 +35,30 @@ PerChannel = dict[str, float | None]
 
 
 class Rejection(Exception):
-    """Why a record is set aside, and its stream if the decoder got that far."""
+    """Why a record is set aside.
 
-    def __init__(self, reason: Reason, detail: str, stream: str | None = None) -> None:
-        super().__init__(detail)
+    Attributes:
+        cause: What is wrong with the record.
+        detail: The cause and any `cure`, as a dead letter has them.
+        stream: Its stream, if the decoder got that far.
+        setting: The setting that the cure names, for a command that has a flag in its place.
+        word: The text that stood where a number belongs, if it may mean a missing sample.
+    """
+
+    def __init__(
+        self,
+        reason: Reason,
+        cause: str,
+        stream: str | None = None,
+        *,
+        cure: str = "",
+        setting: str = "",
+        word: str = "",
+    ) -> None:
         self.reason: Reason = reason
-        self.detail = detail
-        self.stream = stream
+        self.cause, self.detail = cause, f"{cause}; {cure}" if cure else cause
+        self.stream, self.setting, self.word = stream, setting, word
+        super().__init__(self.detail)
 
 
 class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstream.event.v1"):

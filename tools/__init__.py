@@ -2,5 +2,6 @@
 
 `cli/` is the `segstream` command. It reads recordings with `files/`, scores them with
 `evaluation/`, looks at topics with `inspection/`, and serves the live page with `web/`. `naming`
-knows what the name of a field or a column suggests.
+knows what the name of a field or a column suggests, and `dry_run` runs the job's logic with no
+cluster.
 """

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from msgspec import Struct, msgpack
 
 from ..messages import DeadLetter, Rejection
@@ -12,6 +14,8 @@ HELD_BYTES = 40 << 20
 FULL_BATCH_BYTES = 256 << 10
 # A checkpoint waits for all that is held, so a dense message counts as larger than it is.
 _BYTES_PER_NUMBER = 25
+
+OnRejection = Callable[[Record, Rejection], None]
 
 _pack_into = msgpack.Encoder().encode_into
 
@@ -51,9 +55,11 @@ class Packer:
     Attributes:
         open: The batches that can still grow, oldest first.
         undecodable: What was set aside since the last ``release``.
+        set_aside: Takes a record that gives no reading. By default it makes a dead letter.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, set_aside: OnRejection | None = None) -> None:
+        self.set_aside = set_aside or self._add_letter
         self.open: dict[str, _OpenBatch] = {}
         self.undecodable = Undecodable()
         self._ended: list[tuple[str, StreamBatch]] = []
@@ -93,10 +99,6 @@ class Packer:
         del self.open[stream]
         self._ended.append((stream, batch))
 
-    def set_aside(self, record: Record, rejection: Rejection) -> None:
-        """Make a dead letter of the record."""
-        self.undecodable.letters.append(DeadLetter.of(record, rejection, rejection.stream))
-
     def release(self, hold: bool) -> tuple[list[tuple[str, StreamBatch]], Undecodable]:
         """All batches or, with ``hold``, the full ones and the oldest until the others fit."""
         batches, undecodable = self._ended, self.undecodable
@@ -112,6 +114,9 @@ class Packer:
                 excess -= size
                 batches.append((stream, self.open.pop(stream).closed()))
         return batches, undecodable
+
+    def _add_letter(self, record: Record, rejection: Rejection) -> None:
+        self.undecodable.letters.append(DeadLetter.of(record, rejection, rejection.stream))
 
     def _batch(self, stream: str, record: Record) -> _OpenBatch:
         if (batch := self.open.get(stream)) is None:

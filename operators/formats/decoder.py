@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from ..messages import Rejection
 from ..records import Record, StreamBatch
 from ..settings import Encoding, Fields
-from .batching import Packer, Undecodable
+from .batching import OnRejection, Packer, Undecodable
 from .limits import MAX_MESSAGE_BYTES
 from .splitting import LineSplitter, MessageSplitter
 
@@ -20,16 +20,19 @@ _log = logging.getLogger(__name__)
 class Decoder:
     """Reads messages whose parts lie where ``fields`` says. No input makes it raise.
 
-    Only a Schema Registry that stays down for longer than its ``patience_s`` does.
+    Only a Schema Registry that stays down for longer than its ``patience_s`` does. A record
+    that cannot be read becomes a dead letter, or goes to ``set_aside`` if that is given.
 
     >>> batches, _ = Decoder(Fields()).decode([Record(b"0.5", key=b"pump-7")])
     >>> [(stream, batch.readings[0].values) for stream, batch in batches]
     [('pump-7', [0.5])]
     """
 
-    def __init__(self, fields: Fields, encoding: Encoding | None = None) -> None:
+    def __init__(
+        self, fields: Fields, encoding: Encoding | None = None, set_aside: OnRejection | None = None
+    ) -> None:
         encoding = encoding or Encoding()
-        self._packer = Packer()
+        self._packer = Packer(set_aside)
         splitter = LineSplitter if encoding.format == "line-protocol" else MessageSplitter
         self._splitter = splitter(fields, encoding, self._packer)
         self._outages: tuple[type[Exception], ...] = (MemoryError,)

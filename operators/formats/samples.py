@@ -325,16 +325,17 @@ class SampleReader:
 
 
 def _no_number(what: str, value: object) -> Rejection:
-    detail = f"{what} must be a number or null, but is {shown(value)}"
-    if type(value) is str and len(value) < 100:
-        detail += "; if that means a missing sample, add it to fields.missing"
-        with contextlib.suppress(ValueError):
-            from_base64(value, 0)
-            detail += (
-                "; if it is a decimal in base64, as Debezium writes them, set "
-                "fields.decimal_scale to its number of decimal places"
-            )
-    return Rejection("wrong_type", detail)
+    cause = f"{what} must be a number or null, but is {shown(value)}"
+    if type(value) is not str or len(value) >= 100:
+        return Rejection("wrong_type", cause)
+    cure = "if that means a missing sample, add it to fields.missing"
+    with contextlib.suppress(ValueError):
+        from_base64(value, 0)
+        cure += (
+            "; if it is a decimal in base64, as Debezium writes them, set "
+            "fields.decimal_scale to its number of decimal places"
+        )
+    return Rejection("wrong_type", cause, cure=cure, word=value if value.isprintable() else "")
 
 
 def _flat(sample: dict[str, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:

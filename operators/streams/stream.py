@@ -134,6 +134,7 @@ class Stream:
             "channels",
             f"the reading's channels {reprlib.repr(new)} are new to the stream, which took only "
             "its others; to watch them too, set fields.each",
+            setting="fields.each",
         )
 
     def _fit(self, reading: Reading) -> Reading:
@@ -165,6 +166,7 @@ class Stream:
             f"the stream's channels are {reprlib.repr(own)}, but the reading's are "
             f"{reprlib.repr(given)}; if they vary, set fields.each or fields.channels, "
             "or else end the stream or use a new id",
+            setting="fields.each",
         )
 
     def _feed(self, readings: list[Reading], outcome: Outcome) -> None:

@@ -1,24 +1,20 @@
-"""What the job would make of some records: its own decoder and ordering, without the detector."""
+"""Sums up a dry run of some records: the streams that the job would see, and what it would lose."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from heapq import heappop, heappush
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...operators.formats.decoder import Decoder
 from ...operators.formats.oversight import ENOUGH_READINGS
 from ...operators.messages import DeadLetter
-from ...operators.records import Reading, Record, Singles, StreamBatch
-from ...operators.settings import Encoding, Fields, Rule, Rules
-from ...operators.state.waiting import WAIT_MS
-from ...operators.streams.stream import Stream
+from ...operators.records import Record, Singles
+from ...operators.settings import Encoding, Fields, Rules
 from ...operators.streams.timeline import UNKNOWN
+from ..dry_run import DryRunner, Rejected, Step, times_of
 from ..files.block import Block
-from ..files.dumps.replay import Recorder
 from .excerpt import Place
 
 NO_TIME = "none"
@@ -26,9 +22,6 @@ NO_TIME = "none"
 
 _EXAMPLES = 2
 _SEARCHED = 2000
-# Dead letters are larger than their records, so they are counted and let go in batches.
-_BATCH = 25_000
-_Arrival = tuple[Reading, Record]
 
 
 @dataclass(frozen=True)
@@ -64,12 +57,12 @@ class SetAside:
     streams: set[str] = field(default_factory=set)
     examples: list[DeadLetter] = field(default_factory=list)
 
-    def add(self, letter: DeadLetter) -> None:
+    def add(self, rejected: Rejected) -> None:
         self.count += 1
-        if letter.stream is not None:
-            self.streams.add(letter.stream)
+        if rejected.stream is not None:
+            self.streams.add(rejected.stream)
         wanted = len(self.examples) < _EXAMPLES and self.count < _SEARCHED
-        if wanted and _wording(letter) not in map(_wording, self.examples):
+        if wanted and _wording(letter := rejected.letter()) not in map(_wording, self.examples):
             self.examples.append(letter)
 
 
@@ -109,113 +102,58 @@ class DryRun:
 
 def dry_run(records: Sequence[Record], fields: Fields, encoding: Encoding, rules: Rules) -> DryRun:
     """Take the records as the job would if they were all that it ever got."""
-    decoder = Decoder(fields, encoding)
-    set_aside: dict[str, SetAside] = defaultdict(SetAside)
-    by_stream: dict[str, list[StreamBatch]] = defaultdict(list)
-    tombstones = 0
-    for start in range(0, len(records), _BATCH):
-        batches, undecodable = decoder.decode(records[start : start + _BATCH])
-        tombstones += undecodable.tombstones
-        for letter in undecodable.letters:
-            set_aside[letter.reason].add(letter)
-        for name, batch in batches:
-            by_stream[name].append(batch)
+    runner = DryRunner(fields, encoding, rules, merge=True)
+    steps, rejected, tombstones = runner.feed(records)
+    runner.finish()
     if len(records) < ENOUGH_READINGS:
         # The decoder calls no field absent on so little evidence, but this is all that there is.
-        decoder.decode(list(records) * ENOUGH_READINGS)
-    delays: list[int] = []
-    streams = [
-        _follow(name, by_stream[name], rules.for_stream(name), set_aside, delays)
-        for name in sorted(by_stream)
-    ]
+        runner.decoder.decode(list(records) * ENOUGH_READINGS)
+    by_stream: dict[str, list[Step]] = defaultdict(list)
+    for step in sorted(steps, key=lambda step: step.recorder.stream):
+        by_stream[step.recorder.stream].append(step)
+    set_aside: dict[str, SetAside] = defaultdict(SetAside)
+    for each in rejected + [r for own in by_stream.values() for s in own for r in s.rejected()]:
+        set_aside[each.why.reason].add(each)
+    streams = [_seen(name, own) for name, own in by_stream.items()]
+    delays = [delay for step in steps if step.rejections for delay in _delays(step)]
+    absent = runner.decoder.absent_fields()
     return DryRun(
         [stream for stream in streams if stream.n_samples],
         dict(sorted(set_aside.items(), key=lambda item: -item[1].count)),
         tombstones,
-        [path for path in decoder.absent_fields() if not path == fields.timestamp == NO_TIME],
+        [path for path in absent if not path == fields.timestamp == NO_TIME],
         int(np.ceil(np.quantile(delays, 0.95, method="higher") / 1000)) if delays else 0,
     )
 
 
-def _follow(
-    name: str,
-    batches: list[StreamBatch],
-    rule: Rule,
-    set_aside: dict[str, SetAside],
-    delays: list[int],
-) -> SeenStream:
-    lives = list(_lives(batches))
-    records = [record for life in lives for _, record in life]
-    places = frozenset((record.topic or "", record.partition or 0) for record in records)
+def _seen(name: str, steps: list[Step]) -> SeenStream:
+    records = [record for step in steps for record in step.batch.originals()]
     keys = {record.key for record in records}
-    keyed = len(keys) == 1 and all(keys)
-    blocks: list[Block] = []
-    n_readings = len(records)
-    for life in lives:
-        if rule.stream.order == "timestamp" and not (keyed and len(places) == 1):
-            life = _merged(life)
-        recorder = Recorder(name, rule.detector)
-        outcome = Stream(rule.stream, recorder).step([each for each, _ in life], flush=True)
-        if block := recorder.take():
-            is_timed = block.times is not None and UNKNOWN not in block.times
-            blocks.append(block if is_timed else replace(block, times=None))
-        n_readings -= len(outcome.rejections)
-        if outcome.rejections:
-            times = np.array([reading.time or 0 for reading, _ in life])
-            behind = np.maximum.accumulate(times) - times
-            for position, why in outcome.rejections:
-                set_aside[why.reason].add(DeadLetter.of(life[position][1], why, name))
-                delays += [int(behind[position])] * (why.reason == "late")
-    block = blocks[-1] if blocks else None
+    block, n_samples = None, 0
+    for recorder, _, _ in steps:
+        if taken := recorder.take():
+            samples, times = taken
+            block = Block(name, recorder.channels, samples, None if UNKNOWN in times else times)
+            n_samples += len(samples)
+    readings = (item for step in steps for item in step.batch.readings)
     return SeenStream(
         name,
         _channel_names(block) if block else (),
-        n_readings,
-        sum(len(each.samples) for each in blocks),
+        len(records) - sum(len(step.rejections) for step in steps),
+        n_samples,
         _interval_ms(block) if block else None,
-        any(reading.own_time for life in lives for reading, _ in life),
-        places,
-        keyed,
+        any(isinstance(item, Singles) or item.own_time for item in readings),
+        frozenset((record.topic or "", record.partition or 0) for record in records),
+        len(keys) == 1 and all(keys),
         block,
     )
 
 
-def _lives(batches: list[StreamBatch]) -> Iterator[list[_Arrival]]:
-    """A stream's readings, from one of its ends to the next."""
-    life: list[_Arrival] = []
-    for batch in batches:
-        readings = [
-            reading
-            for item in batch.readings
-            for reading in (item.readings() if isinstance(item, Singles) else [item])
-        ]
-        life += zip(readings, batch.originals(), strict=True)
-        if batch.end:
-            yield life
-            life = []
-    yield life
-
-
-def _merged(life: list[_Arrival]) -> list[_Arrival]:
-    """In the order that a live job gives to readings whose order Kafka has not kept.
-
-    Each waits for a while from when it was sent. It then goes on, after all earlier ones that have
-    come by then. One that comes later still stays out of order.
-    """
-    keys = [(reading.time or 0, record.timestamp_ms or 0) for reading, record in life]
-    if keys == sorted(keys):
-        return life
-    waiting: list[tuple[tuple[int, int], int]] = []
-    gone: dict[int, _Arrival] = {}
-    oldest = 0
-    for place, key in enumerate(keys):
-        while keys[oldest][1] + WAIT_MS < key[1]:
-            while oldest not in gone:
-                _, first = heappop(waiting)
-                gone[first] = life[first]
-            oldest += 1
-        heappush(waiting, (key, place))
-    return [*gone.values(), *(life[place] for _, place in sorted(waiting))]
+def _delays(step: Step) -> list[int]:
+    """How many microseconds each late reading is behind the newest before it."""
+    times = np.array(times_of(step.batch))
+    behind = np.maximum.accumulate(times) - times
+    return [int(behind[place]) for place, why in step.rejections if why.reason == "late"]
 
 
 def _channel_names(block: Block) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import msgspec
 import pytest
 
 from segstream.core import MAX_CHANNELS
-from segstream.operators.formats import batches as packing
+from segstream.operators.formats import batching as packing
 from segstream.operators.formats import limits
 from segstream.operators.formats.decoder import Decoder
 from segstream.operators.records import Record, route_of

@@ -10,7 +10,7 @@ from segstream.tools.inspection.dry_run import dry_run
 START = 1_750_000_000_000
 
 
-def rehearsed(readings, order="timestamp"):
+def samples_and_late(readings, order="timestamp"):
     """Each reading is its second, the second at which it is sent, its key and its partition."""
     found = [
         Record(
@@ -39,12 +39,19 @@ def rehearsed(readings, order="timestamp"):
 )
 def test_only_a_stream_with_no_steady_key_is_merged_by_time(keys, order, wanted):
     readings = [(at, 3, key, 0) for at, key in zip([0, 2, 1, 3], keys, strict=True)]
-    assert rehearsed(readings, order) == wanted
+    assert samples_and_late(readings, order) == wanted
 
 
 def test_merging_does_not_wait_for_a_reading_that_is_sent_a_minute_late():
     readings = [(0, 0, None, 0), (2, 2, None, 1), (1, 60, None, 0), (61, 61, None, 1)]
-    assert rehearsed(readings) == ([0, 2, 61], 1)
+    assert samples_and_late(readings) == ([0, 2, 61], 1)
+
+
+def test_the_merge_follows_a_clock_that_is_set_back_as_the_job_does():
+    # Merely sorted by time, the readings after the reset would come first.
+    seconds = [*range(10), *range(-90_000, -89_980)]
+    readings = [(at, sent, None, sent % 2) for sent, at in enumerate(seconds)]
+    assert samples_and_late(readings) == (seconds[:10] + seconds[17:], 7)
 
 
 def test_a_stream_that_ends_starts_afresh_and_tombstones_are_counted():

@@ -132,3 +132,14 @@ def test_the_flags_for_columns_hold_for_messages_too(read, options, streams):
     assert list(result.samples) == streams
     assert [row[0] for row in result.samples[streams[0]]] == FLOW
     assert bool(result.times) == ("time_column" not in options)
+
+
+@pytest.mark.parametrize(
+    "word", ["fields.each", "off; for now", "the sensor is not connected today"]
+)
+def test_the_advice_for_a_word_names_it_whole_whatever_it_says(read, word):
+    values = [*range(30), word, *range(30)]
+    text = lines({"stream": "s", "timestamp": at, "value": v} for at, v in enumerate(values))
+    with pytest.raises(FileError) as refusal:
+        read(text, "log.jsonl", Fields(), Rules(), strict=True)
+    assert shlex.split(str(refusal.value).partition("such cells with")[2]) == ["--missing", word]
