@@ -30,7 +30,7 @@ from .state.waiting import END_OF_INPUT, MergeQueue
 
 _COUNTERS = ("samples", "late_samples", "events", "tombstones", "state_loads")
 _OBJECTS_BEFORE_COLLECTING = 50_000
-# A release looks at every open batch, so within a round there is one for so much input.
+# A release looks at every open batch, so there is only one for so much input.
 _RELEASE_BYTES = 1 << 20
 _ABSENT = "absent_fields"
 _WARMING_UP = "streams_warming_up"
@@ -183,7 +183,7 @@ def _is_threaded(runtime_context: RuntimeContext) -> bool:
 
 
 def _collect_seldom() -> None:
-    """A round's batches would set off Python's collector, which then walks through every stream."""
+    """The batches would set off Python's collector, which then walks through every stream."""
     young, *older = gc.get_threshold()
     if 0 < young < _OBJECTS_BEFORE_COLLECTING:
         gc.set_threshold(_OBJECTS_BEFORE_COLLECTING, *older)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from .records import Record
 
@@ -101,6 +101,10 @@ class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstrea
     seen_before: Annotated[
         bool | None, Meta(description="Whether an earlier segment had state_after.")
     ] = None
+    possible_duplicate: Annotated[
+        bool | UnsetType,
+        Meta(description="Present, and true, if 0.1.0 or 0.2.0 may have sent this change already."),
+    ] = UNSET
 
 
 class StateUpdate(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstream.state.v1"):

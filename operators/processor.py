@@ -13,6 +13,7 @@ from .messages import DeadLetter, Message, Rejection, ScoreProfile
 from .records import Record, StreamBatch, joined
 from .state.cache import CachedStream
 from .state.encoding import DamagedStateError, Entry
+from .state.sent import SentEvent
 from .state.store import Store, TailPendingError
 from .state.waiting import END_OF_INPUT, Clock, MergeQueue
 
@@ -55,7 +56,7 @@ class Processor:
         self.counts: Counter[str] = Counter()
         self.warming_up: set[str] = set()
         # The buffer may hold the readings of these streams, so their timers are paused.
-        self._resting: set[str] = set()
+        self._paused: set[str] = set()
 
     def on_flush(self, name: str, flush: Flush, now_ms: int, timers: Timers) -> list[Emitted]:
         """Take what the buffer held of a stream, and tell it how long it may hold what follows."""
@@ -63,13 +64,13 @@ class Processor:
         if flush.kind == REFUSED:
             records = (record for batch in batches for record in batch.originals())
             return [DeadLetter.of(record, _NO_ROOM, name) for record in records]
-        self._store.gated = flush.kind != UNCHAINED
-        self._store.meet(name, flush.tail)
-        rested = name in self._resting
-        self._resting.discard(name)
+        self._store.buffered = flush.kind != UNCHAINED
+        self._store.adopt_tail(name, flush.tail)
+        paused = name in self._paused
+        self._paused.discard(name)
         restored = flush.silent_ms < 0
         going = self._waiting.admit(
-            name, batches, flush.watermark, release=rested, restored=restored
+            name, batches, flush.watermark, release=paused, restored=restored
         )
         heard_ms = self._started_ms - 1 if restored else now_ms - flush.silent_ms
         messages = self._take(name, going, heard_ms, timers)
@@ -77,45 +78,45 @@ class Processor:
 
     def on_merge_timer(self, name: str, now_ms: int, timers: Timers) -> list[Emitted]:
         """Take the readings that have waited for those of other partitions."""
-        if name in self._resting or not self._waiting.status(name).size:
+        if name in self._paused or not self._waiting.status(name).size:
             return []
         try:
             _, messages = self._find(name)
         except TailPendingError:
-            return []  # The roll call sets the timer again.
+            return []  # Its first flush sets the timer again.
         going = self._waiting.release(name, timers.current_watermark())
         messages += self._take(name, going, now_ms, timers)
         return [*messages, *self._conclude(name, now_ms, timers)]
 
     def on_timeout(self, name: str, now_ms: int, timers: Timers) -> list[Emitted]:
         """Flush or end a stream that has been silent for long enough."""
-        if live := self._store.cache.get(name):
-            live.timer_ms = 0 if live.timer_ms <= now_ms else live.timer_ms
-        if name in self._resting:
+        if cached := self._store.cache.get(name):
+            cached.timer_ms = 0 if cached.timer_ms <= now_ms else cached.timer_ms
+        if name in self._paused:
             return []
-        if not live and now_ms < self._started_ms + _GRACE_MS:
+        if not cached and now_ms < self._started_ms + _GRACE_MS:
             # Restored timers fire all at once, and rebuilding their streams would stall the job.
             timers.register_processing_time_timer(self._started_ms + _GRACE_MS)
             return []
         try:
-            live, messages = self._find(name)
+            cached, messages = self._find(name)
         except TailPendingError:
             return []
-        if live and self._waiting.status(name).size:
-            live.seen_ms = now_ms
-        if live and min(deadlines := self._deadlines(live)) <= now_ms:
+        if cached and self._waiting.status(name).size:
+            cached.seen_ms = now_ms
+        if cached and min(deadlines := self._deadlines(cached)) <= now_ms:
             ending = StreamBatch([], end=deadlines[1] <= now_ms)
-            messages += self._step(name, live, ending, now_ms, timers)
+            messages += self._step(name, cached, ending, now_ms, timers)
         return [*messages, *self._conclude(name, now_ms, timers)]
 
     def on_end(self, name: str, now_ms: int, timers: Timers) -> list[Emitted]:
         """End a stream because the input has ended."""
-        self._resting.discard(name)
-        self._store.meet(name, b"")  # The roll call is over.
+        self._paused.discard(name)
+        self._store.adopt_tail(name, b"")  # Every restored stream has had its first flush.
         messages = self._take(name, self._waiting.release(name, END_OF_INPUT), now_ms, timers)
-        live, found = self._find(name)
-        if live:
-            found += self._step(name, live, StreamBatch([], end=True), now_ms, timers)
+        cached, found = self._find(name)
+        if cached:
+            found += self._step(name, cached, StreamBatch([], end=True), now_ms, timers)
         return [*messages, *found, Reply(name, 0, -1)]
 
     def _take(
@@ -126,36 +127,36 @@ class Processor:
             detail = f"stream {name!r} lost readings, because {self._waiting.damaged.pop()}"
             messages.append(_damage(name, detail))
         for batch in joined(batches):
-            live, found = self._find(name)
-            if live is None:
-                live = self._store.create(name, now_ms)
+            cached, found = self._find(name)
+            if cached is None:
+                cached = self._store.create(name, now_ms)
                 timers.register_event_time_timer(END_OF_INPUT)
-            messages += found + self._step(name, live, batch, now_ms, timers)
+            messages += found + self._step(name, cached, batch, now_ms, timers)
         return messages
 
     def _conclude(
         self, name: str, now_ms: int, timers: Timers, flush: Flush | None = None
     ) -> list[Emitted]:
-        """Leave the stream's next call to the buffer, under a condition, or else to its timers."""
-        live, messages = self._find(name)
+        """Leave the stream's next call to the buffer's flush condition, or else to its timers."""
+        cached, messages = self._find(name)
         status, condition = self._waiting.status(name), FlushCondition()
-        deadlines = self._deadlines(live) if live else (END_OF_INPUT, END_OF_INPUT)
-        if live and flush and flush.kind != UNCHAINED and deadlines[1] > now_ms:
+        deadlines = self._deadlines(cached) if cached else (END_OF_INPUT, END_OF_INPUT)
+        if cached and flush and flush.kind != UNCHAINED and deadlines[1] > now_ms:
             condition = flush_condition(
-                live.stream, status, uncached=self._store.cache.is_uncached(name)
+                cached.stream, status, uncached=self._store.cache.is_uncached(name)
             )
             condition = (
                 condition if flush.kind == READY or not condition.patience_ms else FlushCondition()
             )
         if condition.patience_ms:
-            self._resting.add(name)
+            self._paused.add(name)
         else:
             self._waiting.schedule(name, timers)
-            if live:
-                _set_timer(live, min(deadlines), now_ms, timers)
+            if cached:
+                _set_timer(cached, min(deadlines), now_ms, timers)
         serial, tail = flush.serial if flush else 0, self._store.report_tail(name)
-        waiting = status.readings + (len(live.stream.sorter.held) if live else 0)
-        if not live and not status.size:
+        waiting = status.readings + (len(cached.stream.sorter.held) if cached else 0)
+        if not cached and not status.size:
             self._waiting.forget(name)
             self._store.forget(name)
             waiting = -1
@@ -163,7 +164,7 @@ class Processor:
 
     def _find(self, name: str) -> tuple[CachedStream | None, list[Message]]:
         try:
-            live = self._store.find(name)
+            cached = self._store.find(name)
         except DamagedStateError as error:
             self._store.delete(name)
             self.warming_up.discard(name)
@@ -171,15 +172,15 @@ class Processor:
         except StateError as error:
             # Going on would overwrite state that a newer release can still use.
             raise StateError(f"cannot restore stream {name!r}: {error}") from None
-        if live is None:
+        if cached is None:
             return None, []
-        unsent, live.unsent = live.unsent, []
-        return live, unsent
+        unsent, cached.unsent = cached.unsent, []
+        return cached, unsent
 
     def _step(
-        self, name: str, live: CachedStream, batch: StreamBatch, now_ms: int, timers: Timers
+        self, name: str, cached: CachedStream, batch: StreamBatch, now_ms: int, timers: Timers
     ) -> list[Message]:
-        stream, tracker = live.stream, live.stream.tracker
+        stream, tracker = cached.stream, cached.stream.tracker
         tracker.explain_points = stream.settings.profile_points if self._profiles else 0
         profiles = tracker.explanations = []
         guesses = tracker.guesses = []
@@ -189,7 +190,7 @@ class Processor:
             if batch.end:
                 outcome.events += tracker.finish()
             elif self._profiles:
-                profiles += self._periodic_profile(live, now_ms)
+                profiles += self._periodic_profile(cached, now_ms)
         except MemoryError:
             raise
         except Exception as error:
@@ -201,17 +202,18 @@ class Processor:
             fault = Rejection("internal", f"{type(error).__name__}: {error}")
             return [DeadLetter.of(record, fault, name) for record in batch.originals()]
 
+        events = outcome.events and cached.sent.unsent(outcome.events)
         if outcome.accepted:
-            live.seen_ms = now_ms
+            cached.seen_ms = now_ms
         if batch.end:
             self._delete(name, timers)
         else:
-            entry = Entry(live.seen_ms, batch.readings, flush)
-            self._store.record(name, live, entry, outcome.samples)
+            entry = Entry(cached.seen_ms, batch.readings, flush, tuple(map(SentEvent.of, events)))
+            self._store.record(name, cached, entry, outcome.samples)
             warming = tracker.segmenter.warming_up
             (self.warming_up.add if warming else self.warming_up.discard)(name)
         self.counts["samples"] += outcome.samples
-        messages: list[Message] = [*outcome.events, *guesses, *profiles]
+        messages: list[Message] = [*events, *guesses, *profiles]
         if outcome.rejections:
             self.counts["late_samples"] += outcome.late_samples
             records = batch.originals()
@@ -224,38 +226,38 @@ class Processor:
         self.warming_up.discard(name)
         timers.delete_event_time_timer(END_OF_INPUT)
 
-    def _periodic_profile(self, live: CachedStream, now_ms: int) -> list[ScoreProfile]:
-        settings = live.stream.settings
-        if now_ms - live.profiled_ms < settings.profile_interval_ms:
+    def _periodic_profile(self, cached: CachedStream, now_ms: int) -> list[ScoreProfile]:
+        settings = cached.stream.settings
+        if now_ms - cached.profiled_ms < settings.profile_interval_ms:
             return []
-        profile = live.stream.tracker.profile(settings.profile_points)
+        profile = cached.stream.tracker.profile(settings.profile_points)
         if profile is None:
             return []
-        live.profiled_ms = now_ms
+        cached.profiled_ms = now_ms
         return [profile]
 
-    def _deadlines(self, live: CachedStream) -> tuple[int, int]:
-        settings = live.stream.settings
+    def _deadlines(self, cached: CachedStream) -> tuple[int, int]:
+        settings = cached.stream.settings
         flush_at = expire_at = END_OF_INPUT
-        if live.stream.sorter.held:
-            flush_at = self._after_silence(live, settings.lateness_ms + settings.flush_after_ms)
+        if cached.stream.sorter.held:
+            flush_at = self._after_silence(cached, settings.lateness_ms + settings.flush_after_ms)
         if settings.expire_after_ms:
-            expire_at = self._after_silence(live, settings.expire_after_ms)
+            expire_at = self._after_silence(cached, settings.expire_after_ms)
         return flush_at, expire_at
 
-    def _after_silence(self, live: CachedStream, silence_ms: int) -> int:
-        restored = live.seen_ms < self._started_ms
-        return max(live.seen_ms + silence_ms, self._started_ms + restored * _GRACE_MS)
+    def _after_silence(self, cached: CachedStream, silence_ms: int) -> int:
+        restored = cached.seen_ms < self._started_ms
+        return max(cached.seen_ms + silence_ms, self._started_ms + restored * _GRACE_MS)
 
 
-def _set_timer(live: CachedStream, deadline: int, now_ms: int, timers: Timers) -> None:
+def _set_timer(cached: CachedStream, deadline: int, now_ms: int, timers: Timers) -> None:
     if deadline == END_OF_INPUT:
         return
     # Rounded up, so that Flink merges the timers of a stream that keeps leaving the cache.
     grid = 1 << (max(deadline - now_ms, 8) // 8).bit_length() - 1
     deadline += -deadline % grid
-    if not live.timer_ms or deadline < live.timer_ms:
-        live.timer_ms = deadline
+    if not cached.timer_ms or deadline < cached.timer_ms:
+        cached.timer_ms = deadline
         timers.register_processing_time_timer(deadline)
 
 

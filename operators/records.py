@@ -23,11 +23,11 @@ class Record(Struct, array_like=True, gc=False):
 
 
 class RecordBatch(Struct, array_like=True, gc=False):
-    """Records that cross into Python together. After the ``last`` of a round, none may wait.
+    """Records that cross into Python together.
 
-    A *round* is the batches that the decoder may gather into batches. ``Batcher.java`` says when
-    one ends. It also gives the newest ``watermark``, and whether the source was ``behind`` at some
-    time in the round.
+    The decoder may gather each stream's readings from several of these, up to one that is marked
+    ``last``. ``Batcher.java`` marks them. It also gives the newest ``watermark``, and whether the
+    source has been ``behind`` since the previous mark.
     """
 
     last: bool

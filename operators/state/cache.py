@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from ..messages import Message
 from ..streams.stream import Stream
+from .sent import SentEvents
 
 # What a stream takes beside its tracker.
 _MEMORY_PER_STREAM = 2000
@@ -14,12 +15,13 @@ _MEMORY_PER_STREAM = 2000
 
 @dataclass(slots=True)
 class CachedStream:
-    """A stream in memory. Its first three fields are stored; the rest only save work.
+    """A stream in memory. Its first four fields are stored; the rest only save work.
 
     Attributes:
         stream: The stream.
         seen_ms: When it last took a reading.
-        gated: As in its snapshot.
+        buffered: As in its snapshot.
+        sent: What keeps it from sending a change twice.
         journal_room: The bytes that its journal may still grow by.
         journal_samples: The samples that it holds.
         kept_ms: Its ``seen_ms`` when it was last stored, or 0 if it is new.
@@ -31,7 +33,8 @@ class CachedStream:
 
     stream: Stream
     seen_ms: int
-    gated: bool = False
+    buffered: bool = False
+    sent: SentEvents = field(default_factory=SentEvents)
     journal_room: int = 0
     journal_samples: int = 0
     kept_ms: int = 0
@@ -44,7 +47,7 @@ class CachedStream:
 class Cache:
     """Streams by name. Managed state can rebuild any of them, so none is lost when it goes.
 
-    A stream for which there is no room is a *guest*, and stays only until the next one comes.
+    A stream for which there is no room is *uncached*, and stays only until the next one comes.
     """
 
     def __init__(self, megabytes: int) -> None:
@@ -60,26 +63,26 @@ class Cache:
         """Whether the stream is in memory only for now."""
         return name in self._uncached
 
-    def keep(self, name: str, live: CachedStream) -> None:
+    def keep(self, name: str, cached: CachedStream) -> None:
         """Hold the stream at its present size, and let silent ones go to make room."""
         self.evict(name)
-        live.memory = _MEMORY_PER_STREAM + live.stream.tracker.nbytes
-        while self._streams and self._room < live.memory:
+        cached.memory = _MEMORY_PER_STREAM + cached.stream.tracker.nbytes
+        while self._streams and self._room < cached.memory:
             # When streams take turns, the one silent for longest is the next to be needed. So it
-            # goes only if it has missed a turn of this stream, or else every use would be a load.
+            # goes only if it has been silent since this one's last use, or else each use is a load.
             oldest = next(iter(self._streams))
-            if self._streams[oldest].seen_ms >= live.kept_ms:
+            if self._streams[oldest].seen_ms >= cached.kept_ms:
                 break
             self.evict(oldest)
-        live.kept_ms = live.seen_ms
-        if self._room < live.memory:
-            self._uncached = {name: live}
+        cached.kept_ms = cached.seen_ms
+        if self._room < cached.memory:
+            self._uncached = {name: cached}
         else:
-            self._streams[name] = live
-            self._room -= live.memory
+            self._streams[name] = cached
+            self._room -= cached.memory
 
     def evict(self, name: str) -> None:
         """Drop the stream, so that its next use starts from what is stored."""
         self._uncached.pop(name, None)
-        if live := self._streams.pop(name, None):
-            self._room += live.memory
+        if cached := self._streams.pop(name, None):
+            self._room += cached.memory

@@ -10,15 +10,17 @@ import zlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from msgspec import Struct, msgpack
+from msgspec import Struct, field, msgpack
 
 from ...core import StateError
 from ..records import Reading, Singles, StreamBatch
 from ..streams.merging import Merger
 from ..streams.stream import StoredStream
+from .sent import SentEvent, SentEvents
 
-# Version 2 has the batches that wait and the journal's tail, which a reader of 1 would lose.
-VERSION = 2
+# Version 2 has the batches that wait and the journal's tail, and version 3 the events that were
+# sent. An older reader would lose them.
+VERSION = 3
 
 _HEADER = struct.Struct("<BI")
 
@@ -30,20 +32,23 @@ class DamagedStateError(StateError):
 class Snapshot(Struct):
     """A stream, and when it last took a reading, in epoch milliseconds.
 
-    If it is ``gated``, the buffer knows the stream, and may have the tail of its journal.
+    If it is ``buffered``, the buffer knows the stream, and may have the tail of its journal.
+    Before version 3, neither it nor its journal says what was ``sent``.
     """
 
     seen_ms: int
     stream: StoredStream
-    gated: bool = False
+    buffered: bool = field(default=False, name="gated")
+    sent: SentEvents | None = None
 
 
 class Entry(Struct, array_like=True, omit_defaults=True, gc=False):
-    """The arguments of one ``Stream.step``."""
+    """The arguments of one ``Stream.step``, and the events that went out after it."""
 
     seen_ms: int
     readings: list[Reading | Singles]
     flush: bool = False
+    sent: tuple[SentEvent, ...] = ()
 
 
 _Stored = TypeVar("_Stored", Snapshot, Entry, Merger, StreamBatch)

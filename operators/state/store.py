@@ -7,12 +7,13 @@ import zlib
 from collections.abc import Iterable
 from typing import Protocol
 
+from ..messages import Event
 from ..settings import Rules
 from ..streams.stream import Stream
 from .cache import Cache, CachedStream
 from .encoding import Entry, Snapshot, pack, unpack
+from .sent import SentEvents
 from .tail import JournalTail
-from .upgrade import is_old, unsent
 
 # A journal grows to this size or this share of its snapshot, whichever is more.
 _JOURNAL_BYTES = 96_000
@@ -22,7 +23,7 @@ _JOURNAL_SHARE = 0.4
 # snapshots do not all come at once.
 SLOW_JOURNAL_SAMPLES = range(1024, 2048)
 _SMALL_STEP = 128
-# That of a guest is replayed at every flush.
+# That of an uncached stream is replayed at every flush.
 _UNCACHED_JOURNAL_SAMPLES = 384
 # Tails stay in memory, also those of streams outside the cache. Each may take its share of this,
 # or else the least, before it moves to the journal's own state.
@@ -54,7 +55,7 @@ class Store:
     A new ``Store`` is made whenever Flink restores state, so its cache is never stale.
 
     Attributes:
-        gated: Whether the buffer stores tails.
+        buffered: Whether the buffer stores tails.
         loads: How many streams it has rebuilt.
     """
 
@@ -67,10 +68,10 @@ class Store:
         self.cache = Cache(cache_mb)
         self._warned: set[tuple[str, ...]] = set()
         self._tails: dict[str, JournalTail] = {}
-        self.gated = False
+        self.buffered = False
         self.loads = 0
 
-    def meet(self, name: str, tail: bytes) -> None:
+    def adopt_tail(self, name: str, tail: bytes) -> None:
         """Take what a flush has of the stream's tail. Only the first can know better than this."""
         if name not in self._tails:
             self._tails[name] = JournalTail(tail)
@@ -81,8 +82,8 @@ class Store:
 
     def find(self, name: str) -> CachedStream | None:
         """The stream, from memory or else from its snapshot and journal."""
-        if live := self.cache.get(name):
-            return live
+        if cached := self.cache.get(name):
+            return cached
         data = next(iter(self._snapshot.get() or ()), None)
         return None if data is None else self._load(name, data)
 
@@ -90,22 +91,22 @@ class Store:
         """A new stream. It is stored with its first step."""
         return CachedStream(Stream.start(name, self._rules.for_stream(name)), now_ms)
 
-    def record(self, name: str, live: CachedStream, entry: Entry, samples: int) -> None:
+    def record(self, name: str, cached: CachedStream, entry: Entry, samples: int) -> None:
         """Store a step in which the stream has just given its detector so many samples."""
         data = pack(entry)
-        live.journal_samples += samples
-        self.cache.keep(name, live)
+        cached.journal_samples += samples
+        self.cache.keep(name, cached)
         if self.cache.is_uncached(name):
-            long = live.journal_samples >= _UNCACHED_JOURNAL_SAMPLES
+            long = cached.journal_samples >= _UNCACHED_JOURNAL_SAMPLES
         else:
-            long = samples <= _SMALL_STEP and live.journal_samples >= slow_journal_samples(name)
-        if long or len(data) > live.journal_room or live.gated != self.gated:
-            self._write_snapshot(name, live)
+            long = samples <= _SMALL_STEP and cached.journal_samples >= slow_journal_samples(name)
+        if long or len(data) > cached.journal_room or cached.buffered != self.buffered:
+            self._write_snapshot(name, cached)
             return
-        live.journal_room -= len(data)
+        cached.journal_room -= len(data)
         tail = self._tails.setdefault(name, JournalTail())
         tail.append(data)
-        most = max(_ALL_TAILS_BYTES // len(self._tails), _LEAST_TAIL_BYTES) if self.gated else 0
+        most = max(_ALL_TAILS_BYTES // len(self._tails), _LEAST_TAIL_BYTES) if self.buffered else 0
         if tail.nbytes > most:
             self._journal.add_all(list(tail.entries()))
             self._tails[name] = JournalTail()
@@ -126,43 +127,51 @@ class Store:
 
     def _load(self, name: str, data: bytes) -> CachedStream:
         snapshot = unpack(data, Snapshot)
-        if snapshot.gated and name not in self._tails:
+        if snapshot.buffered and name not in self._tails:
             raise TailPendingError(name)
         self.loads += 1
-        live = CachedStream(Stream.restore(name, snapshot.stream), snapshot.seen_ms, snapshot.gated)
-        replayed, events, tail = 0, [], self._tail(name)
+        stream, sent = Stream.restore(name, snapshot.stream), snapshot.sent or SentEvents()
+        cached = CachedStream(stream, snapshot.seen_ms, snapshot.buffered, sent)
+        cached.journal_room, unmatched = _journal_limit(data), set(sent.unmatched)
+        events = self._replay(name, cached)
+        if snapshot.sent is None:
+            events = sent.begin_record(stream.tracker, events)
+        events = sent.unsent(events)
+        if upgraded := snapshot.sent is None or events or not unmatched >= set(sent.unmatched):
+            cached.unsent = [*events, *stream.tracker.guesses]
+        rule = self._rules.for_stream(name)
+        reconfigured = (stream.settings, stream.tracker.detector) != (rule.stream, rule.detector)
+        if reconfigured:
+            self._warn(name, stream.reconfigure(rule))
+        if upgraded or reconfigured or cached.buffered > self.buffered:
+            self._write_snapshot(name, cached)
+        cached.kept_ms = cached.seen_ms
+        self.cache.keep(name, cached)
+        return cached
+
+    def _replay(self, name: str, cached: CachedStream) -> list[Event]:
+        """Take the journal's steps again, under the settings that they were written with."""
+        tail, events = self._tail(name), []
         older = [] if tail.whole else list(self._journal.get() or ())
         tail.whole = not older
-        # The journal is replayed under the settings that it was written with.
         for item in (*older, *tail.entries()):
             entry = unpack(item, Entry)
-            outcome = live.stream.step(entry.readings, flush=entry.flush)
+            outcome = cached.stream.step(entry.readings, flush=entry.flush)
             events += outcome.events
-            live.journal_samples += outcome.samples
-            live.seen_ms = entry.seen_ms
-            replayed += len(item)
-        if old := is_old(snapshot.stream.tracker):
-            live.unsent = [*unsent(live.stream.tracker, events), *live.stream.tracker.guesses]
-        rule = self._rules.for_stream(name)
-        changed = (live.stream.settings, live.stream.tracker.detector) != (
-            rule.stream,
-            rule.detector,
-        )
-        if changed:
-            self._warn(name, live.stream.reconfigure(rule))
-        live.journal_room, live.kept_ms = _journal_limit(data) - replayed, live.seen_ms
-        if changed or old or live.gated > self.gated:
-            self._write_snapshot(name, live)
-        self.cache.keep(name, live)
-        return live
+            cached.sent.unmatched += entry.sent
+            cached.journal_samples += outcome.samples
+            cached.journal_room -= len(item)
+            cached.seen_ms = entry.seen_ms
+        return events
 
-    def _write_snapshot(self, name: str, live: CachedStream) -> None:
-        data = pack(Snapshot(live.seen_ms, live.stream.stored(), self.gated))
+    def _write_snapshot(self, name: str, cached: CachedStream) -> None:
+        cached.sent.forget_before(cached.stream.tracker.oldest_index)
+        data = pack(Snapshot(cached.seen_ms, cached.stream.stored(), self.buffered, cached.sent))
         self._snapshot.update([data])
         if not self._tail(name).whole:
             self._journal.update([])
-        live.journal_room, live.journal_samples = _journal_limit(data), 0
-        live.gated, self._tails[name] = self.gated, JournalTail(whole=True)
+        cached.journal_room, cached.journal_samples = _journal_limit(data), 0
+        cached.buffered, self._tails[name] = self.buffered, JournalTail(whole=True)
 
     def _warn(self, name: str, kept: tuple[str, ...]) -> None:
         if kept and kept not in self._warned:

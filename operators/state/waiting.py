@@ -21,8 +21,8 @@ from .store import ListState
 
 # Enough for a producer's requests to all brokers to land, and for a new partition to be found.
 WAIT_MS = 4000
-# A batch's turn is that of its round's end, and Batcher.java lets a round last for 10 s.
-_OVERDUE_MS = 2 * WAIT_MS + 10_000
+# A batch has the source's clock from when it was closed, which may take Batcher.java up to 10 s.
+_EXPIRED_MS = 2 * WAIT_MS + 10_000
 MAX_WAITING_BYTES = 32 << 20
 # A release rewrites all that waits, so a stream has one only this often.
 _RELEASE_MS = 2000
@@ -48,9 +48,9 @@ class QueueStatus:
         size, readings, samples: Those of the batches that wait.
         newest: Their latest time.
         ends: Whether one of them ends the stream.
-        round_ms: The earliest of their turns.
+        round_ms: The earliest of their rounds.
         first_route: The route that they share, if they are the stream's first. They then wait only
-            for the end of that turn. It is None before any has come.
+            for the end of that round. It is None before any has come.
         timer: The one that is set, or 0.
     """
 
@@ -86,7 +86,7 @@ class MergeQueue:
         """The batches that can go on, now that these have come. ``now`` is the watermark.
 
         With ``release``, those that have waited for long enough are among them. If they are
-        ``restored``, their turns say nothing of the present.
+        ``restored``, their rounds say nothing of the present.
         """
         if batches and batches[0].round_ms is None:
             return batches
@@ -114,30 +114,32 @@ class MergeQueue:
         merger, batches = self._read()
         batches = sorted([*batches, *coming], key=self._round_of)
         is_new = bool(merger == Merger() and batches and shared_route(batches))
-        due = bisect_left(batches, now if is_new else now - WAIT_MS, key=self._round_of)
-        overdue = bisect_left(batches, now - _OVERDUE_MS, key=self._round_of)
+        ready = bisect_left(batches, now if is_new else now - WAIT_MS, key=self._round_of)
+        expired = bisect_left(batches, now - _EXPIRED_MS, key=self._round_of)
         if status.size > MAX_WAITING_BYTES:
-            due = max(due, (len(batches) + 1) // 2)
+            ready = max(ready, (len(batches) + 1) // 2)
         reset_ms = self._rules.for_stream(name).stream.clock_reset_ms
-        ready, batches = merger.release(batches, due, overdue, reset_ms)
+        released, batches = merger.release(batches, ready, expired, reset_ms)
         self._write(name, merger, batches)
         while batches and (now == END_OF_INPUT or status.size > MAX_WAITING_BYTES):
             count = len(batches) if now == END_OF_INPUT else (len(batches) + 1) // 2
             going, batches = merger.release(batches, count, count, reset_ms)
-            ready += going
+            released += going
             self._write(name, merger, batches)
-        return ready
+        return released
 
     def schedule(self, name: str, clock: Clock) -> None:
         """See to it that a timer will release what waits."""
         status, now = self.status(name), clock.current_watermark()
         self._open(now)
         if status.size and status.timer <= max(now, 0):
-            turn = max(now if status.round_ms == END_OF_INPUT else status.round_ms, self._opened_at)
+            start = max(
+                now if status.round_ms == END_OF_INPUT else status.round_ms, self._opened_at
+            )
             if status.first_route:
-                status.timer = max(turn, now) + 1
+                status.timer = max(start, now) + 1
             else:
-                after = max(turn + WAIT_MS, now) + 1
+                after = max(start + WAIT_MS, now) + 1
                 # Each stream has its own phase, so that they do not all come at once.
                 status.timer = after + (zlib.crc32(name.encode()) - after) % _RELEASE_MS
             clock.register_event_time_timer(status.timer)

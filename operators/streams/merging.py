@@ -1,9 +1,9 @@
 """Makes one sequence of a stream's readings that came through several partitions.
 
 The source passes through all partitions together, so readings that were sent together arrive at
-about the same time on its clock. A batch that has waited for long enough is *due*: all earlier
+about the same time on its clock. A batch that has waited for long enough is *ready*: all earlier
 readings have arrived. Its readings then go on in the order of their times, except those that are
-later than a reading which is not yet due. They stay, but only until they are *overdue*, since the
+later than a reading which is not yet ready. They stay, but only until they are *expired*, since the
 time of either may be wrong.
 """
 
@@ -18,9 +18,9 @@ from msgspec import Struct, msgpack, structs
 from ..records import Reading, Record, Singles, StreamBatch
 
 # So many of the last readings may have wrong times without moving the front.
-_STRAYS = 4
+_OUTLIERS = 4
 # So many releases in a row must have one route before a stream that moved is trusted again.
-_DOUBT = 16
+_PROBATION = 16
 _NEXT_CLOCK = 1 << 62
 
 # A reading's time, Kafka's, the reading or its one number, and its record.
@@ -34,29 +34,29 @@ class Merger(Struct, array_like=True):
 
     Attributes:
         route: That of the batches that went on last, or 0.
-        doubt: The releases still needed before batches on that route need not wait.
+        probation: The releases still needed before batches on that route need not wait.
         front: The time of the readings that went on last.
     """
 
     route: int = 0
-    doubt: int = 0
+    probation: int = 0
     front: int | None = None
 
     @property
     def trusted_route(self) -> int:
         """The route whose batches need not wait, or 0."""
-        return 0 if self.doubt else self.route
+        return 0 if self.probation else self.route
 
     def release(
-        self, batches: list[StreamBatch], due: int, overdue: int, clock_reset_ms: int
+        self, batches: list[StreamBatch], ready: int, expired: int, clock_reset_ms: int
     ) -> tuple[list[StreamBatch], list[StreamBatch]]:
-        """Those that go on and those that stay, given how many of the first are due and overdue."""
-        if not due:
+        """Those that go on and those that stay. The first are ``ready``, or even ``expired``."""
+        if not ready:
             return [], batches
         route = shared_route(batches)
         moved = not route or (route != self.route and self != Merger())
-        self.route, self.doubt = route, _DOUBT if moved else max(self.doubt - 1, 0)
-        if not self.doubt:
+        self.route, self.probation = route, _PROBATION if moved else max(self.probation - 1, 0)
+        if not self.probation:
             return batches, []
         front = -math.inf if self.front is None else self.front
         reset = front - clock_reset_ms * 1000
@@ -65,13 +65,13 @@ class Merger(Struct, array_like=True):
             """Readings on a clock that was set back come after the others."""
             return time + _NEXT_CLOCK if time < reset else time
 
-        ending = next((each for each in batches[:due] if each.end), None)
+        ending = next((each for each in batches[:ready] if each.end), None)
         if ending is None:
-            later = map(place, chain.from_iterable(map(_times, batches[due:])))
+            later = map(place, chain.from_iterable(map(_times, batches[ready:])))
             limit = min((each for each in later if each > front), default=math.inf)
-            going, staying = _split(batches[overdue:due], lambda entry: place(entry[0]) < limit)
-            going += chain.from_iterable(map(_entries, batches[:overdue]))
-            staying += batches[due:]
+            going, staying = _split(batches[expired:ready], lambda entry: place(entry[0]) < limit)
+            going += chain.from_iterable(map(_entries, batches[:expired]))
+            staying += batches[ready:]
         else:
             # An end has no time of its own, so Kafka's tells which readings came before it.
             last = math.inf if ending.end_ms is None else ending.end_ms
@@ -80,7 +80,7 @@ class Merger(Struct, array_like=True):
             going += _entries(ending)
         going.sort(key=lambda entry: (place(entry[0]), entry[1], entry[3].offset or 0))
         if going:
-            self.front = going[max(len(going) - 1 - _STRAYS, len(going) // 2)][0]
+            self.front = going[max(len(going) - 1 - _OUTLIERS, len(going) // 2)][0]
         if ending is not None:
             self.front = None
         return ([_packed(going, ending or StreamBatch([]))] if going or ending else []), staying

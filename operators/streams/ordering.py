@@ -137,7 +137,7 @@ class Sorter(Struct):
         if time is None or front is None or not self.own_clock or time > front:
             fold = 0
         elif front + self.step - time <= fold / 2:
-            fold = 0  # Nearer to the next time that is due, and so merely out of order.
+            fold = 0  # Nearer to the expected next time, and so merely out of order.
         timing = reading.timing
         return structs.replace(
             reading,

@@ -70,6 +70,11 @@ class Tracker:
         return self._timeline.end
 
     @property
+    def oldest_index(self) -> int:
+        """No event from now on has a lower index."""
+        return self._base + self.segmenter.oldest_index
+
+    @property
     def newest_time(self) -> int | None:
         """That of the newest sample, in epoch microseconds."""
         return self._timeline.at(self._timeline.end - 1)
@@ -156,7 +161,7 @@ class Tracker:
         if first:
             self._timeline.mark(self._base)
         events = self._messages(*reported)
-        self._timeline.forget_before(self._base + self.segmenter.oldest_index)
+        self._timeline.forget_before(self.oldest_index)
         return events
 
     def _watched(

@@ -11,7 +11,7 @@ from pathlib import Path
 from segstream.job.local import Broker, Cluster, wait_until, workspace
 from tests.manual import ROOT
 
-from . import default_streams
+from . import default_streams, hourly_streams
 from .rig import Rig, Sensor, by_stream, regimes
 
 SAMPLES = Path(__file__).parent / "savepoints"
@@ -60,10 +60,10 @@ def with_the_paper_preset(rig):
         [s.reading(100) for s in sensors for _ in range(s.sent, STREAMS[s.name][1] - spare, 100)]
         for spare in (200, 0)
     ]
-    # Too few for a stride, so these are held in the gate, beside their streams' tails.
+    # Too few for a stride, so these are held in the buffer, beside their streams' tails.
     rounds.append([sensor.reading(1) for sensor in sensors for _ in range(3)])
     before = by_stream(send_in_rounds(rig, rounds))
-    wait_until(lambda: rig.metrics("waiting_readings")[0] >= 3, "readings in the gate")
+    wait_until(lambda: rig.metrics("waiting_readings")[0] >= 3, "readings in the buffer")
     savepoint = stop(rig)
     rest = [reading for s in sensors for reading in (s.reading(LENGTH - s.sent), s.end())]
     change_points = {
@@ -92,10 +92,19 @@ def with_the_defaults(rig):
     return savepoint, {"records_read": sum(map(len, rounds)), "readings": rest, "events": events}
 
 
+def with_hourly_meters(rig):
+    """Changes inside the journals and just before their ends, and the events that were sent."""
+    *rounds, rest = hourly_streams.readings()
+    sent = send_in_rounds(rig, rounds)
+    sample = {"records_read": sum(map(len, rounds)), "readings": rest, "sent": sent}
+    return stop(rig), sample | {"changes": hourly_streams.CHANGES}
+
+
 # By the suffix of their folders.
 KINDS = {
     "": (with_the_paper_preset, SETTINGS),
     "-default": (with_the_defaults, default_streams.SETTINGS),
+    "-hourly": (with_hourly_meters, {}),
 }
 
 

@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 
 from segstream.job.local import connector_jar, wait_until
+from tests import changed_detector
 from tests.releases.record import RECORDS
 
+from .hourly_streams import SAVEPOINT
 from .make_savepoint import DETECTOR, SAMPLES, UNCOMPARED
 from .rig import START_MS, STEP_MS, Rig, Sensor, regimes
 
@@ -41,7 +43,7 @@ def send_the_rest(rig, sample):
     rig.send(*sample["readings"])
 
 
-@pytest.mark.parametrize("release", [name for name in STORED if not name.endswith("-default")])
+@pytest.mark.parametrize("release", [name for name in STORED if "-" not in name])
 def test_a_stored_savepoint_resumes_and_a_new_window_is_for_new_streams(
     release, broker, cluster, tmp_path
 ):
@@ -113,3 +115,32 @@ def test_streams_with_the_default_detector_go_on_from_a_stored_savepoint(
         # Only the savepoint knows these.
         for field in ("segment_start", "segment_start_timestamp"):
             assert new[0][field] == old[0][field]
+
+
+@pytest.mark.parametrize("name", [name for name in STORED if name.endswith("-hourly")])
+def test_hourly_meters_lose_no_change_under_a_quicker_or_a_slower_detector(
+    name, broker, cluster, tmp_path
+):
+    sample = unpack(name, tmp_path / "savepoint")
+    with Rig(broker, cluster, tmp_path, name=sample["name"], partitions=1) as rig:
+        rig.submit(savepoint=tmp_path / "savepoint", program=["-py", changed_detector.__file__])
+        wait_until(lambda: rig.metrics("state_loads") == [len(sample["changes"])], "the restore")
+        send_the_rest(rig, sample)
+        rig.settle()
+        events = rig.read(rig.changes)
+
+        assert rig.read(rig.letters) == []
+        assert rig.job.failures() == []
+
+    sent = {event["id"] for event in sample["sent"]}
+    for stream, changes in sample["changes"].items():
+        before, after = (
+            [e for e in each if e["stream"] == stream] for each in (sample["sent"], events)
+        )
+        assert [e["index"] for e in before + [e for e in after if e["id"] not in sent]] == changes
+        assert all(e.get("possible_duplicate") for e in after if e["id"] in sent)
+        assert "possible_duplicate" not in after[-1]
+    # The detectors did differ: one found in the journal what 0.2.0 had not, and one did not.
+    found_at = {e["stream"]: e["detected_index"] for e in events if 1000 < e["index"] < SAVEPOINT}
+    assert found_at["quicker-14"] < SAVEPOINT <= found_at["same-14"]
+    assert found_at["same-50"] < SAVEPOINT <= found_at["slower-50"]

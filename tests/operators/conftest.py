@@ -42,7 +42,8 @@ class KeyedList:
 class Subtask:
     """The decoder and the processor, with state in dicts and a clock that the test moves."""
 
-    def __init__(self, **options):
+    def __init__(self, kind=UNCHAINED, **options):
+        self.kind = kind
         self.key, self.now, self.timers, self.output = None, START_MS, set(), []
         self.snapshots, self.journals = KeyedList(self), KeyedList(self)
         self.waiting, self.watermark, self.event_timers = KeyedList(self), -(2**63), set()
@@ -63,7 +64,7 @@ class Subtask:
         batches, undecodable = Decoder(Fields()).decode(records)
         self.output += undecodable.letters
         for self.key, batch in batches:
-            self.flush(self.key, [batch])
+            self.flush(self.key, [batch], self.kind)
         return self
 
     def flush(self, name, batches, kind=UNCHAINED, silent_ms=0):
@@ -89,12 +90,12 @@ class Subtask:
             self.note(self.processor.on_timeout(self.key, self.now, self))
         self.now = end
 
-    def deliver(self, records, turn, behind=False):
-        """As the job's source does in one turn."""
+    def deliver(self, records, round_ms, behind=False):
+        """As the job's source does in one round."""
         batches, undecodable = Decoder(Fields()).decode(records)
         self.output += undecodable.letters
         for self.key, batch in batches:
-            batch.round_ms, batch.behind = turn, behind
+            batch.round_ms, batch.behind = round_ms, behind
             self.flush(self.key, [batch])
         return self
 
