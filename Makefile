@@ -6,7 +6,7 @@ PYTHON ?= $(shell for name in python3 python3.12 python3.11 python3.10 python; d
 BIN := $(CURDIR)/.venv/bin
 PIP := "$(BIN)/python" -m pip --disable-pip-version-check --quiet
 
-.PHONY: help install demo test lint bench page accuracy states competitors steps ablation soak clean
+.PHONY: help install demo check test lint bench page accuracy states competitors steps ablation soak clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1	\2/p' Makefile | expand -t 18
@@ -16,8 +16,13 @@ install: .venv/installed ## Install the command line as .venv/bin/segstream
 demo: .venv/installed ## Stream generated sensors through a local Kafka and Flink. ARGS=--web adds the page
 	@"$(BIN)/segstream" demo $(ARGS)
 
-test: .venv/installed-dev ## Run the tests, with a real broker and cluster. ARGS go to pytest
-	"$(BIN)/pytest" $(ARGS)
+check: .venv/installed-dev ## Run the linters, and the quick tests that need no broker or cluster
+	@$(MAKE) --no-print-directory --jobs=2 lint test ARGS='-q -m "not slow" $(ARGS)'
+
+# The kernels compile once, and not in every process that starts together.
+test: .venv/installed-dev ## Run all tests, on two cores. ARGS go to pytest
+	@"$(BIN)/python" -c "from segstream.core import warm_kernels; warm_kernels()"
+	"$(BIN)/pytest" --numprocesses=2 $(ARGS)
 
 # mypy cannot follow an editable install that renames its root, so it reads the wheel.
 lint: .venv/installed-dev ## Run ruff, and strict mypy against the built wheel
@@ -25,7 +30,7 @@ lint: .venv/installed-dev ## Run ruff, and strict mypy against the built wheel
 	"$(BIN)/ruff" format --check .
 	rm -rf build
 	$(PIP) install --no-deps --no-compile --target build/wheel .
-	cd build/wheel && "$(BIN)/mypy" --config-file ../../pyproject.toml \
+	cd build/wheel && "$(BIN)/mypy" --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache/wheel \
 		-p segstream.core -p segstream.operators -p segstream.job -p segstream.tools
 	MYPYPATH=build/wheel "$(BIN)/mypy" --explicit-package-bases benchmarks examples
 

@@ -7,9 +7,23 @@ from threading import Thread
 
 import pytest
 
-from segstream.job.local import Broker, Cluster
+from segstream.job.local import Broker, Cluster, FlinkJob
 
 ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that need a server are slow. Those of the shared cluster all go to one of xdist's
+    workers, and first, since they take longest. The others go file by file."""
+    for item in items:
+        if {"broker", "session_cluster"} & set(item.fixturenames):
+            item.add_marker("slow")
+    on_cluster = {item.path for item in items if "session_cluster" in item.fixturenames}
+    for item in items:
+        group = "cluster" if item.path in on_cluster else item.nodeid.partition("::")[0]
+        item.add_marker(pytest.mark.xdist_group(group))
+    items.sort(key=lambda item: item.path not in on_cluster)
 
 
 @pytest.fixture(scope="session")
@@ -49,8 +63,14 @@ def session_cluster(tmp_path_factory):
 @pytest.fixture
 def cluster(session_cluster):
     """The cluster, configured by flink-conf/. Jobs that a test leaves running are cancelled."""
+
+    def jobs():
+        return {job["id"] for job in session_cluster.rest("/jobs")["jobs"]}
+
+    earlier = jobs()
     yield session_cluster
-    session_cluster.cancel_jobs()
+    for job in jobs() - earlier:
+        FlinkJob(session_cluster.rest_port, job).cancel()
 
 
 @pytest.fixture

@@ -34,6 +34,7 @@ def test_shell_examples_use_real_commands_and_flags(page):
     assert manual.unknown_flags(page) == []
 
 
+@pytest.mark.slow
 def test_the_example_of_an_own_job_finds_its_change(tmp_path):
     manual.run_own_job(ROOT, tmp_path)
 

@@ -60,11 +60,11 @@ class SlowSensor(Sensor):
         return self._random.sample(readings, len(readings))
 
 
-class Ordeal(Rig):
+class FaultRig(Rig):
     """A job at parallelism 2 that reads Avro with a registry, from streams that never pause.
 
     Six are fast, one of them with two channels. Forty are slow, so that their readings wait in the
-    gate and their journals have tails. Every other stream has no key.
+    buffer and their journals have tails. Every other stream has no key.
     """
 
     def __init__(self, broker, cluster, folder, seed=0, *, threaded=False):
@@ -149,12 +149,12 @@ class Ordeal(Rig):
         assert {vertex["parallelism"] for vertex in self.job.rest()["vertices"]} == {parallelism}
 
     def undergo(self, fault, *arguments):
-        """Inject `fault` with events in flight, readings in the gate and a stream in mid warm-up.
+        """Inject `fault` with events in flight, readings in the buffer and a stream in mid warm-up.
 
         It returns when the events of all that was sent until the fault's end have come, once each.
         """
         newcomer = self._newcomer
-        wait_until(self._gate_holds_readings, "the gate to hold readings", 60)
+        wait_until(self._buffer_holds_readings, "the buffer to hold readings", 60)
         time.sleep(self.random.random())  # Any moment between two checkpoints.
         fault(self, *arguments)
         self.send(newcomer.reading(3000), newcomer.end())
@@ -231,81 +231,81 @@ class Ordeal(Rig):
             expected = expected_of(self.sensors)
         for name, events in by_stream(messages).items():
             seen = self.seen.setdefault(name, [])
-            due = expected.get(name, [])[len(seen) : len(seen) + len(events)]
-            assert events == due, f"{name} gave {events}, and the library {due}"
+            wanted = expected.get(name, [])[len(seen) : len(seen) + len(events)]
+            assert events == wanted, f"{name} gave {events}, and the library {wanted}"
             seen += events
 
-    def _gate_holds_readings(self):
-        """`waiting_readings` also counts those in Python, so batches must outnumber visits too."""
-        waiting, batches, visits = self.metrics(
+    def _buffer_holds_readings(self):
+        """`waiting_readings` also counts those in Python, so batches must outnumber flushes too."""
+        waiting, batches, flushes = self.metrics(
             "segstream_waiting_readings",
             'operator_numRecordsIn{.*operator_name="gate"',
             'operator_numRecordsOut{.*operator_name="gate"',
         )
-        return min(waiting, batches - visits) >= 4 * len(self.slow)
+        return min(waiting, batches - flushes) >= 4 * len(self.slow)
 
 
 @contextmanager
-def _forcing_a_restore(ordeal):
-    before = ordeal.restores()
+def _forcing_a_restore(rig):
+    before = rig.restores()
     yield
-    wait_until(lambda: ordeal.restores() > before, "Flink to restore the job")
+    wait_until(lambda: rig.restores() > before, "Flink to restore the job")
 
 
-def kill_taskmanager(ordeal):
+def kill_taskmanager(rig):
     """Its JVM ends unasked, and the cluster has to bring it back."""
-    with _forcing_a_restore(ordeal):
-        ordeal.cluster.taskmanager().kill()
+    with _forcing_a_restore(rig):
+        rig.cluster.taskmanager().kill()
 
 
-def kill_python_worker(ordeal):
-    with _forcing_a_restore(ordeal):
+def kill_python_worker(rig):
+    with _forcing_a_restore(rig):
         # The busiest, because Flink misses an idle worker only when it next needs it.
-        max(ordeal.cluster.python_workers(), key=lambda worker: worker.cpu_times().user).kill()
+        max(rig.cluster.python_workers(), key=lambda worker: worker.cpu_times().user).kill()
 
 
-def lose_cluster(ordeal):
+def lose_cluster(rig):
     """With no high availability, the job is gone, and its newest checkpoint is what remains."""
-    job = ordeal.job
-    parallelism, ordeal.job = job.rest()["vertices"][0]["parallelism"], None
-    ordeal.cluster.stop()
-    complete = (ordeal.cluster.directory / "checkpoints" / job.id).glob("chk-*/_metadata")
+    job = rig.job
+    parallelism, rig.job = job.rest()["vertices"][0]["parallelism"], None
+    rig.cluster.stop()
+    complete = (rig.cluster.directory / "checkpoints" / job.id).glob("chk-*/_metadata")
     newest = max((file.parent for file in complete), key=lambda folder: int(folder.name[4:]))
-    ordeal.cluster.start()
-    ordeal.start(parallelism, ordeal.backend, newest)
+    rig.cluster.start()
+    rig.start(parallelism, rig.backend, newest)
 
 
-def restart_broker(ordeal):
-    ordeal.broker.stop()
-    ordeal.broker.start()
+def restart_broker(rig):
+    rig.broker.stop()
+    rig.broker.start()
 
 
-def crash_broker(ordeal):
-    ordeal.broker.stop(crash=True)
-    ordeal.broker.start()
+def crash_broker(rig):
+    rig.broker.stop(crash=True)
+    rig.broker.start()
 
 
-def lose_registry(ordeal):
+def lose_registry(rig):
     """It is gone just when the job meets new schemas."""
-    serializers, restores = ordeal.evolve(), ordeal.restores()
-    ordeal.registry.stop()
-    ordeal.serializers = serializers
+    serializers, restores = rig.evolve(), rig.restores()
+    rig.registry.stop()
+    rig.serializers = serializers
     time.sleep(10 * _TICK_SECONDS)
     try:
-        ordeal.settle(timeout=6)
+        rig.settle(timeout=6)
     except LocalError:
-        ordeal.registry.start()
+        rig.registry.start()
     else:
         raise AssertionError("the job went on without the schemas")
-    ordeal.job.wait_for_checkpoint()
-    assert ordeal.restores() == restores
+    rig.job.wait_for_checkpoint()
+    assert rig.restores() == restores
 
 
-def rescale(ordeal, parallelism, backend):
-    savepoint = ordeal.job.stop_with_savepoint(ordeal.folder / "savepoints")
-    if ordeal.threaded:
+def rescale(rig, parallelism, backend):
+    savepoint = rig.job.stop_with_savepoint(rig.folder / "savepoints")
+    if rig.threaded:
         # A JVM can load PyFlink's interpreter for one job only.
-        ordeal.cluster.stop()
-        ordeal.cluster.start()
-    ordeal.start(parallelism, backend, savepoint)
-    assert ordeal.job.rest("/checkpoints")["latest"]["restored"]["is_savepoint"]
+        rig.cluster.stop()
+        rig.cluster.start()
+    rig.start(parallelism, backend, savepoint)
+    assert rig.job.rest("/checkpoints")["latest"]["restored"]["is_savepoint"]

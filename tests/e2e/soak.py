@@ -47,21 +47,21 @@ def schedule(seed, count, threaded):
     return plan[:count]
 
 
-def memory(ordeal):
+def memory(rig):
     """Megabytes in the Python workers, in their JVM, and in the newest checkpoint."""
-    checkpoint = ordeal.job.rest("/checkpoints")["latest"]["completed"]
+    checkpoint = rig.job.rest("/checkpoints")["latest"]["completed"]
     return {
-        "Python workers": sum(w.memory_info().rss for w in ordeal.cluster.python_workers()) / MB,
-        "TaskManager": ordeal.cluster.taskmanager().memory_info().rss / MB,
+        "Python workers": sum(w.memory_info().rss for w in rig.cluster.python_workers()) / MB,
+        "TaskManager": rig.cluster.taskmanager().memory_info().rss / MB,
         "checkpoint": checkpoint["state_size"] / MB,
     }
 
 
-def report(ordeal, label, began):
-    events = sum(map(len, ordeal.seen.values()))
-    slow = sum(len(ordeal.seen.get(sensor.name, ())) for sensor in ordeal.slow)
-    samples = sum(sensor.sent for sensor in ordeal.sensors)
-    sizes = ", ".join(f"{name} {size:.2f} MB" for name, size in memory(ordeal).items())
+def report(rig, label, began):
+    events = sum(map(len, rig.seen.values()))
+    slow = sum(len(rig.seen.get(sensor.name, ())) for sensor in rig.slow)
+    samples = sum(sensor.sent for sensor in rig.sensors)
+    sizes = ", ".join(f"{name} {size:.2f} MB" for name, size in memory(rig).items())
     print(
         f"{label:<24} {time.monotonic() - began:3.0f} s, {samples:>10,} samples, "
         f"{events:>6,} exact events, {slow:,} of slow streams; {sizes}",
@@ -69,19 +69,19 @@ def report(ordeal, label, began):
     )
 
 
-def stays_flat(ordeal, seconds):
+def stays_flat(rig, seconds):
     """Watch one set of workers, since each fault hands out fresh ones and would hide a leak."""
     # On heap, a checkpoint's size is the state's. RocksDB's also holds what awaits compaction.
-    ordeal.undergo(faults.rescale, 2, "hashmap")
+    rig.undergo(faults.rescale, 2, "hashmap")
     readings = []
     deadline = time.monotonic() + seconds
-    ordeal.block = 200
+    rig.block = 200
     while time.monotonic() < deadline or len(readings) < 8:
-        visitor = ordeal.new_sensor()
-        ordeal.send(visitor.reading(2500))
-        ordeal.settle()
-        readings.append(memory(ordeal))
-        ordeal.send(visitor.end())
+        flushor = rig.new_sensor()
+        rig.send(flushor.reading(2500))
+        rig.settle()
+        readings.append(memory(rig))
+        rig.send(flushor.end())
     quarter = len(readings) // 4
     flat = True
     for name in readings[0]:
@@ -96,21 +96,21 @@ def stays_flat(ordeal, seconds):
     return flat
 
 
-def soak(ordeal, options):
+def soak(rig, options):
     """Return whether memory stayed flat. A wrong event raises AssertionError."""
-    ordeal.begin()
-    plan = schedule(options.seed, options.faults, ordeal.threaded)
+    rig.begin()
+    plan = schedule(options.seed, options.faults, rig.threaded)
     for number, (fault, *arguments) in enumerate(plan, 1):
         label, began = " ".join(map(str, [number, fault.__name__, *arguments])), time.monotonic()
         try:
-            ordeal.undergo(fault, *arguments)
+            rig.undergo(fault, *arguments)
         except AssertionError as error:
             raise AssertionError(f"after fault {label}: {error}") from error
-        report(ordeal, label, began)
+        report(rig, label, began)
     began = time.monotonic()
-    flat = not options.calm or stays_flat(ordeal, options.calm)
-    ordeal.conclude()
-    report(ordeal, "calm, and the end", began)
+    flat = not options.calm or stays_flat(rig, options.calm)
+    rig.conclude()
+    report(rig, "calm, and the end", began)
     return flat
 
 
@@ -127,11 +127,11 @@ def main():
         with (
             Broker(folder / "kafka", properties=BROKER) as broker,
             Cluster(folder / "flink", slots=3, conf=CONF, options=OPTIONS) as cluster,
-            faults.Ordeal(
+            faults.FaultRig(
                 broker, cluster, folder, options.seed, threaded=options.thread_mode
-            ) as ordeal,
+            ) as rig,
         ):
-            passed = soak(ordeal, options)
+            passed = soak(rig, options)
     print(f"Seed {options.seed}: {'passed' if passed else 'FAILED'}.")
     return 0 if passed else 1
 

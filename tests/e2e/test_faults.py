@@ -5,7 +5,7 @@ import pytest
 from segstream.job.local import Cluster
 
 from .faults import (
-    Ordeal,
+    FaultRig,
     crash_broker,
     kill_python_worker,
     kill_taskmanager,
@@ -19,19 +19,21 @@ def test_thread_mode_survives_a_killed_taskmanager(broker, tmp_path):
     # The interpreter stays in its TaskManager, so other tests must not share that.
     with (
         Cluster(tmp_path / "flink", conf=CONF, light=True) as cluster,
-        Ordeal(broker, cluster, tmp_path, threaded=True) as ordeal,
+        FaultRig(broker, cluster, tmp_path, threaded=True) as rig,
     ):
-        ordeal.begin("rocksdb")
-        ordeal.undergo(kill_taskmanager)
+        rig.begin("rocksdb")
+        rig.undergo(kill_taskmanager)
 
         assert cluster.python_workers() == []
-        ordeal.conclude()
+        rig.conclude()
+        cluster.cancel_jobs()
+        assert rig.job.state == "CANCELED"
 
 
 @pytest.fixture(scope="module")
-def ordeal(broker, session_cluster, tmp_path_factory):
+def rig(broker, session_cluster, tmp_path_factory):
     """One job for all the faults, because a job takes longer to start than to recover."""
-    with Ordeal(broker, session_cluster, tmp_path_factory.mktemp("faults")) as running:
+    with FaultRig(broker, session_cluster, tmp_path_factory.mktemp("faults")) as running:
         running.begin()
         yield running
         running.conclude()
@@ -48,5 +50,5 @@ def ordeal(broker, session_cluster, tmp_path_factory):
         pytest.param((rescale, 1, "hashmap"), id="savepoint, then 1 subtask on heap"),
     ],
 )
-def test_no_event_is_lost_or_doubled(ordeal, fault):
-    ordeal.undergo(*fault)
+def test_no_event_is_lost_or_doubled(rig, fault):
+    rig.undergo(*fault)

@@ -1,4 +1,4 @@
-"""Slow sensors, whose readings wait in the gate."""
+"""Slow sensors, whose readings wait in the buffer."""
 
 import time
 
@@ -31,11 +31,10 @@ def pace(rig, sensors, count):
         time.sleep(0.25)
 
 
-@pytest.fixture(scope="module")
-def fleet(broker, session_cluster, tmp_path_factory):
+@pytest.fixture
+def fleet(broker, cluster, tmp_path):
     """Ten sensors, each a little short of the sample that decides its change point."""
-    folder, limit = tmp_path_factory.mktemp("fleet"), {"max_streams": MAX_STREAMS}
-    with Rig(broker, session_cluster, folder, detector=SMALL, job=limit) as rig:
+    with Rig(broker, cluster, tmp_path, detector=SMALL, job={"max_streams": MAX_STREAMS}) as rig:
         rig.submit()
         rig.sensors = [Sensor(f"sensor {n}", [stepping(n)], SMALL) for n in range(10)]
         deciding = [segment(stepping(n), **SMALL)[0].detected_index for n in range(10)]
@@ -44,7 +43,15 @@ def fleet(broker, session_cluster, tmp_path_factory):
         yield rig
 
 
-def test_readings_wait_until_their_stream_is_due_and_no_longer(fleet):
+def test_the_life_of_a_fleet(fleet):
+    """Each step goes on from the one before, because a job takes longer to start than they do."""
+    readings_wait_until_they_can_give_an_event_and_no_longer(fleet)
+    silent_streams_are_counted_in_full(fleet)
+    a_flood_of_ids_is_refused_across_a_restore_until_a_stream_ends(fleet)
+    what_the_buffer_stored_survives_a_restore_with_no_chaining(fleet)
+
+
+def readings_wait_until_they_can_give_an_event_and_no_longer(fleet):
     pace(fleet, fleet.sensors, 2)
     taken = sum(sensor.sent for sensor in fleet.sensors)
     wait_until(lambda: metric(fleet, "samples") == taken, "the first samples")
@@ -62,7 +69,7 @@ def test_readings_wait_until_their_stream_is_due_and_no_longer(fleet):
     assert fleet.events() == expected_of(fleet.sensors)
 
 
-def test_silent_streams_are_counted_in_full(fleet):
+def silent_streams_are_counted_in_full(fleet):
     pace(fleet, fleet.sensors, 3)
     sent = sum(sensor.sent for sensor in fleet.sensors)
 
@@ -71,7 +78,7 @@ def test_silent_streams_are_counted_in_full(fleet):
     wait_until(lambda: metric(fleet, "ms_since_newest_reading") > 2000, "the silence to show")
 
 
-def test_a_flood_of_ids_is_refused_across_a_restore_until_a_stream_ends(fleet):
+def a_flood_of_ids_is_refused_across_a_restore_until_a_stream_ends(fleet):
     def flood(names):
         fleet.send(*({"stream": name, "value": 1.0} for name in names))
         fleet.settle()
@@ -89,7 +96,7 @@ def test_a_flood_of_ids_is_refused_across_a_restore_until_a_stream_ends(fleet):
     assert not {each.name for each in fleet.sensors} & set(flood([]))
 
 
-def test_what_the_gate_stored_survives_a_restore_with_no_chaining(fleet):
+def what_the_buffer_stored_survives_a_restore_with_no_chaining(fleet):
     sensors = fleet.sensors[:-1]
     pace(fleet, sensors, 40)
     savepoint = fleet.job.stop_with_savepoint(fleet.folder / "savepoints")

@@ -22,8 +22,8 @@ def line(reading):
     return f"air,room=lab value={reading['value']} {reading['timestamp']}000000\n".encode()
 
 
-@pytest.fixture(scope="module")
-def jobs(broker, session_cluster, tmp_path_factory):
+@pytest.fixture
+def jobs(broker, cluster, tmp_path_factory):
     """Four jobs, submitted side by side. Each has read one stream."""
     with ExitStack() as stack:
         registry = stack.enter_context(StandInRegistry(username="ann", password=SECRET, tls=True))
@@ -41,7 +41,7 @@ def jobs(broker, session_cluster, tmp_path_factory):
         runs = {}
         for name, (stream, key, serialize) in formats.items():
             tables = {"input": {"format": name}, "detector": SMALL, "registry": access}
-            rig = Rig(broker, session_cluster, tmp_path_factory.mktemp(name), **tables)
+            rig = Rig(broker, cluster, tmp_path_factory.mktemp(name), **tables)
             runs[name] = SimpleNamespace(
                 rig=stack.enter_context(rig), sensor=Sensor(stream, regimes(3), SMALL)
             )
@@ -52,20 +52,28 @@ def jobs(broker, session_cluster, tmp_path_factory):
         with ThreadPoolExecutor(2) as pool:
             login = {"REGISTRY_LOGIN": SECRET}
             list(pool.map(lambda run: run.rig.submit(env=login), runs.values()))
-        yield SimpleNamespace(runs=runs, registry=registry, cluster=session_cluster)
+        yield SimpleNamespace(runs=runs, registry=registry, cluster=cluster)
 
 
-@pytest.mark.parametrize("name", ["avro", "protobuf", "line-protocol", "double"])
-def test_each_format_gives_the_librarys_events(jobs, name):
-    run = jobs.runs[name]
-    expected = expected_of([run.sensor])
+def test_the_life_of_a_job_in_each_format(jobs):
+    """Each step goes on from the one before, because a job takes longer to start than they do."""
+    each_format_gives_the_librarys_events(jobs)
+    a_field_that_never_appears_is_in_a_metric_and_in_the_log(jobs)
+    an_unknown_schema_and_another_format_are_dead_letters(jobs)
+    the_registrys_password_shows_nowhere(jobs)
+    a_job_that_waits_for_its_registry_can_be_cancelled(jobs)
 
-    assert run.rig.awaited(expected) == expected != {}
-    assert run.rig.read(run.rig.letters) == []
-    assert run.rig.job.failures() == []
+
+def each_format_gives_the_librarys_events(jobs):
+    for name, run in jobs.runs.items():
+        expected = expected_of([run.sensor])
+
+        assert run.rig.awaited(expected) == expected != {}, name
+        assert run.rig.read(run.rig.letters) == [], name
+        assert run.rig.job.failures() == [], name
 
 
-def test_a_field_that_never_appears_is_in_a_metric_and_in_the_log(jobs):
+def a_field_that_never_appears_is_in_a_metric_and_in_the_log(jobs):
     def absent(name):
         job = jobs.runs[name].rig.job
         gauge = rf"^\w+_segstream_absent_fields\{{.*{job.id}.*\}} (\S+)$"
@@ -76,7 +84,7 @@ def test_a_field_that_never_appears_is_in_a_metric_and_in_the_log(jobs):
     assert "intervall" in jobs.cluster.logs()
 
 
-def test_an_unknown_schema_and_another_format_are_dead_letters(jobs):
+def an_unknown_schema_and_another_format_are_dead_letters(jobs):
     rig = jobs.runs["avro"].rig
     rig.send_bytes(b"\0\0\0\x30\x39" + bytes(9), b"pump")
     rig.send_bytes(json_serializer(jobs.registry, "json")({"value": 1}), b"pump")
@@ -87,14 +95,14 @@ def test_an_unknown_schema_and_another_format_are_dead_letters(jobs):
     assert 'input.format = "json"' in other["detail"]
 
 
-def test_the_registrys_password_shows_nowhere(jobs):
+def the_registrys_password_shows_nowhere(jobs):
     job = jobs.runs["avro"].rig.job
     pages = [job.rest(page) for page in ("", "/config", "/plan", "/jobmanager/config")]
 
     assert SECRET not in jobs.cluster.logs() + str(pages)
 
 
-def test_a_job_that_waits_for_its_registry_can_be_cancelled(jobs):
+def a_job_that_waits_for_its_registry_can_be_cancelled(jobs):
     rig, taskmanager = jobs.runs["avro"].rig, jobs.cluster.taskmanager()
     jobs.registry.stop()
     rig.send_bytes(b"\0\0\0\0\x63" + bytes(9), b"pump")

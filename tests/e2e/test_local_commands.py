@@ -18,6 +18,8 @@ from segstream.job.local.flink_job import fetch
 from segstream.job.local.process import free_ports
 from segstream.job.settings.kafka import KafkaSettings
 
+pytestmark = pytest.mark.slow
+
 SEGSTREAM = [sys.executable, "-m", "segstream.tools.cli"]
 ALL_FOUND = "Found 8 of 8 true changes"
 

@@ -28,9 +28,9 @@ class Fleet(Rig):
             admin.create_topics({self.letters: topic}, wait_for_metadata=True)
         self.used = [0, 1, 2, 3]  # Partition 4 stays empty.
         self.producers = {codec: self._producer(codec) for codec in CODECS}
-        self.ways = {f"{codec}, no key": (codec, self._in_rounds) for codec in CODECS} | {
+        self.ways = {f"{codec}, no key": (codec, self._round_robin) for codec in CODECS} | {
             "long runs": ("zstd", lambda n: (None, self.used[n // 3000 % len(self.used)])),
-            "new key each time": ("lz4", lambda n: (uuid.uuid4().bytes, self._in_rounds(n)[1])),
+            "new key each time": ("lz4", lambda n: (uuid.uuid4().bytes, self._round_robin(n)[1])),
             "keyed": ("none", lambda n: (b"keyed", self.used[-1])),
         }
         self.sensors = [Sensor(name, regimes(n), SMALL) for n, name in enumerate(self.ways)]
@@ -68,7 +68,7 @@ class Fleet(Rig):
     def _flush(self):
         assert [producer.flush(60) for producer in self.producers.values()] == [0] * len(CODECS)
 
-    def _in_rounds(self, number):
+    def _round_robin(self, number):
         return None, self.used[number % len(self.used)]
 
     def _partitions(self, producer):
@@ -79,10 +79,9 @@ class Fleet(Rig):
         return Producer({"bootstrap.servers": self.broker.address, **options})
 
 
-@pytest.fixture(scope="module")
-def fleet(broker, session_cluster, tmp_path_factory):
-    """The tests go on from one another, because a job takes longer to start than they do."""
-    with Fleet(broker, session_cluster, tmp_path_factory.mktemp("partitions")) as running:
+@pytest.fixture
+def fleet(broker, cluster, tmp_path):
+    with Fleet(broker, cluster, tmp_path) as running:
         running.stamp_ms = START_MS - 30 * DAY_MS
         running.play(1000)
         running.add_partition()
@@ -92,14 +91,25 @@ def fleet(broker, session_cluster, tmp_path_factory):
         yield running
 
 
-def test_a_backlog_of_two_weeks_gives_the_librarys_events(fleet):
+def test_the_life_of_a_job_on_many_partitions(fleet):
+    """Each step goes on from the one before, because a job takes longer to start than they do."""
+    a_backlog_of_two_weeks_gives_the_librarys_events(fleet)
+    so_do_live_streams_while_a_partition_is_added(fleet)
+    a_few_transactional_ids_serve_all_checkpoints(fleet)
+    so_does_a_restore_with_readings_waiting_and_a_backlog_in_more_partitions(fleet)
+    a_dead_letter_is_made_to_fit_a_small_compacted_topic(fleet)
+    after_a_change_of_topics_only_the_new_ones_are_read_and_the_job_can_end(fleet)
+    no_kafka_client_outlives_its_job(fleet)
+
+
+def a_backlog_of_two_weeks_gives_the_librarys_events(fleet):
     fleet.check()
 
     assert all(len(sensor.expected) > 12 for sensor in fleet.sensors)
     assert fleet.read(fleet.letters) == []
 
 
-def test_so_do_live_streams_while_a_partition_is_added(fleet):
+def so_do_live_streams_while_a_partition_is_added(fleet):
     fleet.play(1000)
     fleet.add_partition()
     fleet.play(2000)
@@ -108,7 +118,7 @@ def test_so_do_live_streams_while_a_partition_is_added(fleet):
     assert fleet.read(fleet.letters) == []
 
 
-def test_a_few_transactional_ids_serve_all_checkpoints(fleet):
+def a_few_transactional_ids_serve_all_checkpoints(fleet):
     assert fleet.job.rest("/checkpoints")["counts"]["completed"] > 8
     with fleet.admin() as admin:
         listed = [each for node in admin.list_transactions().values() for each in node]
@@ -116,7 +126,7 @@ def test_a_few_transactional_ids_serve_all_checkpoints(fleet):
     assert 2 <= sum(each.transactional_id.startswith(fleet.name) for each in listed) <= 8
 
 
-def test_so_does_a_restore_with_readings_waiting_and_a_backlog_in_more_partitions(fleet):
+def so_does_a_restore_with_readings_waiting_and_a_backlog_in_more_partitions(fleet):
     fleet.play(1500)
     fleet.settle()
     savepoint = fleet.job.stop_with_savepoint(fleet.folder)
@@ -131,7 +141,7 @@ def test_so_does_a_restore_with_readings_waiting_and_a_backlog_in_more_partition
     assert fleet.read(fleet.letters) == []
 
 
-def test_a_dead_letter_is_made_to_fit_a_small_compacted_topic(fleet):
+def a_dead_letter_is_made_to_fit_a_small_compacted_topic(fleet):
     fleet.send_bytes(b"?" * 100_000, None, partition=0)
     fleet.settle()
 
@@ -141,7 +151,7 @@ def test_a_dead_letter_is_made_to_fit_a_small_compacted_topic(fleet):
     assert fleet.job.failures() == []
 
 
-def test_after_a_change_of_topics_only_the_new_ones_are_read_and_the_job_can_end(fleet):
+def after_a_change_of_topics_only_the_new_ones_are_read_and_the_job_can_end(fleet):
     kept = fleet.add_input()
     fleet.tables["input"] |= {"topics": [kept], "stop_at_end": True}
     savepoint = fleet.job.stop_with_savepoint(fleet.folder)
@@ -160,7 +170,7 @@ def test_after_a_change_of_topics_only_the_new_ones_are_read_and_the_job_can_end
     assert len(fleet.read(fleet.letters, keyed=False)) == 1
 
 
-def test_no_kafka_client_outlives_its_job(fleet):
+def no_kafka_client_outlives_its_job(fleet):
     def threads():
         (taskmanager,) = fleet.cluster.rest("/taskmanagers")["taskmanagers"]
         dump = fleet.cluster.rest(f"/taskmanagers/{taskmanager['id']}/thread-dump")

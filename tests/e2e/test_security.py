@@ -31,6 +31,8 @@ from segstream.job.settings.kafka import KafkaSettings
 from . import tokens
 from .rig import SMALL, Rig, Sensor, by_stream, expected_of, regimes
 
+pytestmark = pytest.mark.slow
+
 MARK = "tr0ub4dor"
 PASSWORD = MARK + """ "; x='1' \\n ü org.apache.kafka.A ${env:HOME} \\"""
 CLIENT_SECRET = f"{MARK}-for-oauth"

@@ -1,5 +1,7 @@
 """The examples of every release still run as they were written."""
 
+import pytest
+
 from segstream.job.settings import load_settings
 from segstream.operators.formats.decoder import Decoder
 from segstream.operators.records import Record
@@ -32,5 +34,6 @@ def test_the_messages_are_understood(release):
     assert undecodable.letters == []
 
 
+@pytest.mark.slow
 def test_a_users_own_job_runs(release, tmp_path):
     manual.run_own_job(release, tmp_path)

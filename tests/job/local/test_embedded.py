@@ -14,6 +14,8 @@ from segstream.job.settings import load_settings
 from segstream.operators.messages import DeadLetter, Event, Message, ScoreProfile
 from segstream.operators.streams.tracker import Tracker
 
+pytestmark = pytest.mark.slow
+
 START_MS = 1_700_000_000_000
 TIMES_MS = START_MS + 10 * np.arange(3000)
 SIGNAL = np.sin(np.arange(3000) / np.repeat([3, 8], 1500))
