@@ -1,9 +1,9 @@
 """The Flink operators, and the plain classes that do their work.
 
 `datastream` adds the operators to a job: `Batcher.java`, then the two `functions`. The first turns
-`records` into readings with `formats/`, and those wait in the `buffer/` until their stream is due.
-The second hands them to the `processor`, which keeps each of the `streams/` in `state/` and returns
-`messages`. `settings` and `clock` serve them all.
+`records` into readings with `formats/`, and those wait in the `buffer/` until they can give an
+event. The second hands them to the `processor`, which keeps each of the `streams/` in `state/`
+and returns `messages`. `settings` and `clock` serve them all.
 Only `datastream`, `functions` and `bridge` import pyflink, and only `bridge` reaches its Java side.
 """
 

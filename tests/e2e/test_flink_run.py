@@ -95,7 +95,7 @@ def test_with_no_zstd_to_be_had_the_job_starts_and_a_zstd_batch_ends_it_with_the
         wait_until(lambda: alone.job.state == "FAILED", "the job to end")
         failure, *earlier = alone.job.failures()
         assert "Put all the jars of `segstream bundle`" in failure
-        # A turn that meets the failed task before Flink has heard of the failure costs a restart.
+        # A round that meets the failed task before Flink has heard of the failure costs a restart.
         assert all("OperatorCoordinator to a task was lost" in each for each in earlier)
 
 

@@ -84,9 +84,9 @@ class Subtask:
 
     def wait(self, milliseconds):
         end = self.now + milliseconds
-        while due := [timer for timer in self.timers if timer[0] <= end]:
-            self.timers.remove(min(due))
-            self.now, self.key = max(self.now, min(due)[0]), min(due)[1]
+        while fired := [timer for timer in self.timers if timer[0] <= end]:
+            self.timers.remove(min(fired))
+            self.now, self.key = max(self.now, min(fired)[0]), min(fired)[1]
             self.note(self.processor.on_timeout(self.key, self.now, self))
         self.now = end
 
@@ -101,9 +101,9 @@ class Subtask:
 
     def advance(self, watermark):
         self.watermark = watermark
-        while due := [timer for timer in self.event_timers if timer[0] <= watermark]:
-            self.event_timers.remove(min(due))
-            time, self.key = min(due)
+        while fired := [timer for timer in self.event_timers if timer[0] <= watermark]:
+            self.event_timers.remove(min(fired))
+            time, self.key = min(fired)
             fire = self.processor.on_end if time == END_OF_INPUT else self.processor.on_merge_timer
             self.note(fire(self.key, self.now, self))
         return self

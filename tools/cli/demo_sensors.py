@@ -34,14 +34,14 @@ class DemoSensor:
         return [place for place in places if place < length]
 
     def nearest_change(self, index: int) -> int:
-        number = self._turn(index)
+        number = self._number_at(index)
         places = map(self._change, range(max(number - 1, 0), number + 2))
         return min(places, key=lambda place: abs(place - index))
 
     def block(self, start: int) -> Signal:
         """The samples from `start` on. They are the same on every call."""
         index = np.arange(start, start + BLOCK, dtype=np.float64)
-        number = self._turn(start)
+        number = self._number_at(start)
         passed = number + np.searchsorted(
             [*map(self._change, (number, number + 1))], index, "right"
         )
@@ -49,8 +49,8 @@ class DemoSensor:
         noise = np.random.default_rng([self.first, start]).normal(0, 0.1, clean.shape)
         return np.asarray(clean + noise).round(4)
 
-    def _turn(self, index: int) -> int:
-        """The number of the last change that was due by this sample, or 0."""
+    def _number_at(self, index: int) -> int:
+        """The number of the last change that was planned by this sample, or 0."""
         return max((index - self.first) // self.every, 0)
 
     def _change(self, number: int) -> int:

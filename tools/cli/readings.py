@@ -34,13 +34,13 @@ def readings(blocks: Iterable[Block], fields: Fields, size: int) -> Iterator[Out
     together: dict[str, Iterator[Outgoing]] = {}
     for block in blocks:
         if block.stream in together:
-            yield from _in_rounds(together.values())
+            yield from _interleaved(together.values())
             together.clear()
         together[block.stream] = _cut(block, fields, size)
         if block.caught_up:
-            yield from _in_rounds(together.values())
+            yield from _interleaved(together.values())
             together.clear()
-    yield from _in_rounds(together.values())
+    yield from _interleaved(together.values())
 
 
 def endings(stream: str, channels: tuple[str, ...], fields: Fields) -> Iterator[Outgoing]:
@@ -88,7 +88,7 @@ def _naming(stream: str, fields: Fields) -> tuple[str, dict[str, Any]]:
     return named.pop(KEY, stream), named
 
 
-def _in_rounds(streams: Iterable[Iterator[Outgoing]]) -> Iterator[Outgoing]:
+def _interleaved(streams: Iterable[Iterator[Outgoing]]) -> Iterator[Outgoing]:
     return (reading for turn in zip_longest(*streams) for reading in turn if reading)
 
 

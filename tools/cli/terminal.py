@@ -2,8 +2,10 @@
 
 import sys
 
+from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
 
 
 class _Console(Console):
@@ -37,6 +39,14 @@ def print_json(line: bytes) -> None:
     else:
         sys.stdout.buffer.write(line + b"\n")
         sys.stdout.buffer.flush()
+
+
+def new_table(*numbers: str) -> Table:
+    """A table in the commands' style, which begins with these columns of numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in numbers:
+        table.add_column(heading, justify="right", no_wrap=True)
+    return table
 
 
 def progress() -> Progress:

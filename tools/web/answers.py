@@ -85,7 +85,7 @@ def listing(board: Board, query: ListQuery) -> dict[str, Any]:
     }
 
 
-def portrait(board: Board, entry: BoardEntry, query: StreamQuery) -> dict[str, Any]:
+def detail(board: Board, entry: BoardEntry, query: StreamQuery) -> dict[str, Any]:
     """One stream's signal, states, changes and profile."""
     with board.lock:
         names = entry.samples.names
@@ -138,7 +138,7 @@ def _span(
     if query.start is not None and query.stop is not None and query.start < query.stop:
         return query.start, query.stop
     if query.span >= 0:
-        times = times[curve.spell(times, present)]
+        times = times[curve.unbroken_span(times, present)]
     start, stop = float(times[0]), float(times[-1])
     if query.span > 0:
         start = stop - query.span

@@ -60,10 +60,10 @@ class BoardEntry:
         heard: When its newest reading came, in epoch milliseconds.
         ended: Whether that reading ended it.
         route: That of its first record, and ``votes`` how many have had it, or -1 if one has not.
-        recalled: Whether its own history has been asked for, which others may then overlap.
+        reread: Whether its own history has been asked for, which others may then overlap.
     """
 
-    __slots__ = ("ended", "heard", "log", "name", "order", "recalled", "route", "samples", "votes")
+    __slots__ = ("ended", "heard", "log", "name", "order", "reread", "route", "samples", "votes")
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -71,7 +71,7 @@ class BoardEntry:
         self.samples = RecentSamples()
         self.log = ChangeLog()
         self.heard: float | None = None
-        self.ended = self.recalled = False
+        self.ended = self.reread = False
         self.route: Route | None = None
         self.votes = 0
 
@@ -180,7 +180,7 @@ class Board:
         if older:
             earlier = RecentSamples()
             earlier.append(batch.readings, now)
-            samples.prepend(earlier, may_repeat=entry.recalled)
+            samples.prepend(earlier, may_repeat=entry.reread)
         else:
             samples.append(batch.readings, now)
         if (after := samples.nbytes) > self.capacity.stream_bytes:

@@ -18,7 +18,7 @@ class Change(Struct, gc=False):
 
     Attributes:
         channels: The first of the ``n_channels`` that changed.
-        before, after: A lone channel's spread for a change of scale, and else its mean.
+        before, after: Those of `moved_figure`.
     """
 
     id: str
@@ -40,11 +40,7 @@ class Change(Struct, gc=False):
 
     @classmethod
     def of(cls, event: Event) -> Change:
-        before = after = None
-        if len(event.channels) == 1 and event.kind != "shape":
-            scale = event.kind == "scale"
-            before = (event.spread_before if scale else event.mean_before).get(event.channels[0])
-            after = (event.spread_after if scale else event.mean_after).get(event.channels[0])
+        _, before, after = moved_figure(event) or ("", None, None)
         return cls(
             event.id[:_LONGEST_WORD],
             event.index,
@@ -118,6 +114,16 @@ class ChangeLog:
         if began is not None and last.time is not None and began != last.time:
             return guess if began > last.time else None
         return guess if guess.segment_start >= last.index else None
+
+
+def moved_figure(event: Event) -> tuple[str, float | None, float | None] | None:
+    """What moved in a lone channel, and its values before and after. A shape has no such figure."""
+    if len(event.channels) != 1 or event.kind == "shape":
+        return None
+    (channel,) = event.channels
+    if event.kind == "scale":
+        return "spread", event.spread_before.get(channel), event.spread_after.get(channel)
+    return "mean", event.mean_before.get(channel), event.mean_after.get(channel)
 
 
 def drawable(time: Milliseconds) -> float | None:

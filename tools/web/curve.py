@@ -39,7 +39,7 @@ def in_order(times: Floats) -> tuple[Floats, NDArray[np.intp] | slice]:
     return times + ranks * np.repeat(room / lengths, lengths), order
 
 
-def spell(times: Floats, moment: float) -> slice:
+def unbroken_span(times: Floats, moment: float) -> slice:
     """The sorted times around this one, as far as a long silence or a leap of the clock."""
     steps = np.diff(times)
     if not len(steps):

@@ -19,9 +19,9 @@ from ...job.settings import Settings
 from ...operators.records import Record, count_channels
 from ..inspection.excerpt import CONSUMER, KAFKAS_OWN, ONLOOKER
 from .board import Board, BoardEntry
+from .decoding import Decoders
 from .follower import Follower, Spans
-from .intake import Intake
-from .recall import Recall
+from .history import HistoryReader
 
 _CLIENT = {"fetch_max_bytes": 8 << 20, "max_poll_records": 5000, "reconnect_backoff_max_ms": 2000}
 # The broker gathers a trickle into a few fetches a second.
@@ -31,7 +31,7 @@ _LIVE = {"fetch_min_bytes": 256 << 10, "fetch_max_wait_ms": 200}
 _CHECK, _SEARCH, _AWAY = 1, 15, 6
 _SKIP_SHOWN = 60
 # How far back it reads, at most: for so many seconds, records of a topic, or samples of a stream.
-_RECALL_SECONDS = 20
+_HISTORY_SECONDS = 20
 _PROFILES, _LETTERS = 10_000, 10_000
 _CHOSEN_SAMPLES, _CHOSEN_PROFILES = 10_000, 200
 # In seconds after a stream was last asked for: its history is read on; and is then read anew.
@@ -49,20 +49,20 @@ class Feed:
         self.settings, self.board = settings, board
         self._config = python_config(settings.kafka, KafkaConsumer) | ONLOOKER | CONSUMER | _CLIENT
         self._is_input = _input_test(settings)
-        self._intakes = for_input, for_output, self._history = [
-            Intake(settings, board) for _ in range(3)
+        self._decoders = for_input, for_output, self._history = [
+            Decoders(settings, board) for _ in range(3)
         ]
         self._input = Follower(self._is_input, for_input.readings)
         self._output = Follower(settings.output.topics.__contains__, for_output.messages)
         self._attached: set[Follower] = set()
-        self._recalls: list[Recall] = []
-        self._chosen: dict[str, tuple[float, list[Recall]]] = {}
+        self._readers: list[HistoryReader] = []
+        self._chosen: dict[str, tuple[float, list[HistoryReader]]] = {}
         self._failures: dict[str, str] = {}
         self._stopped = Event()
         works: dict[str, Callable[[Any], Iterator[None]]] = {
-            "input": partial(self._follow, self._input, self._recall_input),
-            "output": partial(self._follow, self._output, self._recall_output),
-            "history": self._recall,
+            "input": partial(self._follow, self._input, self._input_history),
+            "output": partial(self._follow, self._output, self._output_history),
+            "history": self._read_history,
         }
         self._threads = [Thread(target=self._run, args=work, daemon=True) for work in works.items()]
 
@@ -86,9 +86,9 @@ class Feed:
     @property
     def loading(self) -> bool:
         """Whether more history is still to come."""
-        return len(self._attached) < 2 or bool(self._recalls)
+        return len(self._attached) < 2 or bool(self._readers)
 
-    def recall(self, entry: BoardEntry) -> bool:
+    def load_history(self, entry: BoardEntry) -> bool:
         """Have a stream's own history read, while somebody asks. Says whether more is to come.
 
         The newest records of a large fleet hold little of each stream.
@@ -98,10 +98,10 @@ class Feed:
         now = time.monotonic()
         chosen = [each for each in self._chosen.items() if now - each[1][0] < _CHOSEN_AGAIN]
         kept = dict(chosen[-_MOST_CHOSEN:])
-        recalls = kept.pop(entry.name)[1] if entry.name in kept else self._own_history(entry)
+        readers = kept.pop(entry.name)[1] if entry.name in kept else self._own_history(entry)
         # A new dict, since another thread reads it.
-        self._chosen = kept | {entry.name: (now, recalls)}
-        return not all(each.done for each in recalls)
+        self._chosen = kept | {entry.name: (now, readers)}
+        return not all(each.done for each in readers)
 
     def notices(self) -> list[str]:
         """All that keeps the page from showing the whole truth."""
@@ -115,14 +115,14 @@ class Feed:
                     f"The page fell behind the {name}, and has skipped {follower.skipped:,} "
                     "records to catch up. The job is not affected."
                 )
-        unreadable = sum(intake.unreadable for intake in self._intakes)
+        unreadable = sum(decoders.unreadable for decoders in self._decoders)
         if unreadable and not self.board.sample_bytes:
-            fault = next(intake.fault for intake in self._intakes if intake.unreadable)
+            fault = next(decoders.fault for decoders in self._decoders if decoders.unreadable)
             notices.append(
                 f"No reading so far, and {unreadable:,} set aside: {fault}. "
                 "`segstream inspect` proposes settings that fit."
             )
-        foreign = sum((intake.foreign.copy() for intake in self._intakes), Counter[str]())
+        foreign = sum((decoders.foreign.copy() for decoders in self._decoders), Counter[str]())
         notices += [
             f"Left out {number:,} record(s) in {topic} that are not from this job."
             for topic, number in sorted(foreign.items())
@@ -162,14 +162,14 @@ class Feed:
                 self._stopped.wait(_CHECK)
 
     def _follow(
-        self, follower: Follower, recall: Callable[[Spans], None], consumer: Any
+        self, follower: Follower, read_back: Callable[[Spans], None], consumer: Any
     ) -> Iterator[None]:
         searched = checked = -float("inf")
         fresh = True
         while True:
             now = time.monotonic()
             if now - searched > (3 * _CHECK if self._missing() else _SEARCH):
-                recall(follower.attach(consumer, fresh=fresh))
+                read_back(follower.attach(consumer, fresh=fresh))
                 self._attached.add(follower)
                 searched, fresh = now, False
             if now - checked > _CHECK:
@@ -178,25 +178,25 @@ class Feed:
             follower.poll(consumer)
             yield
 
-    def _recall_input(self, spans: Spans) -> None:
+    def _input_history(self, spans: Spans) -> None:
         if spans:
             take = partial(self._history.readings, older=True)
             enough = self.board.capacity.sample_bytes // 32
-            self._recalls.append(Recall(spans, take, enough, _RECALL_SECONDS))
+            self._readers.append(HistoryReader(spans, take, enough, _HISTORY_SECONDS))
 
-    def _recall_output(self, spans: Spans) -> None:
+    def _output_history(self, spans: Spans) -> None:
         take = partial(self._history.messages, older=True)
         output, changes = self.settings.output, self.board.capacity.changes
         limits = {output.profiles: _PROFILES, output.dead_letters: _LETTERS}
         limits |= {output.states: changes, output.events: changes}
         for topic, enough in limits.items():
             if own := _of_topic(spans, topic):
-                self._recalls.append(Recall(own, take, enough, _RECALL_SECONDS))
+                self._readers.append(HistoryReader(own, take, enough, _HISTORY_SECONDS))
 
-    def _own_history(self, entry: BoardEntry) -> list[Recall]:
+    def _own_history(self, entry: BoardEntry) -> list[HistoryReader]:
         name, output = entry.name, self.settings.output
         with self.board.lock:
-            entry.recalled = True
+            entry.reread = True
             numbers = _CHOSEN_SAMPLES * (count_channels(entry.samples.channels) or 1)
             numbers *= len(entry.samples) < _CHOSEN_SAMPLES
             limits = {
@@ -212,25 +212,27 @@ class Feed:
                 records = [record for record in records if record.key == route[2]]
             return self._history.readings(records, older=True, only=name)
 
-        signal = Recall(self._input.spans.copy(), readings, numbers, _RECALL_SECONDS, urgency=8)
+        signal = HistoryReader(
+            self._input.spans.copy(), readings, numbers, _HISTORY_SECONDS, urgency=8
+        )
         messages = partial(self._history.messages, older=True, only=name)
         outputs = self._output.spans.copy()
         return [signal] + [
-            Recall(_of_topic(outputs, topic), messages, enough, _RECALL_SECONDS / 4)
+            HistoryReader(_of_topic(outputs, topic), messages, enough, _HISTORY_SECONDS / 4)
             for topic, enough in limits.items()
         ]
 
-    def _recall(self, consumer: Any) -> Iterator[None]:
+    def _read_history(self, consumer: Any) -> Iterator[None]:
         while True:
-            for recall in [each for each in self._recalls if each.done]:
-                self._recalls.remove(recall)
-            due = list(self._recalls)
-            for asked, recalls in self._chosen.values():
+            for reader in [each for each in self._readers if each.done]:
+                self._readers.remove(reader)
+            pending = list(self._readers)
+            for asked, readers in self._chosen.values():
                 if time.monotonic() - asked < _CHOSEN_FOR:
-                    due += [each for each in recalls if not each.done]
-            if due and not self.away:
+                    pending += [each for each in readers if not each.done]
+            if pending and not self.away:
                 # So a stream that has just been chosen goes first.
-                min(due, key=lambda each: each.spent).step(consumer)
+                min(pending, key=lambda each: each.spent).step(consumer)
             else:
                 self._stopped.wait(0.1)
             yield

@@ -22,7 +22,7 @@ class Follower:
     Args:
         wants: Whether to read a topic.
         take: Gets the records. If it raises, they come again after the next ``attach``.
-        patience: In seconds. What has waited this long in a partition makes it skip to the end.
+        timeout: In seconds. What has waited this long in a partition makes it skip to the end.
 
     Attributes:
         spans: For each partition, the offsets from its oldest record up to the next one to read.
@@ -34,9 +34,9 @@ class Follower:
         self,
         wants: Callable[[str], object],
         take: Callable[[list[Record]], object],
-        patience: float = 10,
+        timeout: float = 10,
     ) -> None:
-        self._wants, self._take, self._patience = wants, take, patience
+        self._wants, self._take, self._timeout = wants, take, timeout
         self._goals: dict[Any, tuple[int, float]] = {}
         self.spans: Spans = {}
         self.answered = time.monotonic()
@@ -86,7 +86,7 @@ class Follower:
             # By position, since markers and aborted records take offsets too.
             position = consumer.position(partition, timeout_ms=_TIMEOUT_MS) or 0
             goal, since = self._goals.get(partition, (0, now))
-            if position < min(goal, end) and now - since >= self._patience:
+            if position < min(goal, end) and now - since >= self._timeout:
                 self.skipped, self.skipped_at = self.skipped + end - position, now
                 consumer.seek(partition, position := end)
             self._move(partition, position)

@@ -20,7 +20,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from .answers import ListQuery, StreamQuery, listing, portrait
+from .answers import ListQuery, StreamQuery, detail, listing
 from .feed import Feed
 
 _PLOTLY = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
@@ -81,13 +81,15 @@ def _application(feed: Feed) -> Starlette:
             return _json(None)
         has_states = settings.rules.for_stream(entry.name).detector.max_states > 0
         status = {
-            "loading": feed.recall(entry),
+            "loading": feed.load_history(entry),
             "profiles": bool(settings.output.profiles),
             "guesses_unsent": has_states and not settings.output.states,
         }
-        return _json(portrait(board, entry, query) | status)
+        return _json(detail(board, entry, query) | status)
 
-    def in_turn(answer: Callable[[Request], Response]) -> Callable[[Request], Awaitable[Response]]:
+    def one_at_a_time(
+        answer: Callable[[Request], Response],
+    ) -> Callable[[Request], Awaitable[Response]]:
         # On the server's own thread, so that many browsers cannot copy many signals at once.
         async def endpoint(request: Request) -> Response:
             try:
@@ -99,8 +101,8 @@ def _application(feed: Feed) -> Starlette:
 
     return Starlette(
         routes=[
-            Route("/api/streams", in_turn(streams)),
-            Route("/api/stream", in_turn(stream)),
+            Route("/api/streams", one_at_a_time(streams)),
+            Route("/api/stream", one_at_a_time(stream)),
             Route("/plotly.min.js", lambda request: FileResponse(_PLOTLY)),
             Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
         ]

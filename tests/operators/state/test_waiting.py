@@ -1,4 +1,4 @@
-"""Streams that lie in several partitions, as the job's source delivers them turn by turn."""
+"""Streams that lie in several partitions, as the job's source delivers them round by round."""
 
 import json
 import random
@@ -11,7 +11,7 @@ from segstream.operators.records import Record
 from segstream.operators.state import waiting
 from segstream.operators.state.waiting import WAIT_MS
 
-TURN_MS = 250
+ROUND_MS = 250
 LONG_AFTER = 10**6
 
 
@@ -23,21 +23,21 @@ def records(messages, partition=lambda index: index % 4, key=lambda index: None,
 
 
 def play(task, sent, chance, size=200, between=lambda: None):
-    """Each turn has a stretch of every partition, and the stretches end near the same place."""
-    lanes = {}
+    """Each round has a stretch of every partition, and the stretches end near the same place."""
+    partitions = {}
     for record in sent:
-        lanes.setdefault(record.partition, []).append(record)
-    turn = 0
-    while any(lanes.values()):
-        turn += 1
-        task.advance(turn * TURN_MS)
-        for lane in chance.sample(list(lanes.values()), len(lanes)):
-            horizon = turn * size + chance.randint(-size, size)
-            count = sum(record.offset < horizon for record in lane)
-            task.deliver(lane[:count], turn * TURN_MS, behind=True)
-            del lane[:count]
+        partitions.setdefault(record.partition, []).append(record)
+    clock = 0
+    while any(partitions.values()):
+        clock += 1
+        task.advance(clock * ROUND_MS)
+        for unread in chance.sample(list(partitions.values()), len(partitions)):
+            cutoff = clock * size + chance.randint(-size, size)
+            count = sum(record.offset < cutoff for record in unread)
+            task.deliver(unread[:count], clock * ROUND_MS, behind=True)
+            del unread[:count]
         between()
-    return task.advance(turn * TURN_MS + TURN_MS).advance(LONG_AFTER).advance(2 * LONG_AFTER)
+    return task.advance(clock * ROUND_MS + ROUND_MS).advance(LONG_AFTER).advance(2 * LONG_AFTER)
 
 
 def places(events):
@@ -70,7 +70,7 @@ def test_a_spread_stream_gets_the_librarys_events_across_restores(
     sent = records([*readings(signal), {"stream": "pump", "end": True}], **SPREADS[spread])
     size = 100
     if spread == "partitions were added":
-        # Its first batch waits for the end of one turn, and so needs turns that are exact.
+        # Its first batch waits for the end of one round, and so needs rounds that are exact.
         task.deliver(sent[91:200], 0, behind=True).deliver(sent[:91], 0, behind=True)
         sent = sent[200:]
 
@@ -104,9 +104,9 @@ def test_a_keyed_stream_that_moves_waits_for_a_while(subtask, signal, readings):
     assert task.processor.counts["samples"] == 500
 
     for number in range(20):
-        turn = 3 * WAIT_MS * (number + 1)
-        task.advance(turn).deliver([sent[1500 + number]], turn)
-    task.deliver(sent[1520:], turn)
+        clock = 3 * WAIT_MS * (number + 1)
+        task.advance(clock).deliver([sent[1500 + number]], clock)
+    task.deliver(sent[1520:], clock)
     assert task.processor.counts["samples"] == len(signal)
     assert task.sent(DeadLetter) == []
 
@@ -122,7 +122,7 @@ def test_a_subtask_with_long_rounds_is_waited_for(subtask, readings):
     sent = records(readings([1.0, 2.0]))
     task = subtask().deliver(sent[1:], 100).deliver(sent[:1], 10_000)
 
-    for watermark in range(10_000, 30_000, TURN_MS):
+    for watermark in range(10_000, 30_000, ROUND_MS):
         task.advance(watermark)
     assert (task.processor.counts["samples"], task.output) == (2, [])
 

@@ -10,7 +10,7 @@ from segstream.operators.formats.decoder import Decoder
 from segstream.operators.messages import DeadLetter, Event, Rejection, ScoreProfile, StateUpdate
 from segstream.operators.records import Record
 from segstream.operators.settings import Fields
-from segstream.tools.web.answers import StreamQuery, portrait
+from segstream.tools.web.answers import StreamQuery, detail
 
 START = 1_750_000_000_000
 """The time of sample 0. There is a sample a second."""
@@ -87,7 +87,7 @@ def give(board, *readings, older=False, sent=START):
 
 def drawn(board, name, **query):
     """The answer about a stream, as a browser gets it."""
-    answer = portrait(board, board.streams[name], StreamQuery(name, **query))
+    answer = detail(board, board.streams[name], StreamQuery(name, **query))
     return msgspec.json.decode(msgspec.json.encode(answer))
 
 

@@ -40,7 +40,7 @@ def test_samples_are_drawn_in_the_order_of_their_times(board):
 
 def test_a_streams_own_history_adds_no_sample_twice(board):
     give(board, block("s", 2, [[2, 2], [3, 3]]))
-    board.streams["s"].recalled = True
+    board.streams["s"].reread = True
     give(board, block("s", 0, [[0, 0], [1, 1], [2, 2]]), older=True)
     assert lines(board) == {"0": [0, 1, 2, 3], "1": [0, 1, 2, 3]}
 

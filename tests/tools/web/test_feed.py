@@ -9,8 +9,8 @@ from msgspec import json
 
 from segstream.job.local import wait_until
 from segstream.tools.inspection.excerpt import ONLOOKER
+from segstream.tools.web import decoding as decoders
 from segstream.tools.web import feed as feed_module
-from segstream.tools.web import intake
 from segstream.tools.web.board import Board, Capacity
 from segstream.tools.web.feed import Feed
 from segstream.tools.web.follower import Follower
@@ -48,7 +48,7 @@ def test_history_and_new_records_meet_with_no_gap_and_bad_ones_stop_nothing(topi
         with Feed(topics.settings(), board := Board()) as feed:
             topics.send("readings", *(reading("s", n, n) for n in range(500, 600)), b"{")
             until(lambda: not feed.loading and held(board, "s") >= 600)
-            until(lambda: not feed.recall(board.streams["s"]))
+            until(lambda: not feed.load_history(board.streams["s"]))
             answer, notices = drawn(board, "s"), feed.notices()
         assert len(admin.list_groups()) <= len(groups)
     assert answer["lines"][0]["values"] == list(range(600))
@@ -72,7 +72,7 @@ def test_only_the_chosen_stream_is_read_far_back(topics, keyed):
         until(lambda: not feed.loading and "s7" in board.streams)
         assert 0 < held(board, "s7") < 200
         assert drawn(board, "s7")["state"] is None
-        until(lambda: not feed.recall(board.choose("s7")))
+        until(lambda: not feed.load_history(board.choose("s7")))
     assert drawn(board, "s7")["lines"][0]["values"] == list(range(400))
     assert drawn(board, "s7")["state"] == 5
     assert held(board, "s8") < 200
@@ -96,7 +96,7 @@ def test_missing_topics_are_named_and_read_once_they_exist(topics, broker, monke
 
 
 def test_a_registry_that_is_down_holds_up_no_event_and_loses_no_reading(topics, monkeypatch):
-    monkeypatch.setattr(intake, "_REGISTRY_PATIENCE", 0)
+    monkeypatch.setattr(decoders, "_REGISTRY_TIMEOUT", 0)
     topics.create()
     with StandInRegistry() as registry:
         first, second = (avro_serializer(registry)(reading("s", n, n)) for n in range(2))
@@ -113,11 +113,11 @@ def test_a_registry_that_is_down_holds_up_no_event_and_loses_no_reading(topics, 
     assert drawn(board, "s")["lines"][0]["values"] == [0, 1]
 
 
-@pytest.mark.parametrize(("patience", "skipped"), [(0, 300), (3600, 0)])
-def test_a_follower_skips_only_what_has_waited_too_long(topics, broker, patience, skipped):
+@pytest.mark.parametrize(("timeout", "skipped"), [(0, 300), (3600, 0)])
+def test_a_follower_skips_only_what_has_waited_too_long(topics, broker, timeout, skipped):
     topics.create("readings")
     taken = []
-    follower = Follower(topics.name("readings").__eq__, taken.extend, patience)
+    follower = Follower(topics.name("readings").__eq__, taken.extend, timeout)
     with closing(KafkaConsumer(bootstrap_servers=broker.address, **ONLOOKER)) as consumer:
         follower.attach(consumer, fresh=True)
         topics.send("readings", *[b"old"] * 300)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _LENGTH = 25_000
 _NEAR = 500
-_PATIENCE_SECONDS = 180
+_TIMEOUT_SECONDS = 180
 _ROW = "{:<8} {:<7} {:>9} {:>12} {:>12}  {:<7} {}"
 _BAD_EVERY = 60_000
 """Samples."""
@@ -165,7 +165,7 @@ def _exchange(
         for _ in _play(kafka, topic, speed, _LENGTH):
             count -= len(events := arrived(10))
             yield from events
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
         while count > 0:
             flink_job.check_alive()
             if time.monotonic() > deadline:

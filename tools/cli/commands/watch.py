@@ -20,7 +20,7 @@ from ..terminal import note, out, print_json
 from ..views import page
 from ..views.overview import Overview
 
-_PATIENCE = 4
+_TIMEOUT = 4
 """Seconds."""
 
 
@@ -152,7 +152,7 @@ def _records(consumer: Any, idle: float | None) -> Iterator[tuple[str, str, byte
         if batches or (connecting and consumer.assignment()):
             heard = asked = time.monotonic()
         # The client reconnects without a word, so a lost broker would look like a quiet topic.
-        if time.monotonic() - asked > _PATIENCE:
+        if time.monotonic() - asked > _TIMEOUT:
             if (answers := _answers(consumer)) != answered:
                 note(
                     "Kafka is back." if answers else "Kafka does not answer; still trying.",
@@ -165,6 +165,6 @@ def _answers(consumer: Any) -> bool:
     from kafka.errors import KafkaError
 
     try:
-        return bool(consumer.end_offsets(list(consumer.assignment()), timeout_ms=1000 * _PATIENCE))
+        return bool(consumer.end_offsets(list(consumer.assignment()), timeout_ms=1000 * _TIMEOUT))
     except KafkaError:
         return False

@@ -3,14 +3,13 @@
 import threading
 from collections import Counter, defaultdict, deque
 
-from rich import box
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.table import Table
 from rich.text import Text
 
 from ....operators.messages import DeadLetter, Event, StateUpdate
 from ...web.changes import Change, ChangeLog
-from ..terminal import plain
+from ..terminal import new_table, plain
 from .wording import KIND_STYLES, clock, counted, what_changed
 
 
@@ -60,7 +59,7 @@ class Overview:
         yield from parts
 
     def _streams(self, limit: int) -> Table:
-        table = _table()
+        table = new_table()
         table.add_column("stream", no_wrap=True, max_width=40)
         for heading in ("state", "events", *KIND_STYLES):
             table.add_column(heading, justify="right")
@@ -72,7 +71,7 @@ class Overview:
         return table
 
     def _newest(self, limit: int) -> Table:
-        table = _table()
+        table = new_table()
         table.expand = True
         table.add_column("stream", no_wrap=True, max_width=20)
         table.add_column("sample", no_wrap=True, justify="right")
@@ -93,7 +92,3 @@ def state_move(event: Event) -> str:
     """The states on the two sides of a change. Empty if states are off."""
     before, after = event.state_before, event.state_after
     return "" if before is after is None else f"{_state_word(before)} -> {_state_word(after)}"
-
-
-def _table() -> Table:
-    return Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)

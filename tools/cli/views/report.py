@@ -4,15 +4,13 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import get_args
 
-from rich import box
-from rich.table import Table
 from rich.text import Text
 
 from ....core.change_point import Kind
 from ....core.settings import WIDTHS_PER_WINDOW
 from ...files.table import listed
 from ..streams import RecordedStream
-from ..terminal import note, out, plain
+from ..terminal import new_table, note, out, plain
 from .wording import clock, counted, duration, is_elapsed, what_changed
 
 
@@ -36,7 +34,7 @@ def print_segments(stream: RecordedStream) -> None:
     times = {guess.segment_start: guess.segment_start_timestamp for guess in stream.guesses}
     times |= {0: stream.first_time} | {index: event.timestamp for index, event in events.items()}
     timed = stream.first_time is not None
-    table = _table("start", "length", *["state"] * bool(states))
+    table = new_table("start", "length", *["state"] * bool(states))
     if stream.first_time is not None:
         table.add_column("time" if is_elapsed(stream.first_time) else "time (UTC)", no_wrap=True)
     table.add_column("change", overflow="fold")
@@ -66,7 +64,7 @@ def _print_states(stream: RecordedStream, bounds: list[float | None]) -> None:
     segments = stream.segments()
     for place, segment in enumerate(segments):
         places.setdefault(segment.state, []).append(place)
-    table = _table("state", "segments", "samples", "share", *["time"] * timed)
+    table = new_table("state", "segments", "samples", "share", *["time"] * timed)
     for state, own in sorted(places.items()):
         samples = sum(segments[place].stop - segments[place].start for place in own)
         cells = [str(state), f"{len(own):,}", f"{samples:,}", f"{samples / stream.n_samples:.0%}"]
@@ -74,14 +72,6 @@ def _print_states(stream: RecordedStream, bounds: list[float | None]) -> None:
             cells.append(duration(sum(spans[place] for place in own)))
         table.add_row(*cells)
     out.print(table)
-
-
-def _table(*numbers: str) -> Table:
-    """One that begins with these columns of numbers."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for heading in numbers:
-        table.add_column(heading, justify="right", no_wrap=True)
-    return table
 
 
 def explain_unchanged(streams: Iterable[RecordedStream]) -> None:

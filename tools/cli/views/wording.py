@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from rich.text import Text
 
 from ....operators.messages import Event
+from ...web.changes import moved_figure
 from ..terminal import plain
 
 KIND_STYLES = {"shape": "cyan", "level": "yellow", "scale": "magenta", "trend": "green"}
@@ -64,12 +65,6 @@ def what_changed(event: Event) -> Text:
     text = Text.assemble(
         (plain(event.kind), KIND_STYLES.get(event.kind, "")), names and f" of {names}"
     )
-    if len(event.channels) != 1 or event.kind == "shape":
-        return text
-    word, before, after = (
-        ("spread", event.spread_before, event.spread_after)
-        if event.kind == "scale"
-        else ("mean", event.mean_before, event.mean_after)
-    )
-    (channel,) = event.channels
-    return text.append(f": {word} {_pair(before.get(channel), after.get(channel))}")
+    if moved := moved_figure(event):
+        text.append(f": {moved[0]} {_pair(*moved[1:])}")
+    return text

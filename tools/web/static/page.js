@@ -119,7 +119,7 @@ function letter({ stream, detail, preview, topic, partition, offset }) {
 
 function showStream(stream) {
   byId("absent").hidden = Boolean(stream);
-  byId("portrait").hidden = !stream;
+  byId("detail-view").hidden = !stream;
   if (!stream) {
     fill(byId("absent"), `Nothing has been read of “${plain(view.name)}” so far.`);
     return;

@@ -17,7 +17,7 @@ _ROUND_BYTES = 4 << 20
 _ROUND_SECONDS = 5
 
 
-class Recall:
+class HistoryReader:
     """Takes a slice of offsets from each partition's end, and then the slice before that.
 
     All slices are as long, so a slow partition goes further back in time than a busy one.

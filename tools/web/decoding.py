@@ -14,13 +14,13 @@ from ...operators.messages import DeadLetter, Message
 from ...operators.records import Record
 from .board import Board
 
-_REGISTRY_PATIENCE = 5
+_REGISTRY_TIMEOUT = 5
 """Seconds."""
 # Decoded, a number takes many times the bytes of its text.
 _GROUP_BYTES = 1 << 20
 
 
-class Intake:
+class Decoders:
     """One thread's decoders.
 
     Attributes:
@@ -31,7 +31,7 @@ class Intake:
     def __init__(self, settings: Settings, board: Board) -> None:
         encoding = settings.encoding()
         if encoding.registry:
-            registry = replace(encoding.registry, patience_s=_REGISTRY_PATIENCE)
+            registry = replace(encoding.registry, patience_s=_REGISTRY_TIMEOUT)
             encoding = replace(encoding, registry=registry)
         self._fields, self._encoding, self._board = settings.fields, encoding, board
         self._decoder = Decoder(self._fields, encoding)
