@@ -3,7 +3,7 @@
 `datastream` adds the operators to a job: `Batcher.java`, then the two `functions`. The first turns
 `records` into readings with `formats/`, and those wait in the `buffer/` until they can give an
 event. The second hands them to the `processor`, which keeps each of the `streams/` in `state/`
-and returns `messages`. `settings` and `clock` serve them all.
+and returns `messages`. `settings`, `clock` and `dates` serve them all.
 Only `datastream`, `functions` and `bridge` import pyflink, and only `bridge` reaches its Java side.
 """
 

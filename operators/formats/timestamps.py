@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import datetime
 from typing import Any, TypeGuard
 from zoneinfo import ZoneInfo
 
-from dateutil import parser
-
 from ..clock import EARLIEST, LATEST, from_datetime
+from ..dates import DateOrderError, compact_date, epoch_unit, has_open_order, parse_date
 from ..messages import Rejection
 from ..records import Reading, Record
 from ..settings import TimestampUnit
@@ -21,23 +19,7 @@ _MINUTE = 60 * 10**6
 _DAY = 24 * 60 * _MINUTE
 _YEAR = 366 * _DAY
 
-_COMPACT = re.compile(
-    r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T_ -]?(\d\d)(\d\d)(?:(\d\d)(?:[.,]?(\d{3,9})|\.(\d\d?))?)?)?"
-    r" ?(Z|[+-]\d\d:?\d\d)?"
-)
-_YEAR_FIRST = re.compile(r"(\d{4})[/.](\d\d?)[/.](\d\d?)([ T].*)")
-_DAY_FIRST = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4}),?( .*)")
-_MICROSOFT = re.compile(r"/Date\((-?\d+)(?:[+-]\d{4})?\)/")
-_JAVA_ZONE = re.compile(r"(.*)\[([\w/+:-]+)\]")
-# Whatever is not spelled out, dateutil would take from today's date.
-_SPELLED_OUT = re.compile(
-    r"(?=.*\d:\d\d)(?:\d{4}-(?:0[1-9]|1[0-2])-\d\d[ T]|(?=.*(?<![+\d])\d{4}\b)"
-    r".*(?:\b\d\d?[ -]{month}|{month}\w* +\d\d?\b))".replace(
-        "{month}", "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
-    ),
-    re.IGNORECASE,
-)
-_NAME_BY_OFFSET = re.compile(r"(?:GMT|UTC)(?=[+-]\d)|(?<=[+-]\d{4}) \(?[A-Z].*")
+_DATE_MARKS = re.compile(r":|^.{4}-|\dT\d")
 
 
 class Repeated(int):
@@ -47,7 +29,7 @@ class Repeated(int):
 
 
 class TimeReader:
-    """Reads epoch times, ISO 8601, and the spellings of Java and other common libraries.
+    """Reads epoch times, dates in text, and the lists and objects of common libraries.
 
     >>> read = TimeReader().read
     >>> read(1734567890) == read("20241219002450") == read([2024, 12, 19, 0, 24, 50])
@@ -68,10 +50,16 @@ class TimeReader:
             if 10**18 <= value < 10**19:
                 return value // 1000
         try:
-            time = self._from_any(value)
+            time = self._from_text(value) if type(value) is str else self._from_any(value)
             if EARLIEST <= time <= LATEST:
                 return time
-        except (ValueError, ArithmeticError, TypeError, LookupError, OSError):
+        except DateOrderError:
+            raise Rejection(
+                "invalid_timestamp",
+                f"timestamp {shown(value)} does not show the order of its day, month and year; "
+                "have the producer send ISO 8601 or an epoch time",
+            ) from None
+        except (ValueError, ArithmeticError, TypeError):
             pass
         raise Rejection(
             "invalid_timestamp",
@@ -97,7 +85,8 @@ class TimeReader:
         if not isinstance(value, int | float | str):
             return True
         if type(value) is str and not value.lstrip("-").replace(".", "", 1).isdigit():
-            return ":" in value or value[4] == "-" or "T" in value
+            # A field that can be read only on some days of the month must never date the samples.
+            return bool(_DATE_MARKS.search(value)) and not has_open_order(value)
         if own is not None:
             return abs(time - own) <= days * _DAY
         if (sent := kafka_time(record)) is not None and sent > 30 * _YEAR:
@@ -105,12 +94,13 @@ class TimeReader:
         return 30 * _YEAR < time < 130 * _YEAR
 
     def _from_any(self, value: Any) -> int:
-        if type(value) is str and len(value) < 80:
-            return self._from_text(value.strip())
+        if type(value) is str:
+            return self._from_text(value)
         if type(value) is int or type(value) is float:
             # As epoch times, these would lie in 1976 or after 2500.
             size = len(str(int(value))) if 10**11 < value < 10**17 else 0
-            if size in (12, 14, 17) and (moment := self._compact(str(value))):
+            is_date = size in (12, 14, 17) and self.unit == "auto"
+            if is_date and (moment := compact_date(str(value if value % 1 else int(value)))):
                 return self._from_moment(moment)
             return _from_number(value, self.unit)
         if isinstance(value, datetime):
@@ -127,65 +117,23 @@ class TimeReader:
         raise TypeError
 
     def _from_text(self, text: str) -> int:
-        if text[4:5] == "-" or text[8:9] == "T":
-            try:
-                return self._from_moment(datetime.fromisoformat(text))
-            except ValueError:
-                pass
-        elif moment := self._compact(text):
-            return self._from_moment(moment)
-        else:
-            for number in (int, float):
-                with contextlib.suppress(ValueError):
-                    return _from_number(number(text), self.unit)
-        if match := _MICROSOFT.fullmatch(text):
-            return int(match[1]) * 1000
-        if match := _JAVA_ZONE.fullmatch(text):
-            moment = parser.isoparse(match[1])
-            return self._from_moment(moment, None if moment.tzinfo else ZoneInfo(match[2]))
-        if match := _YEAR_FIRST.fullmatch(text):
-            text = f"{match[1]}-{match[2]:0>2}-{match[3]:0>2}{match[4]}"
-        elif match := _DAY_FIRST.fullmatch(text):
-            text = f"{match[3]}-{match[2]:0>2}-{match[1]:0>2}{match[4]}"
-        with contextlib.suppress(ValueError):
-            return self._from_moment(parser.isoparse(text))  # Python 3.10 reads less of ISO 8601.
-        if not _SPELLED_OUT.match(text):
+        if len(text) >= 80:
             raise ValueError
-        # dateutil reads GMT+2 as POSIX does, two hours west.
-        text = _NAME_BY_OFFSET.sub("", " ".join(text.split()))
-        return self._from_moment(parser.parse(text, tzinfos=self._named_zone))
+        text = text.strip()
+        if text[4:5] != "-" and text[8:9] != "T" and ":" not in text:
+            # With a unit, digits are always a number.
+            may_be_date = self.unit == "auto" or not text.replace(".", "").isdigit()
+            if may_be_date and (moment := compact_date(text)):
+                return self._from_moment(moment)
+            for number in (int, float):
+                try:
+                    return _from_number(number(text), self.unit)
+                except ValueError:
+                    pass
+        return self._from_moment(parse_date(text, None, self._zone))
 
-    def _compact(self, text: str) -> datetime | None:
-        """The date in digits such as 20250414080000, unless they are to be taken as a number."""
-        match = _COMPACT.fullmatch(text)
-        if not match or (self.unit != "auto" and text.replace(".", "").isdigit()):
-            return None
-        if text.isdigit() and len(text) not in (8, 12, 14, 17):
-            return None
-        year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
-        fraction = int((match[7] or match[8] or "").ljust(6, "0")[:6])
-        try:
-            moment = datetime(year, month, day, hour, minute, second, fraction)
-        except ValueError:
-            if len(text) < 14:
-                return None
-            raise
-        return moment.replace(tzinfo=datetime.strptime(match[9], "%z").tzinfo if match[9] else None)
-
-    def _named_zone(self, name: str | None, offset: int | None) -> tzinfo | None:
-        """An abbreviation such as CST means several zones, so it must be that of the setting."""
-        if offset is not None:
-            return timezone(timedelta(seconds=offset))
-        if name is None:
-            return None
-        for month in (1, 7):
-            moment = datetime(2025, month, 1, tzinfo=self._zone)
-            if moment.tzname() == name:
-                return timezone(moment.utcoffset() or timedelta())
-        raise ValueError
-
-    def _from_moment(self, moment: datetime, zone: ZoneInfo | None = None) -> int:
-        if moment.tzinfo or not (zone := zone or self._zone):
+    def _from_moment(self, moment: datetime) -> int:
+        if type(zone := moment.tzinfo or self._zone) is not ZoneInfo:
             return from_datetime(moment)
         first = from_datetime(moment.replace(tzinfo=zone))
         if (second := from_datetime(moment.replace(tzinfo=zone, fold=1))) <= first:
@@ -241,10 +189,6 @@ def set_times(reading: Reading, times: list[int], record: Record) -> None:
 
 
 def _from_number(value: float, unit: TimestampUnit) -> int:
-    if unit == "auto":
-        # Each range holds the years 1973 to 5138 in its unit.
-        size = abs(value)
-        unit = "s" if size < 1e11 else "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
     whole = int(value)
-    scale = _NANOSECONDS[unit]
+    scale = _NANOSECONDS[epoch_unit(value) if unit == "auto" else unit]
     return whole * scale // 1000 + round((value - whole) * scale / 1000)

@@ -4,13 +4,16 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from ...operators.dates import date_first, epoch_unit
 from .date_order import find_order
-from .dates import date_first, moment, time_of_day
+from .dates import moment, time_of_day
 from .numbers import Numbers, is_missing
 from .options import Notify, ReadOptions
 from .table import (
@@ -26,6 +29,7 @@ from .table import (
     matching,
     quote,
     spellings,
+    texts,
 )
 from .zones import find_zone
 
@@ -43,6 +47,7 @@ _UNITS = {
 }
 _NUMBER = "^[-+\u2212]?(\\d+|\\d{1,3}([,. '\u00a0]\\d{3})+)([.,]\\d*)?([eE][-+]?\\d+)?$|^[.,]\\d+$"
 _COMPACT_DAY = r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)"
+_DIGIT_DATE = rf"^{_COMPACT_DAY}(([01]\d|2[0-3])([0-5]\d([0-5]\d(\d{{3}}|[.,]\d+)?)?)?)?$"
 _AROUND_MINUTES = (
     r"^(?P<hour>(?:[^:]*[^:\d+-])?\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d))?"
     r"(?:[.,](?P<fraction>\d+))?(?P<rest>\D.*)?$"
@@ -57,8 +62,10 @@ def unit_in(header: str) -> str | None:
 
 
 def are_digit_dates(cells: Texts) -> bool:
-    """Like 20240309, down to the hour, the minute or the second. No clock counts to those."""
-    return bool(matching(cells, rf"^({_COMPACT_DAY}(([01]\d|2[0-3])([0-5]\d){{0,2}})?)?$").all())
+    """Like 20240309, with as much of a time of day as there is. No clock counts to those."""
+    # A few faulty cells must not turn all the others into epoch times.
+    n_filled = matching(cells, ".").sum()
+    return bool(matching(cells, _DIGIT_DATE).sum() > 0.9 * n_filled)
 
 
 class Times:
@@ -78,6 +85,7 @@ class Times:
         self._zone = find_zone(options.timezone, self._header, say)
         self._previous = self._previous_clock = -np.inf
         self._midnight = 0
+        self._has_digit_dates = False
         self._day = pa.nulls(1, pa.string())
 
     def read(self, table: Table, bad: BadCells) -> Floats:
@@ -92,6 +100,8 @@ class Times:
                 self._day = days[-1:]
                 joined = pc.binary_join_element_wise(days, clock, " ")
                 cells = pc.if_else(matching(clock, "."), joined, "")
+            if isinstance(cells, np.ndarray) and self._may_be_digit_dates(cells):
+                cells = _in_digits(cells)
             if not isinstance(cells, np.ndarray):
                 return self._from_texts(cells.fill_null(""), on_bad)
             if cells.dtype.kind == "M":
@@ -102,6 +112,12 @@ class Times:
         times = table.read(self._names[0], read, bad)
         return times if table.offsets is None else times + table.offsets
 
+    def _may_be_digit_dates(self, numbers: NDArray[Any]) -> bool:
+        if self._unit or numbers.dtype.kind not in "iuf":
+            return False
+        first = numbers[np.isfinite(numbers)][:99]
+        return self._has_digit_dates or are_digit_dates(_in_digits(first))
+
     def _from_texts(self, cells: Texts, on_bad: OnBadCell) -> Floats:
         for zone in (None, "UTC"):
             with suppress(pa.ArrowInvalid):
@@ -110,14 +126,14 @@ class Times:
                 times = cells.cast(pa.timestamp("us", zone)).cast(pa.int64()).to_numpy()
                 return times.astype(float) if zone else self._in_zone(times.astype(float))
         counts = matching(cells, _NUMBER)
-        if not self._unit and are_digit_dates(cells):
-            padded = pc.if_else(counts, pc.ascii_rpad(cells, 14, "0"), "")
+        numbers = pc.if_else(counts, cells, "")
+        if not self._unit and (self._has_digit_dates or are_digit_dates(numbers)):
+            self._has_digit_dates = True
+            padded = pc.if_else(matching(cells, _DIGIT_DATE), pc.ascii_rpad(cells, 14, "0"), cells)
             return self._from_dates(padded, on_bad)
         if not counts.any() or (not self._unit and 2 * counts.sum() < matching(cells, r"\d").sum()):
             return self._from_dates(cells, on_bad)
-        times = self._from_numbers(
-            self._numbers.read(pc.if_else(counts, cells, ""), on_bad), on_bad
-        )
+        times = self._from_numbers(self._numbers.read(numbers, on_bad), on_bad)
         if counts.all():
             return times
         return np.where(counts, times, self._from_dates(pc.if_else(counts, "", cells), on_bad))
@@ -151,15 +167,14 @@ class Times:
                 f"{values[row]:g} may be seconds or a spreadsheet's date; "
                 "say --time-unit s, --time-unit ms or --time-unit days",
             )
-        size = np.nanmedian(np.abs(values))
-        return "s" if size < 1e11 else "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
+        return epoch_unit(np.nanmedian(np.abs(values)))
 
     def _from_dates(self, cells: Texts, on_bad: OnBadCell) -> Floats:
         hours, which, within = _by_hour(cells)
 
         self._order = self._order or find_order(cells, hours, which, within, self._notify)
         times = self._unfolded(
-            [moment(hour, self._order or "dmy") for hour in hours], which, within
+            [moment(hour, self._order or "dmy", self._zone) for hour in hours], which, within
         )
         clocks = np.array([time_of_day(hour) for hour in hours], float)[which] + within
         if (timed := ~np.isnan(clocks)).any():
@@ -205,14 +220,19 @@ class Times:
         return np.asarray(times)
 
 
+def _in_digits(numbers: NDArray[Any]) -> Texts:
+    """With no exponent, and no point unless there is a fraction."""
+    return texts([str(each if each % 1 else int(each)) for each in numbers.tolist()])
+
+
 def _by_hour(cells: Texts) -> tuple[list[str], Rows, Floats]:
     """The different texts with minutes and seconds set to 0, each row's, and its microseconds more.
 
     Arrow cuts these out of all rows, which leaves Python one text for each hour to make sense of.
     """
     if matching(cells[:1], f"^{_COMPACT_DAY}").any():
-        compact = rf"^{_COMPACT_DAY}[T_ ]?(\d\d)(\d\d)(\d\d)"
-        cells = pc.replace_substring_regex(cells, compact, r"\1-\2-\3 \4:\5:\6")
+        compact = rf"^{_COMPACT_DAY}[T_ -]?(\d\d)(\d\d)(\d\d)[.,]?(\d*)"
+        cells = pc.replace_substring_regex(cells, compact, r"\1-\2-\3 \4:\5:\6.\70")
     parts = pc.extract_regex(cells, _AROUND_MINUTES)
     hour, minute, second, fraction, rest = parts.flatten()
     # In 0:03.5, the parts are minutes and seconds.

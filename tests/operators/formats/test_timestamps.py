@@ -56,7 +56,9 @@ def test_the_zone_applies_only_where_a_time_has_none(stamp):
 @pytest.mark.parametrize(
     "stamp",
     [
-        "04/05/2025 08:00",
+        "04.14.2025 08:00",
+        "Apr 14 08:00:00 -0500",
+        "Mon Apr 2025 08:00",
         "08:00:00",
         "2025-13-04 08:00:00",
         "Apr 14 08:00:00",
@@ -67,6 +69,20 @@ def test_the_zone_applies_only_where_a_time_has_none(stamp):
 def test_a_time_that_would_need_a_guess_is_set_aside(stamp):
     (letter,) = decode({"timestamp": stamp, "value": 1}).letters
     assert letter.reason == "invalid_timestamp"
+
+
+@pytest.mark.parametrize(
+    "stamp", ["01/02/2024", "04-05-2025 08:00", "14.04.25 08:00", "25/04/14", "14-Apr-25 08:00"]
+)
+def test_a_date_whose_order_is_open_is_set_aside_for_that(stamp):
+    (letter,) = decode({"timestamp": stamp, "value": 1}).letters
+    assert letter.reason == "invalid_timestamp"
+    assert "does not show the order of its day, month and year" in letter.detail
+
+
+def test_a_field_that_shows_its_order_only_on_some_days_does_not_date_a_sample():
+    reading = decode({"value": {"time": "19/03/2024 10:00", "flow": 1.5}}).only
+    assert (reading.values, reading.time) == ([1.5], KAFKA_MS * 1000)
 
 
 def test_with_a_unit_digits_are_a_number():

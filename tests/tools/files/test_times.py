@@ -1,46 +1,83 @@
-from datetime import datetime, timedelta
+import json
+from datetime import datetime, timedelta, timezone
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from segstream.tools.files.options import FileError
+from tests.operators.formats.driving import decode
+
+# Each is 22:14:33 UTC on 19 March 2024, if the text's own zone holds, or else Berlin's.
+SPELLINGS = [
+    *("2024-03-19T22:14:33Z", "2024-03-19T22:14:33.000000000Z", "2024-03-19 23:14:33"),
+    *("2024-03-20T03:44:33+05:30", "2024-03-19T17:14:33-0500", "2024-03-19 23:14:33,000"),
+    *("2024-03-19 22:14:33 UTC", "2024-03-19 22:14:33 +0000 UTC", "2024-03-19 23:14:33 CET"),
+    *("2024-03-19T23:14:33+01:00[Europe/Berlin]", "2024-03-20T07:14:33[Asia/Tokyo]"),
+    *("2024-03-19_23:14:33", "2024/3/19 23:14:33", "2024.03.19 23:14:33", "2024-W12-2T23:14:33"),
+    *("19.03.2024 23:14:33", "19.3.2024, 23:14:33", "19/03/2024 23:14:33", "19-03-2024 23:14:33"),
+    *("3/19/2024 11:14:33 PM", "3/20/24 12:14:33 am GMT+2", "[23:14:33.000 19/03/2024]"),
+    *("19 Mar 2024 23:14:33", "19-Mar-2024 23:14:33", "19MAR2024 23:14:33", "2024-Mar-19 23:14:33"),
+    *("March 19, 2024 11:14:33 pm", "Mar 19, 2024, 11:14:33\u202fPM", "23:14:33 19 March 2024"),
+    *("Tue, 19 Mar 2024 22:14:33 GMT", "Tue Mar 19 22:14:33 UTC 2024"),
+    *("Tue Mar 19 23:14:33 CET 2024", "Tue Mar 19 2024 17:14:33 GMT-0500 (Central Daylight Time)"),
+    *("20240319T221433Z", "20240319_231433", "20240319-231433", "20240319 221433 UTC"),
+    *("20240319231433", "20240319231433000", "20240319231433.000", "20240320001433+02"),
+    *("/Date(1710886473000)/", "/Date(1710886473000+0100)/"),
+    *("1710886473", "1710886473.0", "1710886473000", "1710886473000000", "1710886473000000000"),
+]
+INSTANTS = dict.fromkeys(SPELLINGS, "2024-03-19T22:14:33") | {
+    "20250314090000123": "2025-03-14T08:00:00.123",
+    "20250314T090000123Z": "2025-03-14T09:00:00.123",
+    "202503140900": "2025-03-14T08:00",
+    "20250314_0900": "2025-03-14T08:00",
+    "2025-03-14T09:00:00.123456+00:00": "2025-03-14T09:00:00.123456",
+    "2025-03-13T24:00:00Z": "2025-03-14",
+    "01.02.2024 10:00": "2024-02-01T09:00",
+    "05/05/2024 10:00": "2024-05-05T08:00",
+    **dict.fromkeys(
+        ["2025-03-14", "2025/03/14", "20250314", "14.03.2025", "14 March 2025"], "2025-03-13T23:00"
+    ),
+}
+
+
+def microseconds(iso):
+    moment = datetime.fromisoformat(iso).replace(tzinfo=timezone.utc)
+    return round(moment.timestamp() * 10**6)
 
 
 def log(*times, name="time"):
     return f"{name};value\n" + "".join(f"{time};0.5\n" for time in times)
 
 
-@pytest.mark.parametrize(
-    "spelling",
-    [
-        "2024-03-19T22:14:33Z",
-        "2024-03-19 22:14:33",
-        "2024-03-19 22:14:33,000",
-        "2024-03-19T22:14:33.000000000Z",
-        "2024-03-20T03:44:33+05:30",
-        "2024-03-19T17:14:33-0500",
-        "2024-03-19 22:14:33 UTC",
-        "2024/3/19 22:14:33",
-        "19.03.2024 22:14:33",
-        "19.03.24, 22:14:33",
-        "19/03/2024 22:14:33",
-        "19-03-2024 22:14:33",
-        "3/19/2024 10:14:33 PM",
-        "19 Mar 2024 22:14:33",
-        "19-Mar-2024 22:14:33",
-        "March 19, 2024 10:14:33 pm",
-        "Tue, 19 Mar 2024 22:14:33 GMT",
-        "Tue Mar 19 2024 23:14:33 GMT+0100",
-        "20240319T221433Z",
-        "20240319221433",
-        "1710886473",
-        "1710886473,0",
-        "1710886473000",
-        "1710886473000000",
-        "1710886473000000000",
-    ],
-)
-def test_each_spelling_is_the_same_moment(read, spelling):
-    assert read(log(spelling, spelling)).iso == ["2024-03-19T22:14:33.000"] * 2
+@pytest.mark.parametrize("spelling", INSTANTS)
+def test_the_job_and_the_reader_take_each_spelling_for_the_same_instant(read, spelling):
+    wanted, zone = microseconds(INSTANTS[spelling]), "Europe/Berlin"
+    is_number = spelling.replace(".", "", 1).isdigit() and len(spelling) > 8
+    for stamp in [spelling, json.loads(spelling)] if is_number else [spelling]:
+        assert decode({"timestamp": stamp, "value": 1}, timezone=zone).only.time == wanted
+    assert read(log(spelling, spelling), timezone=zone).times == {"log": [wanted] * 2}
+
+
+@pytest.mark.parametrize("cell", ["19.03.24, 22:14:33", "19-Mar-24 22:14:33", "1710886473,0"])
+def test_a_column_settles_what_one_time_alone_leaves_open(read, cell):
+    assert read(log(cell, cell)).iso == ["2024-03-19T22:14:33.000"] * 2
+    (letter,) = decode({"timestamp": cell, "value": 1}).letters
+    assert letter.reason == "invalid_timestamp"
+
+
+@pytest.mark.parametrize("stamp", [20250314090000, 20250314090000.0, 20250314090000123])
+def test_a_date_in_digits_is_one_also_where_it_is_stored_as_a_number(read, tmp_path, stamp):
+    table = pa.table({"time": [stamp, stamp], "value": [0.5, 0.7]})
+    pq.write_table(table, tmp_path / "log.parquet")
+    assert [time[:19] for time in read(None, "log.parquet").iso] == ["2025-03-14T09:00:00"] * 2
+
+
+@pytest.mark.parametrize("odd", ["n/a", "20250314096100"])
+def test_an_odd_cell_does_not_turn_dates_in_digits_into_epoch_times(read, odd):
+    cells = [f"202503140900{second:02}" for second in range(40)]
+    times = read(log(*cells[:20], odd, *cells[20:])).iso
+    assert (times[0], times[-1]) == ("2025-03-14T09:00:00.000", "2025-03-14T09:00:39.000")
 
 
 @pytest.mark.parametrize(
