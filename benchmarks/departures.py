@@ -11,7 +11,7 @@ from typing import Any
 from unittest.mock import patch
 
 from segstream.core import DetectorSettings, segmenter
-from segstream.core.detectors import LINEUP
+from segstream.core.detectors import DETECTORS
 from segstream.core.presets import PRESETS
 from segstream.core.shape.detector import ShapeDetector
 from segstream.tools.evaluation.scoring import detector_for, summarise
@@ -26,20 +26,21 @@ def _preset(**fields: Any) -> Undo:
     return patch.dict(PRESETS, default=replace(PRESETS["default"], **fields))
 
 
+_SHAPE_ALONE = DETECTORS._replace(classes=(ShapeDetector,))
 VARIANTS: Mapping[str, tuple[Undo, dict[str, object]]] = {
     "nothing": (nullcontext(), {}),
     "Shorter rows": (_preset(suss_factor=2, robust_width=False), {}),
     "Concordance": (nullcontext(), {"similarity": "pearson"}),
     "A vote per neighbour": (_preset(majority=True), {}),
     "Wider exclusion": (_preset(exclusion=1.0), {}),
-    "A floor by range": (_preset(votes_per_pattern=math.inf), {"significance": 1e-50}),
+    "A threshold by range": (_preset(votes_per_pattern=math.inf), {"significance": 1e-50}),
     "Recent rows": (_preset(recent=0), {}),
     "Drift": (_preset(drift=0.0), {}),
     "The usual statistic": (_preset(usual=0.0), {}),
     "Plain amplitude": (_preset(amplitude_level=1.0), {}),
     "Evidence": (_preset(evidence=0.0), {}),
-    "Last look": (_preset(last_look=False), {}),
-    "Steps": (patch.object(segmenter, "LINEUP", LINEUP._replace(detectors=(ShapeDetector,))), {}),
+    "Final check": (_preset(final_check=False), {}),
+    "Steps": (patch.object(segmenter, "DETECTORS", _SHAPE_ALONE), {}),
 }
 
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segstream.core import ChangePoint, Segment, Segmenter, StateGuess, warm_kernels
+from segstream.core import ChangePoint, Segment, Segmenter, warm_kernels
 from segstream.core.metrics import covering
-from segstream.core.states.segments import list_segments
+from segstream.core.segmenter import run_to_end
 from segstream.tools.evaluation.labelled import Series
 from segstream.tools.evaluation.scoring import state_agreement
 
@@ -36,11 +36,8 @@ class Named(NamedTuple):
 
 def name_states(series: Sequence[Series]) -> list[Named]:
     def run(one: Series) -> Named:
-        segmenter = Segmenter()
-        guesses: list[StateGuess] = []
-        segmenter.on_state = guesses.append
-        changes = segmenter.extend(one.samples) + segmenter.finish()
-        return Named(one, changes, list_segments(changes, guesses, len(one.samples)))
+        live, at_finish, segments = run_to_end(Segmenter(), [one.samples])
+        return Named(one, live + at_finish, segments)
 
     with ThreadPoolExecutor() as pool:
         return list(pool.map(run, series))

@@ -4,10 +4,8 @@ The files here are the public face. A `segmenter` takes `samples`, and gives eac
 Its `settings` are each an `option`, on top of one of the `presets`, and `snapshot` is its bytes.
 `metrics` scores the result, and a mistake raises one of the `errors`. Behind it, `engine/` runs the
 `detectors`, which are `shape/` and `steps/`, and has `states/` name the segments. `kernels/`
-compiles their inner loops.
+compiles their inner loops, and `stored` carries the state of each part to and from the bytes.
 """
-
-from __future__ import annotations
 
 from importlib import import_module
 from typing import TYPE_CHECKING

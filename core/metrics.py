@@ -25,10 +25,10 @@ def covering(true_indices: Iterable[int], found_indices: Iterable[int], n_sample
     true = _bounds(true_indices, n_samples, "true")
     found = _bounds(found_indices, n_samples, "found")
     # Between two neighbouring bounds of either kind lies the whole overlap of one pair of segments.
-    cuts = np.union1d(true, found)
-    overlap = np.diff(cuts)
-    true_segment = np.searchsorted(true, cuts[:-1], side="right") - 1
-    found_segment = np.searchsorted(found, cuts[:-1], side="right") - 1
+    boundaries = np.union1d(true, found)
+    overlap = np.diff(boundaries)
+    true_segment = np.searchsorted(true, boundaries[:-1], side="right") - 1
+    found_segment = np.searchsorted(found, boundaries[:-1], side="right") - 1
     union = np.diff(true)[true_segment] + np.diff(found)[found_segment] - overlap
     best = np.zeros(len(true) - 1)
     np.maximum.at(best, true_segment, overlap / union)

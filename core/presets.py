@@ -3,8 +3,6 @@
 docs/algorithm.md gives the reason for each of the default's departures, and what it gains.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,15 +14,15 @@ from .option import Value
 class Preset:
     """The choices that are no settings. A field that is left alone has the paper's value.
 
-    A *statistic* is the z of the rank-sum test, and the *floor* is what a peak's must pass. A
-    *pattern* is a width of rows, or more on a slow wave.
+    A *statistic* is the z of the rank-sum test, and a peak's must pass the threshold. A *pattern*
+    is a width of rows, or more on a slow wave.
     """
 
     # The settings to which the preset gives another default than they declare.
     settings: Mapping[str, Value] = field(default_factory=dict)
 
     # The width.
-    # Where the setting is unset, the warm-up is this short, and the width is revised after it.
+    # Where the setting is unset, the warm-up is this short, and the width is updated after it.
     warmup: int | None = None
     suss_factor: int = 2  # The width is this many times the size that SuSS finds.
     robust_width: bool = False  # Clip glitches first, and span a period of a square or noisy wave.
@@ -33,10 +31,10 @@ class Preset:
     exclusion: float = 1.0  # The least distance between a row and its neighbours, in widths.
     majority: bool = True  # A row has one vote, that of most neighbours, and not one from each.
 
-    # The floor.
+    # The threshold.
     votes_per_pattern: float = math.inf  # Overlapping rows count for no more in the test.
     recent: int = 0  # A split in the newest half of so many patterns is weighed among them alone.
-    drift: float = 0.0  # Full drift raises the floor by this many times itself,
+    drift: float = 0.0  # Full drift raises the threshold by this many times itself,
     long_drift: float = 0.0  # and in a long range by this many critical statistics more.
     expiry: float = 0.0  # With no change, expired neighbours separate two halves by this much.
     usual: float = 0.0  # A peak must also reach this many times the stream's usual statistic,
@@ -45,11 +43,11 @@ class Preset:
     pool: int = 1  # The pooled profile counts as so many independent channels, at most.
 
     # What else a peak must pass.
-    evidence: float = 0.0  # Its excess over the floor, summed over patterns, must reach this.
+    evidence: float = 0.0  # Its excess over the threshold, summed over patterns, must reach this.
     waves: bool = False  # No slow wave, and no beat with the sampling clock, may explain it.
     tells_scale: bool = False  # A change that only amplitude shows has the kind "scale",
     amplitude_level: float = 1.0  # and must reach this p-value.
-    last_look: bool = False  # When a segment ends, its rows are tested once more.
+    final_check: bool = False  # When a segment ends, its rows are tested once more.
 
 
 PRESETS: Mapping[str, Preset] = {
@@ -73,7 +71,7 @@ PRESETS: Mapping[str, Preset] = {
         waves=True,
         tells_scale=True,
         amplitude_level=1e-50,
-        last_look=True,
+        final_check=True,
     ),
     "paper": Preset(
         settings={"level": False, "scale": False, "significance": 1e-50, "similarity": "pearson"}

@@ -1,6 +1,4 @@
-"""Turning what callers pass into samples."""
-
-from __future__ import annotations
+"""Samples: how they are made from what callers pass, and what all parts assume of them."""
 
 from typing import cast
 
@@ -11,6 +9,11 @@ from .errors import SampleError
 from .kernels.jit import Floats
 from .settings import MAX_CHANNELS
 
+# Detectors act only at the end of each *stride* of this many samples, counted from the run's
+# start, so that it cannot matter how many samples a caller gives at once.
+STRIDE = 32
+# Samples are *flat* if their spread is within this rounding error of their magnitude.
+FLAT = 2.0**-48
 _FLOAT64 = np.dtype(np.float64)
 
 
@@ -34,6 +37,12 @@ def as_samples(samples: ArrayLike, channels: int | None) -> Floats:
     if len(values) and channels not in (None, count):
         raise SampleError(f"the stream has {channels} channels, but these samples have {count}")
     return values
+
+
+def detrended(values: Floats) -> Floats:
+    """What is left of the values when their least-squares line is taken off."""
+    steps, centred = np.arange(len(values)) - (len(values) - 1) / 2, values - values.mean()
+    return np.asarray(centred - steps * ((steps * centred).sum() / (steps * steps).sum()))
 
 
 def _converted(samples: ArrayLike) -> Floats:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .change_point import ChangePoint, Profile, Segment, StateGuess, empty_profile
-from .detectors import LINEUP
+from .detectors import DETECTORS
 from .engine.engine import Engine
 from .engine.gaps import Gaps
 from .errors import SettingsError
@@ -17,9 +17,9 @@ from .kernels.jit import Floats
 from .samples import as_samples
 from .settings import DetectorSettings
 from .snapshot import dump, restore
-from .states.namer import Namer
-from .states.pieces import misfit
-from .states.portrait import portray
+from .states.fragments import mismatch
+from .states.labeller import Labeller
+from .states.prototype import prototype_of
 from .states.segments import list_segments
 
 # Stored rows and neighbours only make sense under the values that these had.
@@ -62,18 +62,18 @@ class Segmenter:
             settings = DetectorSettings.of(**(settings.overrides() | overrides))
         self._settings = settings
         self._engine: Engine | None = None  # That of the newest run.
-        self._namer = Namer()
+        self._labeller = Labeller()
         self.threads = threads
         self._on_state: Callable[[StateGuess], None] | None = None
         self._on_profile: Callable[[Profile], None] | None = None
-        # Single samples wait here until a report is possible: when there are ``_due`` of them.
+        # Single samples wait here, as long as they are too few for a report.
         self._waiting: list[float] = []
-        self._due = 0
+        self._most_waiting = 0
 
     def update(self, sample: ArrayLike | None) -> list[ChangePoint]:
         """Take one sample: a number, or one per channel. NaN, infinity and None are missing."""
         plain = isinstance(sample, _NUMBERS) or (type(sample) is int and abs(sample) < 2**63)
-        if plain and len(self._waiting) < self._due - 1:
+        if plain and len(self._waiting) < self._most_waiting:
             self._waiting.append(float(sample))  # type: ignore[arg-type]
             return []
         return self.extend([sample])  # type: ignore[arg-type]
@@ -87,12 +87,13 @@ class Segmenter:
             values = np.concatenate([np.array(self._waiting)[:, None], values])
             self._waiting = []
         found = self._take(values)
-        self._due = self._engine.due if self._engine and values.shape[1] == 1 else 0
+        one_channel = values.shape[1] == 1
+        self._most_waiting = self._engine.until_report - 1 if self._engine and one_channel else 0
         return found
 
     def finish(self) -> list[ChangePoint]:
         """End the stream, even in its warm-up. Any later samples begin a new warm-up."""
-        self._settle()
+        self._flush()
         return self._prepared(self._engine).finish() if self._engine else []
 
     def profile(self) -> Profile:
@@ -101,22 +102,22 @@ class Segmenter:
 
     def to_bytes(self) -> bytes:
         """The whole state, in a versioned and checksummed format."""
-        self._settle()
-        return dump(self._settings, self._engine, self._namer)
+        self._flush()
+        return dump(self._settings, self._engine, self._labeller)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Segmenter:
         """Continue exactly where :meth:`to_bytes` was called, or raise ``StateError``."""
-        settings, engine, namer = restore(data)
+        settings, engine, labeller = restore(data)
         segmenter = cls(settings)
-        segmenter._engine, segmenter._namer = engine, namer
+        segmenter._engine, segmenter._labeller = engine, labeller
         return segmenter
 
     def successor(self, settings: DetectorSettings) -> Segmenter:
         """A new segmenter that knows this one's states. This one must take no more samples."""
         segmenter = Segmenter(settings, threads=self._threads)
-        segmenter._namer = self._namer
-        self._namer.reconfigure(settings)
+        segmenter._labeller = self._labeller
+        self._labeller.reconfigure(settings)
         return segmenter
 
     def reconfigure(self, settings: DetectorSettings) -> tuple[str, ...]:
@@ -124,17 +125,17 @@ class Segmenter:
 
         The window, warm-up, width, similarity and k stay. With another preset, all stay.
         """
-        self._settle()
+        self._flush()
         engine, old = self._engine, asdict(self._settings)
         if engine is None or not engine.running:
             self._settings = settings
             self._engine = engine and self._next_engine(engine.gaps.channels)
-            self._namer.reconfigure(settings)
+            self._labeller.reconfigure(settings)
             return ()
         fixed = _STRUCTURAL if settings.preset == old["preset"] else tuple(old)
         self._settings = replace(settings, **{name: old[name] for name in fixed})
         engine.reconfigure(self._settings)
-        self._namer.reconfigure(self._settings)
+        self._labeller.reconfigure(self._settings)
         return tuple(name for name in fixed if getattr(settings, name) != old[name])
 
     @property
@@ -165,20 +166,20 @@ class Segmenter:
     @property
     def state(self) -> int | None:
         """The best guess at the running segment's state, or ``None`` if it is too early to say."""
-        return self._namer.state
+        return self._labeller.state
 
     @property
     def due(self) -> int:
         """At least how many more samples it takes before a change point can be reported."""
         if self._engine and self._engine.running:
-            return self._engine.due - len(self._waiting)
+            return self._engine.until_report - len(self._waiting)
         return min(self._settings.warmup_length, self._settings.window)
 
     @property
     def nbytes(self) -> int:
         """About how much memory it takes now. Asking costs a few microseconds."""
         held = _PER_WAITING * len(self._waiting) + (self._engine.nbytes if self._engine else 0)
-        return _OVERHEAD + held + self._namer.nbytes
+        return _OVERHEAD + held + self._labeller.library.nbytes
 
     @property
     def oldest_index(self) -> int:
@@ -225,16 +226,16 @@ class Segmenter:
             samples = samples[consumed:]
         return found
 
-    def _settle(self) -> None:
+    def _flush(self) -> None:
         """Take the waiting samples. They are too few to cause a report."""
-        waiting, self._waiting, self._due = self._waiting, [], 0
+        waiting, self._waiting, self._most_waiting = self._waiting, [], 0
         if waiting:
             self._take(np.array(waiting)[:, None])
 
     def _next_engine(self, channels: int) -> Engine:
         previous_index = self._engine.previous_index if self._engine else 0
         gaps = Gaps.starting_at(self.n_samples, channels)
-        return Engine(self._settings, LINEUP, gaps, previous_index, self._namer)
+        return Engine(self._settings, DETECTORS, gaps, previous_index, self._labeller)
 
     def _prepared(self, engine: Engine) -> Engine:
         engine.threads, engine.on_profile = self._threads, self._on_profile
@@ -273,10 +274,18 @@ def find_states(
     segmenter = Segmenter(settings, threads=threads, **overrides)
     if not segmenter.settings.max_states:
         raise SettingsError("max_states is 0, which names no states; raise it, or use segment()")
+    return run_to_end(segmenter, [samples])[2]
+
+
+def run_to_end(
+    segmenter: Segmenter, blocks: Iterable[ArrayLike]
+) -> tuple[list[ChangePoint], list[ChangePoint], list[Segment]]:
+    """The change points that came with the samples, those that the end added, and the segments."""
     guesses: list[StateGuess] = []
     segmenter.on_state = guesses.append
-    changes = segmenter.extend(samples) + segmenter.finish()
-    return list_segments(changes, guesses, segmenter.n_samples)
+    live = [change for block in blocks for change in segmenter.extend(block)]
+    at_finish = segmenter.finish()
+    return live, at_finish, list_segments(live + at_finish, guesses, segmenter.n_samples)
 
 
 def warm_kernels(*settings: DetectorSettings) -> None:
@@ -291,4 +300,4 @@ def warm_kernels(*settings: DetectorSettings) -> None:
         segmenter.extend(samples)
         Segmenter.from_bytes(segmenter.to_bytes()).profile()
     find_states(samples + 9 * (steps // 100 % 2), window=400)
-    misfit(portray(samples[None, :50]), portray(samples[None]))
+    mismatch(prototype_of(samples[None, :50]), prototype_of(samples[None]))

@@ -4,10 +4,8 @@
 
 Numbers are little-endian, and the checksum covers all before it. The header holds every setting,
 the counters, and each array's name, type and shape, in the order in which the arrays follow.
-The engine, each detector and the namer save, load and check their own part of both.
+The engine, each detector and the labeller save, load and check their own part of both.
 """
-
-from __future__ import annotations
 
 import json
 import math
@@ -18,13 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from .detectors import LINEUP
+from .detectors import DETECTORS
 from .engine.engine import Engine
 from .engine.gaps import Gaps
-from .engine.stored import Arrays, Stored, are_counts, require
 from .errors import StateError
 from .settings import OPTIONS, DetectorSettings
-from .states.namer import Namer
+from .states.labeller import Labeller
+from .stored import Arrays, Stored, are_counts, require
 
 VERSION = 2
 _MAGIC = b"SGST"
@@ -35,14 +33,14 @@ _TYPES = ("<f8", "<f4", "<i8", "<u4", "<u2", "<i2", "|u1")
 _shared_settings = lru_cache(maxsize=64, typed=True)(DetectorSettings)
 
 
-def dump(settings: DetectorSettings, engine: Engine | None, namer: Namer) -> bytes:
+def dump(settings: DetectorSettings, engine: Engine | None, labeller: Labeller) -> bytes:
     """Write a segmenter's state. It has no engine before its first sample."""
     values = {name: getattr(settings, name) for name in OPTIONS}
     header, arrays = stored = Stored({"settings": values, "stream": [0, 0, False]}, {})
     if engine:
         header["stream"] = [engine.gaps.next_index, engine.previous_index, engine.ended]
         engine.save(stored)
-    namer.save(stored)
+    labeller.save(stored)
     header["arrays"] = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
     text = json.dumps(header, separators=(",", ":")).encode()
     parts = [_PREFIX.pack(_MAGIC, VERSION, len(text)), text]
@@ -50,7 +48,7 @@ def dump(settings: DetectorSettings, engine: Engine | None, namer: Namer) -> byt
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
-def restore(data: bytes) -> tuple[DetectorSettings, Engine | None, Namer]:
+def restore(data: bytes) -> tuple[DetectorSettings, Engine | None, Labeller]:
     """The inverse of :func:`dump`."""
     if len(data) < _PREFIX.size + _CHECKSUM.size or data[:4] != _MAGIC:
         raise StateError("these bytes are not a segmenter's state")
@@ -69,13 +67,13 @@ def restore(data: bytes) -> tuple[DetectorSettings, Engine | None, Namer]:
         settings = _shared_settings(**header["settings"])
         if version == 1:
             _upgrade(header, settings)
-        stored, namer = Stored(header, arrays), Namer()
-        engine = _engine(settings, stored, namer)
+        stored, labeller = Stored(header, arrays), Labeller()
+        engine = _engine(settings, stored, labeller)
         if "naming" in header:
-            namer.load(stored, settings)
+            labeller.load(stored, settings)
         elif engine and engine.running:  # Format 1 named no states, so that begins here.
-            namer.begin(engine.progress.segment_start, engine.previous_index, after_change=False)
-        return settings, engine, namer
+            labeller.begin(engine.progress.segment_start, engine.previous_index, after_change=False)
+        return settings, engine, labeller
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
         raise StateError(f"the segmenter's state is damaged: {error}") from error
 
@@ -86,7 +84,7 @@ def format_of(data: bytes) -> int:
 
 
 def _upgrade(header: dict[str, Any], settings: DetectorSettings) -> None:
-    """Format 1 knew one cut, and an unset warm-up lasted a whole window. It now ends soon."""
+    """Format 1 knew one boundary, and an unset warm-up lasted a whole window. It now ends soon."""
     if "progress" in header:
         progress = header["progress"] = dict(header["progress"])
         progress["cuts"] = [progress.pop("settled_at")]
@@ -105,14 +103,14 @@ def _arrays(entries: list[Any], data: memoryview) -> Arrays:
     return arrays
 
 
-def _engine(settings: DetectorSettings, stored: Stored, namer: Namer) -> Engine | None:
+def _engine(settings: DetectorSettings, stored: Stored, labeller: Labeller) -> Engine | None:
     n_samples, previous_index, ended = stored.header["stream"]
     gaps = Gaps.load(stored) if "gaps" in stored.header else None
     counted = n_samples == (gaps.next_index if gaps else 0)
     require(are_counts(n_samples, previous_index) and counted, "a counter is invalid")
     if gaps is None:
         return None
-    engine = Engine(settings, LINEUP, gaps, previous_index, namer)
+    engine = Engine(settings, DETECTORS, gaps, previous_index, labeller)
     engine.load(stored)
     engine.ended = bool(ended)
     return engine

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segstream.core.engine.window import STRIDE
+from segstream.core.samples import STRIDE
 from segstream.job.local import wait_until
 
 from ..report import Check, count, table

@@ -15,7 +15,7 @@ import numpy as np
 from confluent_kafka import Consumer, Producer, TopicPartition
 from msgspec import json
 
-from segstream.core.engine.window import STRIDE
+from segstream.core.samples import STRIDE
 from segstream.job.local import Broker, Cluster, wait_until
 from segstream.operators.state.store import slow_journal_samples
 

@@ -1,7 +1,5 @@
 """What the engine asks of a detector."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple, Protocol
@@ -9,9 +7,9 @@ from typing import ClassVar, NamedTuple, Protocol
 from ..change_point import Kind, Profile
 from ..kernels.jit import Floats
 from ..settings import DetectorSettings
-from .finding import Finding
+from ..stored import Stored
+from .detection import Detection
 from .progress import Progress
-from .stored import Stored
 from .window import Window
 
 
@@ -20,7 +18,7 @@ class Detector(Protocol):
 
     A detector is made when a warm-up ends, and starts at ``progress.seen``. The engine moves the
     window and the progress, and the detector reads them. A subclass needs ``kinds``, ``__init__``,
-    ``scan`` and ``findings``. What the other methods do here suits one that keeps nothing.
+    ``scan`` and ``detections``. What the other methods do here suits one that keeps nothing.
     """
 
     # It runs while the setting of one of these names is on.
@@ -31,16 +29,15 @@ class Detector(Protocol):
 
     @abstractmethod
     def scan(self, until: int, threads: int) -> tuple[int, bool]:
-        """Take the samples from ``progress.seen`` to ``until``, but stop at an *alarm*.
+        """Take the samples from ``progress.seen`` to ``until``, but stop at a possible change.
 
-        An alarm is the end of a stride at which there may be a finding. Returns how far the
-        detector got, and whether that is an alarm. If a detector later in the lineup stops sooner,
-        the next call covers some of these samples again.
+        Returns how far the detector got, and whether it may have detections there, at the end of
+        a stride. If a later detector stops sooner, the next call covers some samples again.
         """
 
     @abstractmethod
-    def findings(self) -> list[Finding]:
-        """The changes behind the alarm at ``progress.seen``, in order. There may be none."""
+    def detections(self) -> list[Detection]:
+        """The changes that stopped the scan at ``progress.seen``, in order. There may be none."""
 
     def restart(self) -> None:
         """A new segment has begun at ``progress.segment_start``, whoever found it.
@@ -71,20 +68,20 @@ class Detector(Protocol):
         """The window's samples have moved ``shift`` places towards the start of its buffer."""
         return
 
-    def last_look(self, start: int, stop: int) -> list[Finding]:
+    def final_check(self, start: int, stop: int) -> list[Detection]:
         """The changes that were still gathering evidence when this segment ended."""
         return []
 
-    def expects(self, finding: Finding) -> bool:
-        """Whether another detector's finding is part of a regular cycle, and so no change."""
+    def expects(self, detection: Detection) -> bool:
+        """Whether what another detector found is part of a regular cycle, and so no change."""
         return False
 
     def dismiss(self) -> None:
-        """Another detector expected all that :meth:`findings` gave, so the segment goes on."""
+        """Another detector expected all that :meth:`detections` gave, so the segment goes on."""
         return
 
-    def changed_channels(self, finding: Finding, start: int, stop: int) -> frozenset[int]:
-        """The channels that plainly change at any detector's finding, judged on these samples."""
+    def changed_channels(self, detection: Detection, start: int, stop: int) -> frozenset[int]:
+        """The channels that plainly change at anyone's detection, judged on these samples."""
         return frozenset()
 
     def profile(self) -> Profile | None:
@@ -92,10 +89,10 @@ class Detector(Protocol):
         return None
 
 
-class Lineup(NamedTuple):
+class DetectorSet(NamedTuple):
     """What an engine runs."""
 
-    # They scan in this order. Where two have findings at one alarm, the earlier one's win.
-    detectors: tuple[type[Detector], ...]
+    # They scan in this order. Where two have detections at once, the earlier one's win.
+    classes: tuple[type[Detector], ...]
     # From the warm-up's samples, of shape (channels, n).
     choose_width: Callable[[Floats, DetectorSettings], int]

@@ -1,7 +1,5 @@
 """The loop that runs the detectors, and gives each change one report."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,15 +7,16 @@ import numpy as np
 
 from ..change_point import ChangePoint, Profile, StateGuess, empty_profile
 from ..kernels.jit import Floats
+from ..samples import STRIDE
 from ..settings import DetectorSettings
-from ..states.namer import Namer
-from .detector import Detector, Lineup
-from .finding import Finding
+from ..states.labeller import Labeller
+from ..stored import Stored, require
+from .detection import Detection
+from .detector import Detector, DetectorSet
 from .gaps import LARGEST, Gaps
 from .packing import load_samples, save_samples
-from .progress import Progress, after_cut
-from .stored import Stored, require
-from .window import STRIDE, Window
+from .progress import STORED_NAMES, Progress, boundaries_after
+from .window import Window
 
 # The bytes of Python's own objects, as measured: for a detector, and for a gap that was skipped.
 _PER_DETECTOR, _PER_SHIFT = 2500, 80
@@ -37,10 +36,10 @@ class Engine:
     def __init__(
         self,
         settings: DetectorSettings,
-        lineup: Lineup,
+        detector_set: DetectorSet,
         gaps: Gaps,
         previous_index: int,
-        namer: Namer,
+        labeller: Labeller,
     ) -> None:
         self.gaps = gaps
         self.progress = Progress(seen=0, warm_at=settings.warmup_length)
@@ -50,8 +49,8 @@ class Engine:
         self.on_profile: Callable[[Profile], None] | None = None
         self.on_state: Callable[[StateGuess], None] | None = None
         self._settings = settings
-        self._lineup = lineup
-        self._namer = namer
+        self._detector_set = detector_set
+        self._labeller = labeller
         self._window = Window(gaps.channels, settings.window)
         self._detectors: list[Detector] = []  # There are none in a warm-up.
 
@@ -61,13 +60,13 @@ class Engine:
         return self.gaps.kept > 0 and not self.ended
 
     @property
-    def due(self) -> int:
+    def until_report(self) -> int:
         """At least how many more samples it takes before anything can be reported."""
         if not self.running:
             return 1
         count, warming_up = self._window.count, self.progress.width is None
-        due = self.progress.warm_at - count if warming_up else STRIDE - count % STRIDE
-        return min(due, self._window.size - self.gaps.missing)
+        needed = self.progress.warm_at - count if warming_up else STRIDE - count % STRIDE
+        return min(needed, self._window.size - self.gaps.missing)
 
     @property
     def nbytes(self) -> int:
@@ -84,8 +83,8 @@ class Engine:
             return self.gaps.next_index
         seen = self.progress.seen if self.progress.width else self.gaps.kept
         start = self.progress.segment_start
-        if self._settings.max_states and not self._namer.settled:
-            start = min(start, self._namer.start)  # A change that is not reported lies between.
+        if self._settings.max_states and not self._labeller.final:
+            start = min(start, self._labeller.start)  # A change that is not reported lies between.
         return self.gaps.index_of(max(start, seen - self._window.size))
 
     def extend(self, samples: Floats) -> tuple[list[ChangePoint], int]:
@@ -95,7 +94,7 @@ class Engine:
         if window.count < 0:
             window.append(kept[:1])
             if len(kept):
-                self._namer.begin(0, self.gaps.index_of(0), after_change=False)
+                self._labeller.begin(0, self.gaps.index_of(0), after_change=False)
         while len(kept):
             if not window.room:
                 shift = window.compact()
@@ -112,15 +111,15 @@ class Engine:
         return found, consumed
 
     def finish(self) -> list[ChangePoint]:
-        """End any warm-up, take the last part of a stride, and give the segment a last look."""
+        """End any warm-up, take the last part of a stride, and give the segment a final check."""
         if not self.running:
             return []
         self.ended = True
         found = self._run(self._window.count)
-        if missed := self._last_look(self._window.count):
+        if missed := self._final_check(self._window.count):
             found += self._report(missed)
             self._restart()
-        self._look(self._window.count, last=True)
+        self._update_state(self._window.count, last=True)
         return [replace(change, detected_index=self.gaps.next_index - 1) for change in found]
 
     def profile(self) -> Profile:
@@ -145,8 +144,8 @@ class Engine:
         """Add the run's state."""
         self.gaps.save(stored)
         if self.gaps.kept:
-            window = self._window
-            stored.header["progress"] = dict(vars(self.progress))
+            window, values = self._window, vars(self.progress).values()
+            stored.header["progress"] = dict(zip(STORED_NAMES, values, strict=True))
             first = max(window.offset, window.count - window.retained)
             save_samples(stored, window.between(first, window.count))
         for detector in self._detectors:
@@ -162,7 +161,7 @@ class Engine:
         require(not (abs(samples) > LARGEST).any(), "bad samples")
         self._window.offset = self._window.count = count - samples.shape[1]
         self._window.append(samples.T)
-        self.progress = Progress(**stored.header["progress"])
+        self.progress = Progress(*(stored.header["progress"][name] for name in STORED_NAMES))
         self.progress.check(self._window)
         self._start_detectors()
         for detector in self._detectors:
@@ -177,12 +176,12 @@ class Engine:
                 if self._window.count < progress.warm_at and not self.ended:
                     return found
                 self._end_warmup()
-            if progress.seen >= self._namer.due:
-                self._look(progress.seen)
+            if progress.seen >= self._labeller.next_update:
+                self._update_state(progress.seen)
             if progress.seen >= until:
                 return found
-            if findings := self._advance(min(until, self._namer.due)):
-                found += self._report([*self._last_look(findings[0].position), *findings])
+            if detections := self._advance(min(until, self._labeller.next_update)):
+                found += self._report([*self._final_check(detections[0].position), *detections])
                 if settings.relearn_width and isinstance(settings.width, str):
                     progress.warm_up_again(settings.warmup_length)
                 self._restart()
@@ -192,70 +191,71 @@ class Engine:
         progress.warm_at = min(progress.warm_at, window.count)
         window.fill_late_channels(progress.warm_at)
         samples = window.between(progress.seen, progress.warm_at)
-        progress.width = self._lineup.choose_width(samples, self._settings)
+        progress.width = self._detector_set.choose_width(samples, self._settings)
         self._start_detectors()
 
     def _start_detectors(self) -> None:
         self._detectors = [
             new(self._settings, self._window, self.progress)
-            for new in self._lineup.detectors
+            for new in self._detector_set.classes
             if self.progress.width and any(map(self._settings.reports, new.kinds))
         ]
 
-    def _advance(self, until: int) -> list[Finding]:
-        """Go on to ``until``, or to the first alarm, and ask those that raised it."""
-        alarms = []
+    def _advance(self, until: int) -> list[Detection]:
+        """Go on to ``until``, or to the first possible change, and ask those that saw it."""
+        stops = []
         for detector in self._detectors:
-            until, alarmed = detector.scan(until, self.threads)
-            if alarmed:
-                alarms.append((until, detector))
+            until, stopped = detector.scan(until, self.threads)
+            if stopped:
+                stops.append((until, detector))
         self.progress.seen = until
-        for position, detector in alarms:
-            if position == until and (findings := detector.findings()):
-                if findings := self._unexpected(detector, findings):
-                    return findings
+        for position, detector in stops:
+            if position == until and (detections := detector.detections()):
+                if detections := self._unexpected(detector, detections):
+                    return detections
                 detector.dismiss()
         return []
 
-    def _unexpected(self, finder: Detector, findings: list[Finding]) -> list[Finding]:
+    def _unexpected(self, finder: Detector, detections: list[Detection]) -> list[Detection]:
         others = [detector for detector in self._detectors if detector is not finder]
-        return [one for one in findings if not any(other.expects(one) for other in others)]
+        return [one for one in detections if not any(other.expects(one) for other in others)]
 
-    def _last_look(self, stop: int) -> list[Finding]:
+    def _final_check(self, stop: int) -> list[Detection]:
         """What the first detector that has any left finds, so that no change is found twice."""
         start = self.progress.segment_start
-        missed = (self._unexpected(one, one.last_look(start, stop)) for one in self._detectors)
+        missed = (self._unexpected(one, one.final_check(start, stop)) for one in self._detectors)
         return next(filter(None, missed), [])
 
-    def _report(self, findings: list[Finding]) -> list[ChangePoint]:
-        """Start a new segment at each finding, and report those of the kinds that are on."""
-        progress, found = self.progress, []
-        stops = [finding.position for finding in findings[1:]] + [progress.seen]
-        for finding, stop in zip(findings, stops, strict=True):
-            if self._settings.reports(finding.kind):
-                found.append(self._named(self._describe(finding, stop), finding.position, stop))
+    def _report(self, detections: list[Detection]) -> list[ChangePoint]:
+        """Start a new segment at each detection, and report those of the kinds that are on."""
+        progress, size, found = self.progress, self._window.size, []
+        stops = [detection.position for detection in detections[1:]] + [progress.seen]
+        for detection, stop in zip(detections, stops, strict=True):
+            if self._settings.reports(detection.kind):
+                change = self._describe(detection, stop)
+                found.append(self._labelled(change, detection.position, stop))
                 self.previous_index = found[-1].index
                 if self.on_profile:
                     self.on_profile(self.profile())
-            progress.segment_start = finding.position
-            progress.cuts = after_cut(progress.cuts, finding, self._window.size)
+            progress.segment_start = detection.position
+            progress.boundaries = boundaries_after(progress.boundaries, detection, size)
         return found
 
-    def _describe(self, finding: Finding, stop: int) -> ChangePoint:
-        """The finding closes the current segment, and begins one that is known up to ``stop``."""
-        window, position, channels = self._window, finding.position, finding.channels
+    def _describe(self, detection: Detection, stop: int) -> ChangePoint:
+        """The detection closes the current segment, and begins one that is known up to ``stop``."""
+        window, position, channels = self._window, detection.position, detection.channels
         known = self.progress.known(window)
-        # A finding from early in the stride may lie just before the window as it is now.
+        # A detection from early in the stride may lie just before the window as it is now.
         start = max(self.progress.segment_start, min(known.start, position - 1))
         for detector in self._detectors if window.channels > 1 else ():
-            channels |= detector.changed_channels(finding, start, stop)
+            channels |= detector.changed_channels(detection, start, stop)
         before, after = window.between(start, position), window.between(position, stop)
         return ChangePoint(
             index=self.gaps.index_of(position),
             detected_index=self.gaps.index_of(known.stop - 1),
-            kind=finding.kind,
-            score=finding.score,
-            p_value=finding.p_value,
+            kind=detection.kind,
+            score=detection.score,
+            p_value=detection.p_value,
             segment_start=self.previous_index,
             width=self.progress.width or 0,
             channels=tuple(sorted(channels)),
@@ -265,43 +265,42 @@ class Engine:
             spread_after=tuple(after.std(axis=1).tolist()),
         )
 
-    def _named(self, change: ChangePoint, position: int, stop: int) -> ChangePoint:
-        """Have the namer close the old segment, and look at the new one up to ``stop``."""
-        namer = self._namer
+    def _labelled(self, change: ChangePoint, position: int, stop: int) -> ChangePoint:
+        """Have the labeller close the old segment, and guess at the new one up to ``stop``."""
+        labeller = self._labeller
         if not self._settings.max_states:
-            namer.begin(position, change.index, after_change=True)
+            labeller.begin(position, change.index, after_change=True)
             return change
         self._close(position, stop)
-        before = namer.state
-        namer.begin(position, change.index, after_change=True)
-        self._look(stop)
-        return replace(
-            change, state_before=before, state_after=namer.state, seen_before=namer.seen_before
-        )
+        before = labeller.state
+        labeller.begin(position, change.index, after_change=True)
+        self._update_state(stop)
+        after, seen = labeller.state, labeller.seen_before
+        return replace(change, state_before=before, state_after=after, seen_before=seen)
 
-    def _look(self, stop: int, *, last: bool = False) -> None:
-        """Show the namer the running segment up to ``stop``, and pass on a new guess."""
-        namer, earlier = self._namer, self._namer.state
+    def _update_state(self, stop: int, *, last: bool = False) -> None:
+        """Show the labeller the running segment up to ``stop``, and pass on a new guess."""
+        labeller, earlier = self._labeller, self._labeller.state
         if last:
             self._close(stop, stop)
         else:
-            namer.look(self._samples_to_name(stop), stop, self._settings)
-        if self.on_state and namer.state not in (None, earlier):
+            labeller.update(self._segment_until(stop), stop, self._settings)
+        if self.on_state and labeller.state not in (None, earlier):
             newest = self.gaps.index_of(self.progress.known(self._window).stop - 1)
-            self.on_state(namer.guess(newest))
+            self.on_state(labeller.guess(newest))
 
     def _close(self, position: int, stop: int) -> None:
-        """Show the namer a segment that ends here, and what lies around it."""
-        namer, window = self._namer, self._window
-        start = namer.start - sum(namer.pieces[-1:])
+        """Show the labeller a segment that ends here, and what lies around it."""
+        labeller, window = self._labeller, self._window
+        start = labeller.start - sum(labeller.fragments[-1:])
         known = self.progress.known(window).start <= start < position
-        before = window.between(start, namer.start) if known else window.between(stop, stop)
+        before = window.between(start, labeller.start) if known else window.between(stop, stop)
         after = window.between(position, stop)
-        namer.close(self._samples_to_name(position), before, after, self._settings)
+        labeller.close(self._segment_until(position), before, after, self._settings)
 
-    def _samples_to_name(self, stop: int) -> Floats:
+    def _segment_until(self, stop: int) -> Floats:
         oldest = min(self.progress.known(self._window).start, stop - 1)
-        return self._window.between(max(min(self._namer.start, stop - 1), oldest), stop)
+        return self._window.between(max(min(self._labeller.start, stop - 1), oldest), stop)
 
     def _restart(self) -> None:
         for detector in self._detectors:

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ..kernels.jit import Floats
 from ..settings import MAX_CHANNELS
-from .stored import Stored, are_counts, require
+from ..stored import Stored, are_counts, require
 
 # The last value stands in for this many missing samples in a row. The rest are skipped.
 BRIDGED = 8

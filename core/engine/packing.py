@@ -2,11 +2,9 @@
 
 Sensors mostly send a few decimals. Such a channel is stored as unsigned *codes*, where
 ``sample = (base + code) / 10**decimals``. Division rounds as a parser of decimals does, so that
-gives the very same float. The *misfits*, such as -0.0, NaN or a glitch, are listed beside the
+gives the very same float. The *exceptions*, such as -0.0, NaN or a glitch, are listed beside the
 codes. Any other channel is stored as float32 if that loses nothing, or else as it is.
 """
-
-from __future__ import annotations
 
 from typing import Any, NamedTuple
 
@@ -14,21 +12,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.jit import Floats
-from .stored import Stored, are_counts, require
+from ..stored import Stored, are_counts, require
 
 _SCALES = np.array([float(10**decimals) for decimals in range(10)])
 # About so many samples choose the number of decimals.
 _PROBES = 48
 # Whole numbers up to this, and the differences between them, are exact as floats.
 _EXACT = 2**52
-_BYTES_PER_MISFIT = 12
+_PER_EXCEPTION = 12  # Bytes.
 
 
 class _Coded(NamedTuple):
     decimals: int
     base: int
     codes: NDArray[Any]
-    misfits: NDArray[np.intp]
+    exceptions: NDArray[np.intp]
 
 
 def save_samples(stored: Stored, channels: Floats) -> None:
@@ -37,11 +35,11 @@ def save_samples(stored: Stored, channels: Floats) -> None:
     for channel, samples in enumerate(channels):
         plain = stored.arrays[f"samples {channel}"] = _narrowed(samples)
         coded = _coded(samples)
-        if coded and coded.codes.nbytes + _BYTES_PER_MISFIT * len(coded.misfits) < plain.nbytes:
+        if coded and coded.codes.nbytes + _PER_EXCEPTION * len(coded.exceptions) < plain.nbytes:
             forms[str(channel)] = [coded.decimals, coded.base]
             stored.arrays[f"samples {channel}"] = coded.codes
-            stored.arrays[f"misfit slots {channel}"] = coded.misfits.astype(np.uint32)
-            stored.arrays[f"misfits {channel}"] = samples[coded.misfits]
+            stored.arrays[f"misfit slots {channel}"] = coded.exceptions.astype(np.uint32)
+            stored.arrays[f"misfits {channel}"] = samples[coded.exceptions]
 
 
 def load_samples(stored: Stored, channels: int, count: int) -> Floats:
@@ -76,12 +74,12 @@ def _coded(samples: Floats) -> _Coded | None:
     if 2 * fitting[decimals] < len(probes):
         return None
     wholes, fits = _wholes(samples, _SCALES[decimals])
-    misfits = np.flatnonzero(~fits)
-    wholes[misfits] = wholes[fits.argmax()]
+    exceptions = np.flatnonzero(~fits)
+    wholes[exceptions] = wholes[fits.argmax()]
     base = int(wholes.min())
     wholes -= base
     code_type = np.min_scalar_type(int(wholes.max()))
-    return _Coded(decimals, base, wholes.astype(code_type), misfits)
+    return _Coded(decimals, base, wholes.astype(code_type), exceptions)
 
 
 def _wholes(samples: Floats, scale: Floats) -> tuple[Floats, NDArray[np.bool_]]:

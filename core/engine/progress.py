@@ -4,27 +4,29 @@ In the *warm-up*, samples are only collected. At its end the width is chosen, an
 those samples from the start.
 """
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
 
+from ..samples import STRIDE
 from ..settings import WIDTHS_PER_WINDOW
-from .finding import Finding
-from .stored import are_counts, require
-from .window import STRIDE, Window
+from ..stored import are_counts, require
+from .detection import Detection
+from .window import Window
+
+# The fields of ``Progress``, in order, as the segmenter's bytes name them.
+STORED_NAMES = ("seen", "warm_at", "segment_start", "cuts", "width", "usual")
 
 
 @dataclass
 class Progress:
-    """It counts samples by position. The segmenter's bytes hold these fields by name."""
+    """It counts samples by position."""
 
     seen: int  # The detectors have taken the samples before this.
     warm_at: int  # The warm-up ends, or ended, here.
     segment_start: int = 0
-    # The *cuts*: where the latest segments surely begin, as far back as only their levels differ.
-    cuts: list[int] = field(default_factory=lambda: [0])
+    # Where the latest segments surely begin, as far back as only their levels differ.
+    boundaries: list[int] = field(default_factory=lambda: [0])
     width: int | None = None  # None in a warm-up.
     # The stream's usual statistic, which a detector leaves here for its successor after a warm-up.
     usual: float = 0.0
@@ -38,25 +40,26 @@ class Progress:
         """Begin a warm-up with the current segment. It holds at least all that is known."""
         self.warm_at = max(self.segment_start + length, self.seen, self.warm_at)
         self.seen, self.width, self.usual = self.segment_start, None, 0.0
-        self.cuts = self.cuts[-1:]
+        self.boundaries = self.boundaries[-1:]
 
     def check(self, window: Window) -> None:
         """Refuse stored progress that does not fit the window."""
         seen, warm_at, start, count = self.seen, self.warm_at, self.segment_start, window.count
-        counters = are_counts(seen, warm_at, start, *self.cuts)
+        counters = are_counts(seen, warm_at, start, *self.boundaries)
         require(counters and math.isfinite(self.usual), "a counter is invalid")
         if self.width is None:
             valid = start == seen <= count < warm_at <= seen + window.size
         else:
             valid = are_counts(self.width) and 3 <= self.width <= window.size // WIDTHS_PER_WINDOW
             valid &= count - STRIDE < seen <= count and max(warm_at, start) <= count
-        valid &= self.cuts == sorted(self.cuts) and start <= self.cuts[-1] <= count + window.size
+        valid &= self.boundaries == sorted(self.boundaries)
+        valid &= start <= self.boundaries[-1] <= count + window.size
         require(valid, "the progress does not fit the samples")
 
 
-def after_cut(cuts: list[int], finding: Finding, window: int) -> list[int]:
-    """The cuts once a finding has begun a segment, without those that have left the window."""
-    cut = finding.position + finding.blur
-    if finding.kind != "level":
-        return [cut]
-    return [*cuts[max(bisect_right(cuts, cut - window) - 1, 0) :], cut]
+def boundaries_after(boundaries: list[int], detection: Detection, window: int) -> list[int]:
+    """Those once a detection has begun a segment, without any that have left the window."""
+    boundary = detection.position + detection.uncertainty
+    if detection.kind != "level":
+        return [boundary]
+    return [*boundaries[max(bisect_right(boundaries, boundary - window) - 1, 0) :], boundary]

@@ -1,17 +1,11 @@
 """The sliding window: recent samples of every channel, in a buffer with slack."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..kernels.jit import Floats
-from ..kernels.lanes import LANES
+from ..kernels.vectors import LANES
+from ..samples import STRIDE
 
-# Detectors act only at the end of each *stride* of this many samples, counted from the run's
-# start, so that it cannot matter how many samples a caller gives at once.
-STRIDE = 32
-# Samples are *flat* if their spread is within this rounding error of their magnitude.
-FLAT = 2.0**-48
 # Kernels load whole vectors, and so read past the newest sample.
 _PADDING = 2 * LANES
 

@@ -1,7 +1,5 @@
 """How kernels are compiled."""
 
-from __future__ import annotations
-
 import pickle
 import zlib
 from collections.abc import Callable, Iterator

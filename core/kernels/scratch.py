@@ -1,7 +1,5 @@
 """Working space for kernels. Each thread has one, which all its streams share."""
 
-from __future__ import annotations
-
 import threading
 
 import numpy as np

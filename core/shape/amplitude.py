@@ -1,7 +1,5 @@
 """Whether a change that the k-NN found is one of shape, or only of amplitude."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..engine.window import Window
@@ -9,7 +7,7 @@ from ..kernels.jit import Floats
 from ..presets import Preset
 from ..settings import DetectorSettings
 from .neighbourhood import Neighbourhood
-from .rules import geometry_of
+from .rules import config_of
 
 # Spreads that differ by less than this factor count as the same.
 _SAME_SPREAD = 1.2
@@ -38,7 +36,7 @@ def is_change_of_scale(
     settings = DetectorSettings(similarity="pearson", window=max(2 * length, 110))
     window = Window(1, settings.window)
     window.append(np.concatenate([before[:1], before, after])[:, None])
-    near = Neighbourhood(window, geometry_of(settings, preset, width))
+    near = Neighbourhood(window, config_of(settings, preset, width))
     n_rows = max(2 * length - width + 1, 0)
     near.search(0, n_rows)
     return bool(near.separations(0, length, n_rows)[0] < _SEPARATED)

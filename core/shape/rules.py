@@ -1,7 +1,5 @@
 """From the settings and their preset to the numbers that the kernels go by."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -11,18 +9,18 @@ from ..settings import DetectorSettings
 from .knn.similarity import SIMILARITIES
 from .profile import SCORES
 from .significance import RESAMPLINGS, Test, critical_z
-from .votes import Geometry
+from .votes import KnnConfig
 
 # The fewest patterns on either side of a split.
 MARGIN = 5
 # Drift is measured well in a range of this many patterns.
 _LONG_RANGE = 300
-# With a floor for more channels than this, one alone could not show even a plain change.
+# With a threshold for more channels than this, one alone could not show even a plain change.
 _MANY_CHANNELS = 10
 
 
 class Criteria(NamedTuple):
-    """When a peak becomes a finding. ``Preset`` explains the fields that have no remark here."""
+    """When a peak becomes a detection. ``Preset`` explains the fields that have no remark here."""
 
     test: Test
     score: int
@@ -31,18 +29,18 @@ class Criteria(NamedTuple):
     recent: int
     drift: float
     long_drift: float  # As a statistic.
-    expiry: float  # The floor's rise once a whole window of the segment's rows has expired.
+    expiry: float  # The threshold's rise once a whole window of the segment's rows has expired.
     usual: float
     most: float
-    single: float  # The floor's factor for one channel's profile.
-    pool: int  # The pooled profile's floor falls by its root, and its excess counts so often.
+    single: float  # The threshold's factor for one channel's profile.
+    pool: int  # The pooled profile's threshold falls by its root, and its excess counts so often.
     evidence: float
     amplitude: float  # The least statistic of a change that only amplitude shows.
 
 
-def geometry_of(settings: DetectorSettings, preset: Preset, width: int) -> Geometry:
+def config_of(settings: DetectorSettings, preset: Preset, width: int) -> KnnConfig:
     """The k-NN that these settings ask for."""
-    return Geometry(
+    return KnnConfig(
         width=width,
         exclusion=int(preset.exclusion * width),
         span=settings.window - width + 1,
@@ -77,14 +75,14 @@ def criteria_of(settings: DetectorSettings, preset: Preset, channels: int) -> Cr
 
 
 @inline
-def floor_of(
+def threshold_of(
     criteria: Criteria, factor: float, patterns: float, expired: float, drift: float
 ) -> float:
     """The statistic that chance and drift can reach, in a range that holds so many patterns.
 
     ``expired`` is how many of the segment's rows have left the window, as a share of it, up to 1.
     """
-    floor = factor * criteria.critical * math.sqrt(max(criteria.patterns / patterns, 1.0))
+    threshold = factor * criteria.critical * math.sqrt(max(criteria.patterns / patterns, 1.0))
     in_long_range = criteria.long_drift * min(patterns / _LONG_RANGE, 1.0)
-    floor += drift * (criteria.drift * floor + in_long_range)
-    return floor + criteria.expiry * expired
+    threshold += drift * (criteria.drift * threshold + in_long_range)
+    return threshold + criteria.expiry * expired

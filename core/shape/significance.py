@@ -1,7 +1,5 @@
 """The Wilcoxon rank-sum test on the votes of a split's two sides."""
 
-from __future__ import annotations
-
 import math
 from statistics import NormalDist
 from typing import NamedTuple

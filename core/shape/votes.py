@@ -7,11 +7,8 @@ says "left" exactly when that row is below s. So:
 - a right row is voted left at every s from vote + 1 to row - width.
 
 With odd k, the majority of a row's neighbours votes as their median does. Prefix sums over those
-bounds then give the paper's Algorithm 3 without reverse neighbours. docs/architecture.md has a
-diagram.
+bounds then give the paper's Algorithm 3 without reverse neighbours. docs/kernels.md has a diagram.
 """
-
-from __future__ import annotations
 
 from typing import NamedTuple
 
@@ -20,7 +17,7 @@ import numpy as np
 from ..kernels.jit import Ints, inline, kernel
 
 
-class Geometry(NamedTuple):
+class KnnConfig(NamedTuple):
     """Which rows are neighbours, and how they vote."""
 
     width: int
@@ -41,44 +38,44 @@ class Votes(NamedTuple):
     # Also by rank, before the slot: the best first. A neighbour before the rows in use has
     # *expired*, and counts as left of every split.
     neighbours: Ints
-    agrees: Ints  # Votes on left rows that start to say left.
+    left_correct: Ints  # Votes on left rows that start to say left.
     # Votes on right rows that start to say left, less those whose rows stop being right rows.
-    strays: Ints
+    right_wrong: Ints
 
 
 @inline
 def votes_in(votes: Votes, channel: int) -> Votes:
     """The arrays of one channel."""
-    return Votes(votes.neighbours[channel], votes.agrees[channel], votes.strays[channel])
+    return Votes(votes.neighbours[channel], votes.left_correct[channel], votes.right_wrong[channel])
 
 
 @inline
 def tally(votes: Votes, width: int, row: int, vote: int, count: int) -> None:
     """Add a vote on one channel's row (count 1), or take it back (count -1)."""
-    votes.agrees[np.uint64(max(row, vote))] += count  # Unsigned: no wrap-around checks.
+    votes.left_correct[np.uint64(max(row, vote))] += count  # Unsigned: no wrap-around checks.
     if vote < row - width:
-        votes.strays[np.uint64(vote)] += count
-        votes.strays[np.uint64(row - width)] -= count
+        votes.right_wrong[np.uint64(vote)] += count
+        votes.right_wrong[np.uint64(row - width)] -= count
 
 
 @inline
-def tally_row(votes: Votes, geometry: Geometry, row: int, count: int) -> None:
+def tally_row(votes: Votes, config: KnnConfig, row: int, count: int) -> None:
     """Add or take back all the votes on one channel's row."""
     neighbours = votes.neighbours[:, np.uint64(row)]
-    if geometry.majority:
-        tally(votes, geometry.width, row, _median(neighbours), count)
+    if config.majority:
+        tally(votes, config.width, row, _median(neighbours), count)
     else:
-        for rank in range(geometry.k):
-            tally(votes, geometry.width, row, int(neighbours[rank]), count)
+        for rank in range(config.k):
+            tally(votes, config.width, row, int(neighbours[rank]), count)
 
 
 @kernel
-def tally_rows(votes: Votes, geometry: Geometry, start: int, stop: int, count: int) -> None:
+def tally_rows(votes: Votes, config: KnnConfig, start: int, stop: int, count: int) -> None:
     """Add or take back the votes on a range of rows, in every channel."""
-    for channel in range(len(votes.agrees)):
+    for channel in range(len(votes.left_correct)):
         own = votes_in(votes, channel)
         for row in range(start, stop):
-            tally_row(own, geometry, row, count)
+            tally_row(own, config, row, count)
 
 
 @inline

@@ -4,11 +4,10 @@ The two halves of a slow wave differ. A short row of a square or noisy wave show
 a wave whose period is no whole number of samples has a *beat*: it slowly moves against the clock.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..kernels.jit import Floats
+from ..samples import detrended
 
 # A wave shows at least this many periods, which A B A B A does not.
 _REPEATS = 3
@@ -102,8 +101,7 @@ def _correlations(samples: Floats, longest: int) -> Floats:
     """By lag, without a trend, and zero until the signal has swung to its other side."""
     if not len(samples := _standardised(samples)):
         return samples
-    steps = np.arange(len(samples)) - (len(samples) - 1) / 2
-    level = samples - steps * (steps @ samples) / (steps @ steps)
+    level = detrended(samples)
     energies = np.cumsum(level**2)
     overlaps = energies[::-1] + energies[-1] - energies + level**2
     correlations = (2 * autocorrelation(level) / (overlaps + 1e-9))[: longest + 1]

@@ -1,7 +1,5 @@
 """Learning the width from the warm-up, by the four methods that the paper studies."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -68,17 +66,17 @@ def _suss(samples: Floats) -> int:
 @kernel
 def _suss_distance(samples: Floats, size: int, spread: float, scratch: Floats) -> float:
     """The mean distance of each window's mean, spread and range from (0, spread, 1)."""
-    # A window's extremes are those of one piece's tail and the next piece's head (van Herk).
+    # A window's extremes are those of one block's tail and the next block's head (van Herk).
     count = len(samples)
-    for piece in range(0, count, size):
+    for block in range(0, count, size):
         low, high = np.inf, -np.inf
-        for position in range(min(piece + size, count) - 1, piece - 1, -1):
+        for position in range(min(block + size, count) - 1, block - 1, -1):
             low, high = min(low, samples[position]), max(high, samples[position])
             scratch[0, position], scratch[1, position] = low, high
     total = squares = distances = 0.0
-    for piece in range(0, count, size):
+    for block in range(0, count, size):
         low, high = np.inf, -np.inf
-        for position in range(piece, min(piece + size, count)):
+        for position in range(block, min(block + size, count)):
             value, first = samples[position], position - size + 1
             low, high = min(low, value), max(high, value)
             total, squares = total + value, squares + value * value

@@ -1,7 +1,5 @@
 """A recording's segments, from what was reported as its samples came."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Protocol
 

@@ -1,14 +1,12 @@
 """From samples to the values that are searched for a change: one for each *block* of samples."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.jit import Floats, inline, kernel
-from ..kernels.lanes import (
+from ..kernels.vectors import (
     LANES,
     above,
     fill,
@@ -167,19 +165,19 @@ def _block_sum(
 
 
 @kernel
-def remove_levels(values: Floats, cuts: NDArray[np.int64], first: int, size: int) -> int:
+def remove_levels(values: Floats, boundaries: NDArray[np.int64], first: int, size: int) -> int:
     """Centre the blocks of each earlier segment, and return the current segment's first block.
 
-    The blocks begin at position ``first``. One that holds a cut becomes 0.
+    The blocks begin at position ``first``. One that holds a boundary becomes 0.
     """
     start = 0
-    for cut in cuts:
-        if cut > first:
-            stop = max((cut - first) // size, start)
+    for boundary in boundaries:
+        if boundary > first:
+            stop = max((boundary - first) // size, start)
             mean = values[start:stop].sum() / max(stop - start, 1)
             for block in range(start, stop):
                 values[block] -= mean
-            start = -((first - cut) // size)
+            start = -((first - boundary) // size)
             for block in range(stop, start):
                 values[block] = 0.0
     return start

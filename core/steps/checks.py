@@ -3,17 +3,16 @@
 Each measure here is a multiple of the least that counts, so 1 is the threshold.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.jit import Floats
+from ..samples import detrended
 from .blocks import measure, remove_levels
 from .fit import BEND
-from .screen import Alarm
+from .screen import Candidate
 
 # The least change of the mean, in standard deviations, and of the log spread. Each has a bound, and
 # a second one that is divided by the root of the number of samples on the shorter side.
@@ -40,7 +39,7 @@ def step_size(before: Floats, after: Floats, quantum: float) -> float:
 def bend_size(before: Floats, after: Floats, turn: float, quantum: float) -> float:
     """How large a bend is, whose slope changes by ``turn`` a sample."""
     height = abs(turn) * math.sqrt(len(before) * len(after)) * _BEND_WORTH
-    return _size(height, _without_line(before), _without_line(after), quantum)
+    return _size(height, detrended(before), detrended(after), quantum)
 
 
 def growth_size(before: Floats, after: Floats, quantum: float) -> float:
@@ -71,28 +70,28 @@ def is_plain(before: Floats, after: Floats) -> bool:
     return bool(_PLAIN * spread < abs(after.mean() - before.mean()) and spread <= _WHITE * white)
 
 
-def rarity(alarm: Alarm, clean: Floats, end: int, cuts: NDArray[np.int64]) -> float:
+def rarity(candidate: Candidate, clean: Floats, end: int, boundaries: NDArray[np.int64]) -> float:
     """How unusual a change is among these despiked samples, which stop at position ``end``.
 
     A *contrast* is the difference between the means of two adjacent stretches, each as long as the
     change's shorter side. With the known changes taken out, the *usual* contrast is the one that a
     quarter of all exceed, and the *rare* one a hundredth.
     """
-    size = alarm.size
+    size = candidate.size
     count = len(clean) // size
     values = np.empty(count)
-    measure(clean[len(clean) - count * size :], size, alarm.feature, np.empty(count), values)
-    after = (end - alarm.position) // size
-    reach, place = min(after, (alarm.position - alarm.start) // size), count - after
+    measure(clean[len(clean) - count * size :], size, candidate.feature, np.empty(count), values)
+    after = (end - candidate.position) // size
+    reach, place = min(after, (candidate.position - candidate.start) // size), count - after
     height = values[place : place + reach].mean() - values[place - reach : place].mean()
     reach = min(reach, count // 4)  # Longer stretches would be too few to compare.
-    if alarm.model == BEND:
-        values[place:] -= alarm.effect * np.arange(after)
-        height = alarm.effect * reach * _BEND_WORTH
+    if candidate.model == BEND:
+        values[place:] -= candidate.effect * np.arange(after)
+        height = candidate.effect * reach * _BEND_WORTH
     else:
         values[place:] -= height
-    current = values[remove_levels(values, cuts, end - count * size, size) :]
-    current[:] = _without_line(current) if alarm.model == BEND else current - current.mean()
+    current = values[remove_levels(values, boundaries, end - count * size, size) :]
+    current[:] = detrended(current) if candidate.model == BEND else current - current.mean()
     sums = np.concatenate([[0.0], np.cumsum(values)])
     contrasts = np.abs(sums[2 * reach :] - 2 * sums[reach:-reach] + sums[: -2 * reach]) / reach
     usual, rare = np.sort(contrasts)[[(len(contrasts) - 1) * share // 100 for share in (75, 99)]]
@@ -130,8 +129,3 @@ def _spread(before: Floats, after: Floats) -> float:
 
 def _ratio(height: float, least: float) -> float:
     return float(height / max(least, height * 1e-9, 1e-300))
-
-
-def _without_line(values: Floats) -> Floats:
-    steps, centred = np.arange(len(values)) - (len(values) - 1) / 2, values - values.mean()
-    return np.asarray(centred - steps * ((steps * centred).sum() / (steps * steps).sum()))

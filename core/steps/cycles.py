@@ -1,14 +1,12 @@
 """Regular cycles, whose edges are no changes: the past predicts their level and their timing."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.jit import Floats, inline, kernel
-from .archive import Archive
+from .history import History
 
 # A cycle is regular once it has run this many times.
 _REPEATS = 3
@@ -30,17 +28,17 @@ class Edge(NamedTuple):
     reach: int  # The samples on its shorter side.
 
 
-def is_due(edge: Edge, samples: Floats, end: int, archive: Archive) -> bool:
-    """Whether a change is part of a regular cycle, in the window's samples or in the archive."""
+def is_periodic(edge: Edge, samples: Floats, end: int, history: History) -> bool:
+    """Whether a change is part of a regular cycle, in the window's samples or in the history."""
     channel, feature, bend, position, reach = edge
     place = len(samples) - (end - position)
-    sums = _running_sums(archive.trace(samples, feature))
+    sums = _running_sums(history.trace(samples, feature))
     change = _contrast(sums, place, reach, bend)
     if _is_predicted(sums, place, reach, bend, change, _SHORTEST):
         return True
     covered = len(samples)
-    for means, first, size in archive.tiers(channel, feature, end):
-        # Blocks blur the timing, so each tier only takes the periods that finer ones cannot.
+    for means, first, size in history.means(channel, feature, end):
+        # Blocks blur the timing, so a resolution only takes the periods that finer ones cannot.
         shortest = covered // size // _REPEATS
         place = min(round((position - first) / size), len(means))  # It may lie in a part block.
         sums, per_block = _running_sums(means), change * (size if bend else 1)

@@ -1,6 +1,4 @@
-"""Turns the screen's alarms into findings of level, scale and trend."""
-
-from __future__ import annotations
+"""Turns the screen's candidates into detections of level, scale and trend."""
 
 import math
 from typing import ClassVar
@@ -8,21 +6,22 @@ from typing import ClassVar
 import numpy as np
 
 from ..change_point import Kind
+from ..engine.detection import Detection, p_value
 from ..engine.detector import Detector
-from ..engine.finding import Finding, p_value
-from ..engine.progress import Progress, after_cut
-from ..engine.stored import Stored
-from ..engine.window import STRIDE, Window
+from ..engine.progress import Progress, boundaries_after
+from ..engine.window import Window
+from ..samples import STRIDE
 from ..settings import DetectorSettings
-from .archive import Archive
+from ..stored import Stored
 from .blocks import SPREAD, despiked
 from .checks import bend_size, growth_size, is_plain, quantum_of, rarity, step_size, steps_halfway
-from .cycles import Edge, is_due
+from .cycles import Edge, is_periodic
 from .fit import BEND, STEP
+from .history import History
 from .place import place_step
-from .screen import Alarm, Search, new_alarms, new_scratch, screen
+from .screen import Candidate, Search, screen
 
-# The least evidence of an alarm. It is twice a log likelihood ratio, and so like the square of a z.
+# The least evidence of a candidate: twice a log likelihood ratio, and so like the square of a z.
 _EVIDENCE = 36.0
 # A step that blocks have shown is placed with the samples of this many on each side.
 _PLACING_BLOCKS = 6
@@ -32,80 +31,83 @@ _FEWEST_SAMPLES = 16
 _BEND_DURATIONS = 6
 # At the end of a recording shorter than this, thresholds fall with its length to this power.
 _SHORT_RECORDING, _LENIENCE = 1000, 0.3
-# The screen runs at most this far ahead, since another detector's finding voids that work.
+# The screen runs at most this far ahead, since a change of another kind voids that work.
 _LEAD = 32 * STRIDE
 
 
 class StepDetector(Detector):
-    """Finds steps and bends that are abrupt, last, are large and unusual, and were not due."""
+    """Finds steps and bends that are abrupt, lasting, large, unusual and not periodic."""
 
     kinds: ClassVar[tuple[Kind, ...]] = ("level", "scale", "trend")
 
     def __init__(self, settings: DetectorSettings, window: Window, progress: Progress) -> None:
         self._settings, self._window, self._progress = settings, window, progress
         self._set_strictness(1.0)
-        self._archive = Archive(window, progress.seen)
+        self._history = History(window, progress.seen)
         self._end = 0  # Where the screen stopped,
-        self._alarms: list[Alarm] = []  # and its alarms there.
+        self._candidates: list[Candidate] = []  # and its candidates there.
 
     @property
     def nbytes(self) -> int:
-        """The archive is all that it keeps."""
-        return self._archive.nbytes
+        """The history is all that it keeps."""
+        return self._history.nbytes
 
     def scan(self, until: int, threads: int) -> tuple[int, bool]:
-        """Skip to the first stride in which the screen raises an alarm."""
+        """Skip to the first stride in which the screen finds a candidate."""
         seen = self._progress.seen
         # What the screen saw ahead of the other detectors holds, until a new segment begins.
-        if self._end <= seen or not self._alarms:
+        if self._end <= seen or not self._candidates:
             stop = min(until, seen - seen % STRIDE + _LEAD)
-            self._screen(self._progress.cuts, max(seen, self._end), stop)
+            self._screen(self._progress.boundaries, max(seen, self._end), stop)
         reached = min(self._end + -self._end % STRIDE, until)
-        self._archive.extend(seen, reached)
-        return reached, bool(self._alarms) and self._end <= reached
+        self._history.extend(seen, reached)
+        return reached, bool(self._candidates) and self._end <= reached
 
     def restart(self) -> None:
         """Forget what the screen saw ahead."""
-        self._end, self._alarms = 0, []
+        self._end, self._candidates = 0, []
 
-    def findings(self) -> list[Finding]:
-        """The alarms of this stride that prove to be changes. Level goes first, and scale last."""
-        found, cuts = [], self._progress.cuts
-        while alarms := sorted(self._alarms, key=lambda a: (a.feature, a.model, -a.evidence)):
-            if finding := next(filter(None, (self._test(alarm, cuts) for alarm in alarms)), None):
-                found.append(finding)
-                cuts = after_cut(cuts, finding, self._window.size)
-            self._screen(cuts, self._end, self._progress.seen)
+    def detections(self) -> list[Detection]:
+        """This stride's candidates that prove to be changes. Level goes first, and scale last."""
+        found, boundaries = [], self._progress.boundaries
+        while self._candidates:
+            self._candidates.sort(key=lambda one: (one.feature, one.model, -one.evidence))
+            tested = (self._test(candidate, boundaries) for candidate in self._candidates)
+            if detection := next(filter(None, tested), None):
+                found.append(detection)
+                boundaries = boundaries_after(boundaries, detection, self._window.size)
+            self._screen(boundaries, self._end, self._progress.seen)
         return found
 
     def save(self, stored: Stored) -> None:
-        """Add the archive."""
-        self._archive.save(stored, self._progress.seen)
+        """Add the history."""
+        self._history.save(stored, self._progress.seen)
 
     def load(self, stored: Stored) -> None:
-        """Take the archive."""
-        self._archive.load(stored, self._progress.seen)
+        """Take the history."""
+        self._history.load(stored, self._progress.seen)
 
-    def last_look(self, start: int, stop: int) -> list[Finding]:
+    def final_check(self, start: int, stop: int) -> list[Detection]:
         """A short recording has had few chances of a false alarm, so less will do at its end."""
         if not stop == self._window.count < min(_SHORT_RECORDING, self._window.size):
             return []
         self._set_strictness((stop / _SHORT_RECORDING) ** _LENIENCE)
-        self._screen(self._progress.cuts, start, stop)
-        return self.findings()
+        self._screen(self._progress.boundaries, start, stop)
+        return self.detections()
 
-    def expects(self, finding: Finding) -> bool:
-        """A change of amplitude is due if it is so in every channel, as on a weekend."""
-        position, end = finding.position, self._progress.seen
-        # Its blur is two widths, and the change's sides are five at least.
-        reach = min(end - position, position - self._oldest(end), 3 * finding.blur)
-        edges = (Edge(channel, SPREAD, False, position, reach) for channel in finding.channels)
-        return finding.kind == "scale" and reach > 0 and all(self._is_due(e, end) for e in edges)
+    def expects(self, detection: Detection) -> bool:
+        """A change of amplitude is periodic if it is so in every channel, as on a weekend."""
+        position, end = detection.position, self._progress.seen
+        # Its uncertainty is two widths, and the change's sides are five at least.
+        reach = min(end - position, position - self._oldest(end), 3 * detection.uncertainty)
+        edges = (Edge(channel, SPREAD, False, position, reach) for channel in detection.channels)
+        periodic = (self._is_periodic(edge, end) for edge in edges)
+        return detection.kind == "scale" and reach > 0 and all(periodic)
 
-    def changed_channels(self, finding: Finding, start: int, stop: int) -> frozenset[int]:
+    def changed_channels(self, detection: Detection, start: int, stop: int) -> frozenset[int]:
         """The channels whose level or scale plainly steps at a change that was already found."""
-        reach = min(finding.position - start, stop - finding.position) // 4 * 4
-        samples = self._window.between(finding.position - reach, finding.position + reach)
+        reach = min(detection.position - start, stop - detection.position) // 4 * 4
+        samples = self._window.between(detection.position - reach, detection.position + reach)
         return frozenset(
             channel
             for channel in range(len(samples) if reach >= _FEWEST_SAMPLES else 0)
@@ -124,49 +126,43 @@ class StepDetector(Detector):
         evidence = _EVIDENCE * self._strictness
         self._search = Search(settings.window, level, scale, trend, *durations, evidence)
 
-    def _screen(self, cuts: list[int], end: int, until: int) -> None:
-        window = self._window
-        starts, scratch = np.array(cuts, np.int64), new_scratch(window.size)
-        alarms = new_alarms(window.channels)
-        self._end, raised = screen(
-            window.samples, window.offset, starts, self._search, scratch, alarms, end, until
-        )
-        self._alarms = [Alarm(*alarm) for alarm in alarms[:raised].tolist()] if raised else []
+    def _screen(self, boundaries: list[int], end: int, until: int) -> None:
+        self._end, self._candidates = screen(self._window, boundaries, self._search, end, until)
 
     def _oldest(self, end: int) -> int:
         """The window's start, which lies further on while a warm-up's samples are being taken."""
         return max(max(end, self._progress.warm_at) - self._window.size, 0)
 
-    def _is_due(self, edge: Edge, end: int) -> bool:
+    def _is_periodic(self, edge: Edge, end: int) -> bool:
         samples = self._window.between(self._oldest(end), end)[edge.channel]
-        return not self._settings.cycle_edges and is_due(edge, samples, end, self._archive)
+        return not self._settings.cycle_edges and is_periodic(edge, samples, end, self._history)
 
-    def _test(self, alarm: Alarm, cuts: list[int]) -> Finding | None:
-        """The finding, if an alarm at which the screen has stopped passes every check."""
-        end = self._end
-        samples = self._window.between(max(cuts[0], self._oldest(end)), end)[alarm.channel]
-        clean, quantum = despiked(samples), quantum_of(samples, len(cuts) - 1)
-        before, after = np.split(clean[alarm.start - end :], [alarm.position - alarm.start])
+    def _test(self, candidate: Candidate, boundaries: list[int]) -> Detection | None:
+        """The detection, if a candidate at which the screen has stopped passes every check."""
+        end, (channel, feature, model, block, start, position, effect, _) = self._end, candidate
+        samples = self._window.between(max(boundaries[0], self._oldest(end)), end)[channel]
+        clean, quantum = despiked(samples), quantum_of(samples, len(boundaries) - 1)
+        before, after = np.split(clean[start - end :], [position - start])
         kind: Kind
-        if alarm.feature == SPREAD:
-            kind, size = "scale", growth_size(before, after, quantum) * np.sign(alarm.effect)
-        elif alarm.model == BEND:
-            kind, size = "trend", bend_size(before, after, alarm.effect / alarm.size, quantum)
+        if feature == SPREAD:
+            kind, size = "scale", growth_size(before, after, quantum) * np.sign(effect)
+        elif model == BEND:
+            kind, size = "trend", bend_size(before, after, effect / block, quantum)
         else:
             kind, size = "level", step_size(before, after, quantum)
         if size < self._strictness:
             return None
         # Where a stream is known to step, those that went unreported must not make the next usual.
-        plain = kind == "level" and len(cuts) > 1 and is_plain(before, after)
-        rare = rarity(alarm, clean, end, np.array(cuts, np.int64))
+        plain = kind == "level" and len(boundaries) > 1 and is_plain(before, after)
+        rare = rarity(candidate, clean, end, np.array(boundaries, np.int64))
         if rare < self._strictness and not plain:
             return None
-        side = min(end - alarm.position, alarm.position - alarm.start)
-        edge = Edge(alarm.channel, alarm.feature, alarm.model == BEND, alarm.position, side)
-        if self._is_due(edge, end):  # The dearest check comes last.
+        side = min(end - position, position - start)
+        edge = Edge(channel, feature, model == BEND, position, side)
+        if self._is_periodic(edge, end):  # The dearest check comes last.
             return None
-        position, reach = alarm.position, _PLACING_BLOCKS * alarm.size
-        if alarm.model == STEP and alarm.size > 1:
+        if model == STEP and block > 1:
+            reach = _PLACING_BLOCKS * block
             position += place_step(np.concatenate([before[-reach:], after[:reach]])) - reach
-        score, z = float(size / (size + 1)), math.sqrt(alarm.evidence)
-        return Finding(position, kind, score, p_value(z), frozenset([alarm.channel]))
+        score, z = float(size / (size + 1)), math.sqrt(candidate.evidence)
+        return Detection(position, kind, score, p_value(z), frozenset([channel]))

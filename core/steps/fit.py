@@ -5,15 +5,13 @@ leaves over, as an autoregression of order 2. A random walk, a wave or any smoot
 that way with no change in it, so only what is abrupt can beat them.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.jit import Floats, inline
-from ..kernels.lanes import LANES, above, fill, greatest, head, load, store
+from ..kernels.vectors import LANES, above, fill, greatest, head, load, store
 
 STEP, BEND, CURVE = range(3)
 MOST_VALUES = 256

@@ -1,7 +1,5 @@
 """The sample at which a step lies, when blocks have shown that there is one."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,23 +1,22 @@
 """The search for abrupt changes, at every block size, as the stream goes on.
 
-A *look* fits the newest blocks of one size. Small blocks show a large change soon, and large
-blocks show a small one in the end. A change that beats its rivals there is an *alarm*.
+Each test fits the newest blocks of one size. Small blocks show a large change soon, and large
+blocks show a small one in the end. A change that beats the other models there is a candidate.
 """
-
-from __future__ import annotations
 
 from typing import NamedTuple, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.window import FLAT, STRIDE
-from ..kernels.jit import Floats, inline, kernel
-from ..kernels.lanes import LANES
+from ..engine.window import Window
+from ..kernels.jit import Floats, Ints, inline, kernel
+from ..kernels.vectors import LANES
+from ..samples import FLAT, STRIDE
 from .blocks import MEAN, SPREAD, despike, measure, remove_levels
 from .fit import BEND, CURVE, MOST_VALUES, STEP, WORK, best_fits, cost, remove_line, subtract
 
-# The blocks in a look. Sizes are the powers of 4, up to the first whose look spans the window.
+# The blocks in a test. Sizes are the powers of 4, up to the first whose test spans the window.
 _BLOCKS = MOST_VALUES
 # The fewest blocks on each side of a step, but for single samples. A bend needs three times that.
 _SIDE = 12
@@ -25,11 +24,11 @@ _SMALLEST_FOR_SPREAD = 16
 # A change must cost less than wandering by the least evidence. It must also beat a smooth curve,
 # and a step a bend or a bend a step, by these shares of that.
 _OVER_CURVE, _OVER_OTHER = 0.7, 0.3
-# The working space of a look: three rows of blocks, and that of the fit.
-_LOOK_WORK = 3 * _BLOCKS + WORK
+# The working space of a test: three rows of blocks, and that of the fit.
+_TEST_WORK = 3 * _BLOCKS + WORK
 
 
-class Alarm(NamedTuple):
+class Candidate(NamedTuple):
     """A step or a bend in one channel."""
 
     channel: int
@@ -42,8 +41,8 @@ class Alarm(NamedTuple):
     evidence: float  # How much less the change costs than wandering.
 
 
-# An alarm as an element of an array, which a kernel can fill in.
-_ALARM = np.dtype([*get_type_hints(Alarm).items()])
+# A candidate as an element of an array, which a kernel can fill in.
+_CANDIDATE = np.dtype([*get_type_hints(Candidate).items()])
 
 
 class Search(NamedTuple):
@@ -55,53 +54,54 @@ class Search(NamedTuple):
     trend: bool
     duration: int  # The fewest samples on each side of a step.
     bend_duration: int  # And of a bend.
-    evidence: float  # The least of an alarm.
+    evidence: float  # The least of a candidate.
 
 
-def new_alarms(channels: int) -> NDArray[np.void]:
-    """Room for every look at one position, under the largest window."""
-    return np.empty(16 * channels, _ALARM)
+def screen(
+    window: Window, boundaries: list[int], search: Search, end: int, until: int
+) -> tuple[int, list[Candidate]]:
+    """Test on from ``end``, up to the first position with candidates. Returns it, and them.
 
-
-def new_scratch(window: int) -> Floats:
-    """Working space for :func:`screen`: that of a look, and then despiked samples."""
-    return np.empty(_LOOK_WORK + window + 2 * LANES)
+    The last of the boundaries is the current segment's start.
+    """
+    starts = np.array(boundaries, np.int64)
+    scratch = np.empty(_TEST_WORK + window.size + 2 * LANES)  # The rest is for despiked samples.
+    out = np.empty(16 * window.channels, _CANDIDATE)  # Enough for every test at one position.
+    end, count = _screen(window.samples, window.offset, starts, search, scratch, out, end, until)
+    return end, [Candidate(*one) for one in out[:count].tolist()] if count else []
 
 
 @kernel
-def screen(
+def _screen(
     samples: Floats,
     offset: int,
-    cuts: NDArray[np.int64],
+    boundaries: Ints,
     search: Search,
     scratch: Floats,
-    alarms: NDArray[np.void],
+    candidates: NDArray[np.void],
     end: int,
     until: int,
 ) -> tuple[int, int]:
-    """Look on from ``end``, up to the first position with alarms. Returns it, and their number.
-
-    The samples begin at position ``offset``. The last of the cuts is the current segment's start.
-    """
+    """The samples begin at position ``offset``. Returns the end, and the number of candidates."""
     scratch = scratch[-np.int64(scratch.ctypes.data) % 64 // 8 :]  # Aligned vectors are quicker.
-    # A look must end after a step has lasted, and before the next one can have.
+    # A test must end after a step has lasted, and before the next one can have.
     interval, raised = STRIDE // 2, 0
     while interval > max(search.duration // 3, 1):
         interval //= 2
     while end < until and not raised:
         end = min((end // interval + 1) * interval, until)
         last = end == until and end % STRIDE > 0  # Only a stream's end falls inside a stride.
-        length, size = min(end - cuts[0], search.window), 1
+        length, size = min(end - boundaries[0], search.window), 1
         while length > 0 and (size == 1 or last or end % max(4 * size, STRIDE) == 0):
             stop, blocks = end - offset, min(_BLOCKS, length // size)
-            if end % (2 * interval) and not last and end - cuts[-1] > _BLOCKS:
-                # The short look will do every other time in a long segment.
-                blocks = min(blocks, _short_look(search, 1))
+            if end % (2 * interval) and not last and end - boundaries[-1] > _BLOCKS:
+                # The short test will do every other time in a long segment.
+                blocks = min(blocks, _short_test(search, 1))
             for channel in range(len(samples)):
                 recent = samples[channel, stop - blocks * size : stop]
-                found = _looks(recent, end, size, cuts, search, scratch, alarms[raised:])
+                found = _tests(recent, end, size, boundaries, search, scratch, candidates[raised:])
                 for slot in range(raised, raised + found):
-                    alarms[slot]["channel"] = channel
+                    candidates[slot]["channel"] = channel
                 raised += found
             if size * _BLOCKS >= length:
                 break
@@ -110,52 +110,53 @@ def screen(
 
 
 @inline
-def _looks(
+def _tests(
     samples: Floats,
     end: int,
     size: int,
-    cuts: NDArray[np.int64],
+    boundaries: Ints,
     search: Search,
     scratch: Floats,
-    alarms: NDArray[np.void],
+    candidates: NDArray[np.void],
 ) -> int:
-    """Take the looks of one size at the samples before ``end``, and count their alarms."""
-    clean, raised = scratch[_LOOK_WORK : _LOOK_WORK + len(samples)], 0
+    """Take the tests of one size at the samples before ``end``, and count their candidates."""
+    clean, raised = scratch[_TEST_WORK : _TEST_WORK + len(samples)], 0
     despike(samples, clean)
-    short = _short_look(search, size)
-    smallest = size == 1 or _short_look(search, size // 4) >= _BLOCKS
+    short = _short_test(search, size)
+    smallest = size == 1 or _short_test(search, size // 4) >= _BLOCKS
     for feature, length, wanted in (
         (MEAN, len(clean), search.level),
         (MEAN, short * size, search.level and smallest and short * size < len(clean)),
         (SPREAD, len(clean), search.scale and size >= _SMALLEST_FOR_SPREAD),
     ):
         if wanted:
-            alarm = alarms[raised]
-            alarm["feature"], alarm["size"] = feature, size
-            raised += _look(clean[len(clean) - length :], end, cuts, search, scratch, alarm)
+            candidate = candidates[raised]
+            candidate["feature"], candidate["size"] = feature, size
+            newest = clean[len(clean) - length :]
+            raised += _test(newest, end, boundaries, search, scratch, candidate)
     return raised
 
 
 @inline
-def _short_look(search: Search, size: int) -> int:
-    """The blocks of an extra look, so short that an earlier pulse cannot hide a step from it."""
+def _short_test(search: Search, size: int) -> int:
+    """The blocks of an extra test, so short that an earlier pulse cannot hide a step from it."""
     return max(search.duration * 8 // 3 // size, 64)
 
 
 @inline
-def _look(
-    clean: Floats, end: int, cuts: NDArray[np.int64], search: Search, work: Floats, alarm: np.void
+def _test(
+    clean: Floats, end: int, boundaries: Ints, search: Search, work: Floats, candidate: np.void
 ) -> bool:
-    """Fit the blocks of some despiked samples, and complete the alarm if there is one."""
-    size, feature = alarm["size"], alarm["feature"]
+    """Fit the blocks of some despiked samples, and complete the candidate if there is one."""
+    size, feature = candidate["size"], candidate["feature"]
     count, first = len(clean) // size, end - len(clean)
     side = max(-(-search.duration // size), _SIDE if size > 1 else 0)
-    if min(count, (end - cuts[-1]) // size) < 2 * side:
+    if min(count, (end - boundaries[-1]) // size) < 2 * side:
         return False
     # Earlier segments only add to what is known about the noise.
     values, spare = work[:count], work[_BLOCKS:]
     measure(clean, size, feature, spare, values)
-    start = remove_levels(values, cuts, first, size)
+    start = remove_levels(values, boundaries, first, size)
     length, sloped = count - start, feature == MEAN
     fitted, segment, residuals = values[start:], spare[:length], spare[_BLOCKS : _BLOCKS + length]
     remove_line(fitted, sloped, residuals)
@@ -168,8 +169,8 @@ def _look(
     if best.model == BEND:
         side = max(-(-search.bend_duration // size), 3 * _SIDE)
     wanted = search.trend or best.model == STEP
-    # A cut was placed to within a few samples, so a side that begins at one may seem short.
-    slack = search.duration // 3 // size if first <= cuts[-1] else 0
+    # A boundary was placed to within a few samples, so a side that begins at one may seem short.
+    slack = search.duration // 3 // size if first <= boundaries[-1] else 0
     if not wanted or length - best.place < side or best.place < side - slack:
         return False
     if best.model == STEP and not _lasts(fitted, best.place, best.sign):
@@ -188,8 +189,9 @@ def _look(
     for block in range(length):
         fitted[block] = segment[block]
     evidence = cost(values, rounding) - own
-    alarm["model"], alarm["effect"], alarm["evidence"] = best.model, effect, evidence
-    alarm["start"], alarm["position"] = first + start * size, first + (start + best.place) * size
+    candidate["model"], candidate["effect"], candidate["evidence"] = best.model, effect, evidence
+    candidate["start"] = first + start * size
+    candidate["position"] = first + (start + best.place) * size
     return evidence >= search.evidence
 
 

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from statistics import fmean, median
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...core import ChangePoint, DetectorSettings, SampleError, Segment, Segmenter, StateGuess
+from ...core import ChangePoint, DetectorSettings, SampleError, Segment, Segmenter
 from ...core.metrics import Matching, covering, match
-from ...core.states.segments import list_segments
+from ...core.segmenter import run_to_end
 from .labelled import Series
 
 Report = tuple[int, int]
@@ -78,20 +79,17 @@ def detector_for(
 ) -> Method:
     """segstream with these settings. ``advance`` hears of each block, and may raise to stop it."""
 
-    def detect(series: Series) -> Reported:
-        segmenter, points = Segmenter(settings), []
-        guesses: list[StateGuess] = []
-        segmenter.on_state = guesses.append
-        for start in range(0, len(series.samples), _BLOCK):
-            block = series.samples[start : start + _BLOCK]
-            try:
-                points += segmenter.extend(block)
-            except SampleError as error:
-                raise SampleError(f"{series.name}: {error}") from None
+    def blocks(series: Series) -> Iterator[NDArray[np.float64]]:
+        for block in np.split(series.samples, range(_BLOCK, len(series.samples), _BLOCK)):
+            yield block
             advance(len(block))
-        late = segmenter.finish()
-        named = list_segments(points + late, guesses, len(series.samples))
-        return Reported(_reports(points), _reports(late), named if settings.max_states else ())
+
+    def detect(series: Series) -> Reported:
+        try:
+            live, late, segments = run_to_end(Segmenter(settings), blocks(series))
+        except SampleError as error:
+            raise SampleError(f"{series.name}: {error}") from None
+        return Reported(_reports(live), _reports(late), segments if settings.max_states else ())
 
     return detect
 

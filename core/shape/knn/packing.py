@@ -4,31 +4,29 @@ A similarity follows from the samples of its two rows. So it is stored only wher
 expired, and computed again for the rest.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 
-from ...engine.stored import Arrays, require
-from ...kernels.jit import inline, kernel
-from ..votes import Geometry
+from ...kernels.jit import kernel
+from ...stored import Arrays, require
+from ..votes import KnnConfig
 from .lists import Knn, knn_in, similarity_of
 from .similarity import is_flat
 
 
-def pack(knn: Knn, geometry: Geometry, start: int, stop: int) -> Arrays:
+def pack(knn: Knn, config: KnnConfig, start: int, stop: int) -> Arrays:
     """The lists of the rows in these slots."""
     # Neighbours are counted from the row before the oldest, which stands for all expired ones.
     neighbours = np.maximum(knn.votes.neighbours[:, :, start:stop] - (start - 1), 0)
     expired = np.empty(neighbours.size + 1, "<f4")
     count = _gather_expired(knn, start, stop, expired)
     return {
-        "lists": neighbours.astype("<u2" if geometry.span < 2**16 else "<u4"),
+        "lists": neighbours.astype("<u2" if config.span < 2**16 else "<u4"),
         "expired": expired[:count],
     }
 
 
-def unpack(knn: Knn, geometry: Geometry, start: int, stop: int, arrays: Arrays) -> None:
+def unpack(knn: Knn, config: KnnConfig, start: int, stop: int, arrays: Arrays) -> None:
     """Fill the lists of the rows in these slots with what :func:`pack` gave."""
     if "lists" not in arrays:
         arrays = _from_format_1(arrays)
@@ -41,7 +39,7 @@ def unpack(knn: Knn, geometry: Geometry, start: int, stop: int, arrays: Arrays) 
     require(expired.shape == (count,), "the similarities do not fit the lists")
     target[...] = neighbours
     target += start - 1
-    _compare_again(knn, geometry, start, stop, expired.astype(np.float32))
+    _compare_again(knn, config, start, stop, expired.astype(np.float32))
 
 
 def _from_format_1(arrays: Arrays) -> Arrays:
@@ -66,28 +64,19 @@ def _gather_expired(knn: Knn, start: int, stop: int, out: NDArray[np.float32]) -
 
 @kernel
 def _compare_again(
-    channels: Knn, geometry: Geometry, start: int, stop: int, expired: NDArray[np.float32]
+    channels: Knn, config: KnnConfig, start: int, stop: int, expired: NDArray[np.float32]
 ) -> None:
     count = 0
     for channel in range(len(channels.samples)):
-        count += _compare_channel(knn_in(channels, channel), geometry, start, stop, expired[count:])
-
-
-@inline
-def _compare_channel(
-    knn: Knn, geometry: Geometry, start: int, stop: int, expired: NDArray[np.float32]
-) -> int:
-    """Returns how many of the expired neighbours' similarities it took."""
-    count = 0
-    for rank in range(geometry.k):
-        neighbours, similarities = knn.votes.neighbours[rank], knn.similarities[rank]
+        knn = knn_in(channels, channel)
+        for rank in range(config.k):
+            neighbours, similarities = knn.votes.neighbours[rank], knn.similarities[rank]
+            for row in range(start, stop):
+                if neighbours[row] >= start:
+                    similarities[row] = similarity_of(knn, config, row, neighbours[row])
+                else:
+                    similarities[row] = expired[count]
+                    count += 1
         for row in range(start, stop):
-            if neighbours[row] >= start:
-                similarities[row] = similarity_of(knn, geometry, row, neighbours[row])
-            else:
-                similarities[row] = expired[count]
-                count += 1
-    for row in range(start, stop):
-        if knn.similarities[0, row] <= 0:  # No other row can be flat.
-            knn.flat[row] = is_flat(knn.samples, row, geometry.width)
-    return count
+            if knn.similarities[0, row] <= 0:  # No other row can be flat.
+                knn.flat[row] = is_flat(knn.samples, row, config.width)

@@ -4,16 +4,14 @@ Row i is the ``width`` samples from slot i on. Each row is taken relative to its
 offset costs no precision. The sums have a fixed order, so every machine gets the same bits.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.window import FLAT
 from ...kernels.jit import Floats, called, inline
-from ...kernels.lanes import FEW, Lanes, fill_like, head, load_few, total
+from ...kernels.vectors import FEW, Vector, fill_like, head, load_few, total
+from ...samples import FLAT
 
 PEARSON, EUCLIDEAN, CID, CONCORDANCE = range(4)
 SIMILARITIES = {"pearson": PEARSON, "euclidean": EUCLIDEAN, "cid": CID, "concordance": CONCORDANCE}
@@ -104,5 +102,5 @@ def _complexity(samples: Floats, row: int, width: int) -> float:
 
 
 @inline
-def _zeros(samples: Floats) -> Lanes:
+def _zeros(samples: Floats) -> Vector:
     return fill_like(load_few(samples, 0), 0)

@@ -1,13 +1,13 @@
-"""A third detector needs only the protocol and its place in the lineup."""
+"""A third detector needs only the protocol and its place among the others."""
 
 import numpy as np
 import pytest
 
 from segstream.core import DetectorSettings, Segmenter, segment, segmenter, snapshot
-from segstream.core.detectors import LINEUP
+from segstream.core.detectors import DETECTORS
+from segstream.core.engine.detection import Detection
 from segstream.core.engine.detector import Detector
-from segstream.core.engine.finding import Finding
-from segstream.core.engine.window import STRIDE
+from segstream.core.samples import STRIDE
 from tests.core import signals
 
 SETTINGS = {"window": 2000, "warmup": 500}
@@ -32,8 +32,8 @@ class ThirdSpike(Detector):
             ).tolist()
         return seen, len(self.spikes) >= 3
 
-    def findings(self):
-        return [Finding(self.spikes[2], "level", 1.0, 0.0, frozenset([0]))]
+    def detections(self):
+        return [Detection(self.spikes[2], "level", 1.0, 0.0, frozenset([0]))]
 
     def restart(self):
         self.spikes = []
@@ -47,10 +47,10 @@ class ThirdSpike(Detector):
 
 @pytest.fixture
 def samples(monkeypatch):
-    """A change of shape at 3400, with three spikes on either side. ThirdSpike is in the lineup."""
+    """A change of shape at 3400, with three spikes on either side. ThirdSpike is added."""
     for module in (segmenter, snapshot):
         monkeypatch.setattr(
-            module, "LINEUP", LINEUP._replace(detectors=(ThirdSpike, *LINEUP.detectors))
+            module, "DETECTORS", DETECTORS._replace(classes=(ThirdSpike, *DETECTORS.classes))
         )
     rng = np.random.default_rng(0)
     samples = np.concatenate(
@@ -60,7 +60,7 @@ def samples(monkeypatch):
     return samples
 
 
-def test_its_findings_are_reported_among_the_others(samples):
+def test_its_detections_are_reported_among_the_others(samples):
     changes = segment(samples, **SETTINGS)
     assert [change.kind for change in changes] == ["level", "shape", "level"]
     assert [change.index for change in changes] == [2600, pytest.approx(3400, abs=40), 5200]

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from segstream.core import Segmenter, StateError
 from segstream.core.engine.packing import load_samples, save_samples
-from segstream.core.engine.stored import Stored
+from segstream.core.stored import Stored
 from tests.core.test_snapshot import sealed
 
 NOISE = np.random.default_rng(0).normal(size=5000)

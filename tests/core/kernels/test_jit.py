@@ -14,7 +14,7 @@ ONE_KERNEL = """
 import os, pathlib, shutil, sys
 import numpy as np
 from segstream.core.steps import blocks
-assert blocks.__file__.startswith(sys.path[1]), screen.__file__
+assert blocks.__file__.startswith(sys.path[1]), blocks.__file__
 cache = pathlib.Path(os.environ.get("NUMBA_CACHE_DIR", ""))
 {prepare}
 values = np.array([1.0, 4, 9])

@@ -9,7 +9,7 @@ from segstream.core import Segmenter
 from segstream.core.engine.window import Window
 from segstream.core.shape.knn.similarity import SIMILARITIES
 from segstream.core.shape.neighbourhood import Neighbourhood
-from segstream.core.shape.votes import Geometry
+from segstream.core.shape.votes import KnnConfig
 
 
 def wave(count, seed=0):
@@ -26,7 +26,7 @@ def fed(samples, batch=None, **settings):
 def searched(samples, size):
     window = Window(1, size)
     window.append(samples[:, None])
-    near = Neighbourhood(window, Geometry(10, 25, size - 9, 3, 0, False, np.inf))
+    near = Neighbourhood(window, KnnConfig(10, 25, size - 9, 3, 0, False, np.inf))
     near.search(0, len(samples) - 10)
     return near
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm, ranksums
 
-from segstream.core.engine.finding import p_value
+from segstream.core.engine.detection import p_value
 from segstream.core.shape import significance
 from segstream.core.shape.significance import EXPECTED, NONE, RANDOM, Confusion, critical_z
 

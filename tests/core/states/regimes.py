@@ -34,7 +34,7 @@ def together(*makers):
 
 FAMILIES = {
     "shapes": [*map(wave, _FORMS, (20, 45, 31, 57, 26))],
-    # The detector cuts pieces off each start of the first two.
+    # The detector cuts fragments off each start of the first two.
     "cycles": [*map(wave, ("square", "saw", "bumps", "sine", "chord"), (70, 122, 68, 17, 33.3))],
     "periods": [wave("sine", period, noise=0.2) for period in (12, 19, 30, 47, 75)],
     "levels": [hiss(level) for level in (0, 4, 8, 12, -5)],

@@ -23,7 +23,7 @@ def test_spikes_go_and_the_noise_and_the_edge_stay(height):
 
 @pytest.mark.parametrize("count", [5, 6, 32, 35, 36, 37, 64, 68, 69, 257, 1000])
 @pytest.mark.parametrize("noise", [0, 1])
-def test_despiking_agrees_with_a_slow_reference(count, noise):
+def test_despiking_left_correct_with_a_slow_reference(count, noise):
     rng = np.random.default_rng(count)
     samples = noise * rng.normal(size=count) + (rng.random(count) < 0.06) * rng.normal(0, 30, count)
     medians = np.pad(np.median(sliding_window_view(samples, 5), axis=1), 2, "edge")
@@ -54,7 +54,7 @@ def test_a_flat_block_has_a_finite_spread_far_below_the_others():
     assert single > 3
 
 
-def test_earlier_segments_are_centred_and_a_block_with_a_cut_is_dropped():
+def test_earlier_segments_are_centred_and_a_block_with_a_boundary_is_dropped():
     values = np.array([1.0, 3, 50, 10, 14, 20, 22])
     assert remove_levels(values, np.array([0, 109, 120]), 100, 4) == 5
     assert values.tolist() == [-1, 1, 0, -2, 2, 20, 22]

@@ -8,11 +8,17 @@ import pytest
 from segstream.core.engine.window import Window
 from segstream.core.shape.knn.similarity import SIMILARITIES
 from segstream.core.shape.neighbourhood import Neighbourhood
-from segstream.core.shape.profile import SCORES, Scope, best_split, fill_profile, profile_scratch
+from segstream.core.shape.profile import (
+    SCORES,
+    VoteRange,
+    best_split,
+    fill_profile,
+    profile_scratch,
+)
 from segstream.core.shape.scan import add_rows, scratch_for
 from segstream.core.shape.significance import EXPECTED
 from segstream.core.shape.significance import Test as RankSum
-from segstream.core.shape.votes import Geometry
+from segstream.core.shape.votes import KnnConfig
 from tests.core.shape import naive
 
 WIDTH, EXCLUSION, SPAN = 7, 9, 90
@@ -22,12 +28,12 @@ def updates(samples, similarity="pearson", k=3, majority=True, step=1, span=SPAN
     """Yield the k-NN and its rows after each update. Row r lies in slot r + 1."""
     window = Window(1, len(samples))
     window.append(np.concatenate([samples[:1], samples])[:, None])
-    geometry = Geometry(WIDTH, EXCLUSION, span, k, SIMILARITIES[similarity], majority, math.inf)
-    near, start, count = Neighbourhood(window, geometry), 0, len(samples) - WIDTH + 1
+    config = KnnConfig(WIDTH, EXCLUSION, span, k, SIMILARITIES[similarity], majority, math.inf)
+    near, start, count = Neighbourhood(window, config), 0, len(samples) - WIDTH + 1
     for first in range(0, count, step):
         stop = min(first + step, count)
-        scratch = scratch_for(geometry, stop - first)
-        add_rows(near.knn, geometry, 0, 1, start + 1, first + 1, stop + 1, scratch)
+        scratch = scratch_for(config, stop - first)
+        add_rows(near.knn, config, 0, 1, start + 1, first + 1, stop + 1, scratch)
         start = max(0, stop - span)
         yield near.knn, start, stop
 
@@ -104,7 +110,7 @@ LONG = {
 @pytest.mark.parametrize("similarity", SIMILARITIES)
 @pytest.mark.parametrize("name", LONG)
 @pytest.mark.parametrize("at_once", [False, True])
-def test_the_rounding_of_sketches_loses_no_neighbour(name, similarity, at_once):
+def test_the_rounding_of_copies_loses_no_neighbour(name, similarity, at_once):
     samples = LONG[name]
     rows = len(samples) - WIDTH + 1
     *_, (knn, _, _) = updates(samples, similarity, step=rows if at_once else 32, span=rows)
@@ -114,8 +120,8 @@ def test_the_rounding_of_sketches_loses_no_neighbour(name, similarity, at_once):
     np.testing.assert_allclose(found, -np.sort(-matrix)[:, :3], rtol=3e-7, atol=1e-9)
 
 
-def scope_of(start, stop, score, votes):
-    return Scope(0, 1, start + 1, stop + 1, WIDTH, 2 * WIDTH, SCORES[score], votes)
+def vote_range_of(start, stop, score, votes):
+    return VoteRange(0, 1, start + 1, stop + 1, WIDTH, 2 * WIDTH, SCORES[score], votes)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +137,7 @@ def test_profile_is_the_cross_validation_of_every_split_after_every_sample(k, ma
         lists = [naive.neighbours(matrix, r, stop, SPAN, EXCLUSION, k) for r in range(start, stop)]
         expected = [naive.score(lists, start, s, WIDTH, majority, score) for s in splits]
         scores = np.empty(len(splits))
-        fill_profile(knn.votes, scope_of(start, stop, score, 1 if majority else k), scores)
+        fill_profile(knn.votes, vote_range_of(start, stop, score, 1 if majority else k), scores)
         np.testing.assert_allclose(scores, expected)
         checked += 1
     assert checked > 80
@@ -145,19 +151,19 @@ def test_the_bounded_search_finds_the_peak_unless_it_is_insignificant(score, rec
     for knn, start, stop in updates(samples, step=32, span=800):
         if (count := stop - start - 5 * WIDTH + 1) <= 0:
             continue
-        scope, scores = scope_of(start, stop, score, 1), np.empty(count)
-        fill_profile(knn.votes, scope, scores)
-        split = scope.start + scope.margin + int(scores.argmax())
-        assert best_split(knn.votes, scope, test, -np.inf, recent, scratch) == split
+        vote_range, scores = vote_range_of(start, stop, score, 1), np.empty(count)
+        fill_profile(knn.votes, vote_range, scores)
+        split = vote_range.start + vote_range.margin + int(scores.argmax())
+        assert best_split(knn.votes, vote_range, test, -np.inf, recent, scratch) == split
 
-        lists = knn.votes.neighbours[0].T[scope.start : scope.stop]
+        lists = knn.votes.neighbours[0].T[vote_range.start : vote_range.stop]
         voted = naive.votes(lists, split, majority=True)
-        left, right = voted[: split - scope.start], voted[split + WIDTH - scope.start :]
+        left, right = voted[: split - vote_range.start], voted[split + WIDTH - vote_range.start :]
         share = len(left) / (len(left) + len(right))
         if 2 * len(right) < recent < len(left) + len(right):
             share = 1 - len(right) / recent
         z = (left.mean() - right.mean()) * math.sqrt(3e6 * share * (1 - share) / 1001)
-        assert best_split(knn.votes, scope, test, z, recent, scratch) == split
-        skipped.append(best_split(knn.votes, scope, test, 20.0, recent, scratch) < 0)
+        assert best_split(knn.votes, vote_range, test, z, recent, scratch) == split
+        skipped.append(best_split(knn.votes, vote_range, test, 20.0, recent, scratch) < 0)
     assert any(skipped)
     assert not all(skipped)

@@ -1,18 +1,17 @@
 """When the width is learned again, and from which samples.
 
-After a short warm-up the width is only *provisional*. It is revised once there are enough samples,
+After a short warm-up the width is only *provisional*. It is updated once there are enough samples,
 and then each time a segment has about doubled in length, until that fills the window.
 """
 
-from __future__ import annotations
-
 from ..engine.progress import Progress
-from ..engine.window import STRIDE, Window
+from ..engine.window import Window
 from ..presets import PRESETS
+from ..samples import STRIDE
 from ..settings import DetectorSettings
 from .width import choose_width
 
-# Revisions fall on multiples of this position.
+# Width updates fall on multiples of this position.
 _INTERVAL = 512
 # A shorter segment is joined by the samples before it, since a regime often comes back.
 _LEAST_SAMPLES = 4096
@@ -21,7 +20,7 @@ _LEEWAY = 1.25
 _NEVER = 2**62
 
 
-class Revisions:
+class WidthUpdates:
     """It keeps nothing: all follows from the progress."""
 
     def __init__(self, settings: DetectorSettings, window: Window, progress: Progress) -> None:
@@ -37,7 +36,7 @@ class Revisions:
         return self._wanted and max(progress.seen, progress.warm_at + 1) <= self._interval
 
     def next(self) -> int:
-        """The position of the first revision after the samples that were seen."""
+        """The position of the first width update after the samples that were seen."""
         progress, interval = self._progress, self._interval
         passed = max(progress.seen, progress.warm_at)
         if not self._wanted or passed < interval:
@@ -47,7 +46,7 @@ class Revisions:
             length *= 2
         return start + length if length <= self._window.size else _NEVER
 
-    def revised(self) -> int | None:
+    def new_width(self) -> int | None:
         """The width that the samples teach now, or ``None`` if the present one will do."""
         progress, settings = self._progress, self._settings
         first, seen = progress.segment_start, progress.seen

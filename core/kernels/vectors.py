@@ -1,12 +1,11 @@
-"""Vectors for kernels, which LLVM maps to the machine's registers.
+"""SIMD vectors for kernels, which LLVM maps to the machine's registers.
 
 The compiler vectorises loops on its own, but it cannot keep a vector in registers from one turn of
 a loop to the next, nor sum in a fixed order. With this type a kernel can, and still reads as
-arithmetic. Lanes are float64 or float32, as the array that they came from. A number beside them
-stands for itself in every lane. Loads and stores are unchecked, so an array needs spare elements.
+arithmetic. A vector's elements, its lanes, are float64 or float32, as the array that it came from.
+A number beside it stands for itself in every lane. Loads and stores are unchecked, so an array
+needs spare elements.
 """
-
-from __future__ import annotations
 
 import operator
 from collections.abc import Callable
@@ -27,28 +26,28 @@ if _FEATURES is None:
 REGISTER = 64 if "+avx512f" in _FEATURES else 32
 # The registers in a long vector, which has enough to keep every multiplier busy.
 MANY = 8
-# A *woven* vector deals its lanes out to the registers in turn. To move every lane up by one, only
-# one register is then shifted, and the others change their names.
-_WOVEN = sorted(range(LANES), key=lambda lane: lane % (4 * LANES // REGISTER))
+# An interleaved vector deals its lanes out to the registers in turn. To move every lane up by one,
+# only one register is then shifted, and the others change their names.
+_INTERLEAVED = sorted(range(LANES), key=lambda lane: lane % (4 * LANES // REGISTER))
 
-Lanes = Any
+Vector = Any
 _Emitter = Callable[..., Any]
 _INDEX = ir.IntType(32)
 
 
-class _LanesType(types.Type):
+class _VectorType(types.Type):
     def __init__(self, dtype: Any, count: int) -> None:
         self.dtype, self.count = dtype, count
-        super().__init__(name=f"Lanes({count} x {dtype})")
+        super().__init__(name=f"Vector({count} x {dtype})")
 
 
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _LanesType) -> None:
-        vector = ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.count)
-        super().__init__(manager, lanes, vector)  # type: ignore[no-untyped-call]
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _VectorType) -> None:
+        lowered = ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.count)
+        super().__init__(manager, vector, lowered)  # type: ignore[no-untyped-call]
 
 
-register_model(_LanesType)(_LanesModel)
+register_model(_VectorType)(_VectorModel)
 
 
 def _instruction(signature_of: Callable[..., Any]) -> Callable[[_Emitter], Callable[..., Any]]:
@@ -77,7 +76,7 @@ def _lowered(emit: _Emitter, wanted: tuple[Any, ...]) -> _Emitter:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         converted = []
         for value, given, target in zip(values, signature.args, wanted, strict=True):
-            if isinstance(target, _LanesType) and given != target:
+            if isinstance(target, _VectorType) and given != target:
                 number = context.cast(builder, value, given, target.dtype)
                 converted.append(_broadcast(builder, number, target.count))
             else:
@@ -88,13 +87,13 @@ def _lowered(emit: _Emitter, wanted: tuple[Any, ...]) -> _Emitter:
 
 
 def _lanewise(*given: Any) -> Any:
-    """The signature of lanes from lanes, where all but one may be given as numbers."""
-    (lanes,) = {one for one in given if isinstance(one, _LanesType)}
-    return lanes(*[lanes] * len(given))
+    """The signature of a vector from vectors, where all but one may be given as numbers."""
+    (vector,) = {one for one in given if isinstance(one, _VectorType)}
+    return vector(*[vector] * len(given))
 
 
-def _long(dtype: Any) -> _LanesType:
-    return _LanesType(dtype, MANY * REGISTER * 8 // dtype.bitwidth)
+def _long(dtype: Any) -> _VectorType:
+    return _VectorType(dtype, MANY * REGISTER * 8 // dtype.bitwidth)
 
 
 def _address(builder: Any, array: Any, position: Any, count: int) -> Any:
@@ -108,15 +107,16 @@ def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
 
 
 def _broadcast(builder: Any, value: Any, count: int) -> Any:
-    lanes = builder.insert_element(ir.VectorType(value.type, count)(ir.Undefined), value, _INDEX(0))
-    return _shuffle(builder, lanes, lanes, [0] * count)
+    first = builder.insert_element(ir.VectorType(value.type, count)(ir.Undefined), value, _INDEX(0))
+    return _shuffle(builder, first, first, [0] * count)
 
 
-def _fold(builder: Any, lanes: Any, combine: _Emitter) -> Any:
-    while half := lanes.type.count // 2:
-        lower = _shuffle(builder, lanes, lanes, [*range(half)])
-        lanes = combine(builder, lower, _shuffle(builder, lanes, lanes, [*range(half, 2 * half)]))
-    return builder.extract_element(lanes, _INDEX(0))
+def _fold(builder: Any, vector: Any, combine: _Emitter) -> Any:
+    while half := vector.type.count // 2:
+        lower = _shuffle(builder, vector, vector, [*range(half)])
+        upper = _shuffle(builder, vector, vector, [*range(half, 2 * half)])
+        vector = combine(builder, lower, upper)
+    return builder.extract_element(vector, _INDEX(0))
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
@@ -137,13 +137,13 @@ def _greatest(builder: Any, first: Any, second: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", first, second), first, second)
 
 
-@_instruction(lambda array, _: _LanesType(array.dtype, LANES)(array, types.int64))
+@_instruction(lambda array, _: _VectorType(array.dtype, LANES)(array, types.int64))
 def load(builder: Any, array: Any, position: Any) -> Any:
     """``array[position : position + LANES]``"""
     return builder.load(_address(builder, array, position, LANES), align=4)
 
 
-@_instruction(lambda array, _: _LanesType(array.dtype, FEW)(array, types.int64))
+@_instruction(lambda array, _: _VectorType(array.dtype, FEW)(array, types.int64))
 def load_few(builder: Any, array: Any, position: Any) -> Any:
     """``array[position : position + FEW]``"""
     return builder.load(_address(builder, array, position, FEW), align=4)
@@ -156,110 +156,110 @@ def load_many(builder: Any, array: Any, position: Any) -> Any:
     return builder.load(_address(builder, array, position, MANY * REGISTER // size), align=4)
 
 
-@_instruction(lambda lanes, array, _: lanes(lanes, array, types.int64))
-def slide(builder: Any, lanes: Any, array: Any, position: Any) -> Any:
+@_instruction(lambda vector, array, _: vector(vector, array, types.int64))
+def slide(builder: Any, vector: Any, array: Any, position: Any) -> Any:
     """``load_many(array, position)``, given the same from one register further back."""
-    count = lanes.type.count
+    count = vector.type.count
     loaded = builder.load(_address(builder, array, position, count), align=4)
     kept = count - count // MANY
     order = [*range(count - kept, count), *range(count + kept, 2 * count)]
-    return _shuffle(builder, lanes, loaded, order)  # LLVM drops the loads that this leaves unused.
+    return _shuffle(builder, vector, loaded, order)  # LLVM drops the loads that this leaves unused.
 
 
-@_instruction(lambda array, _, lanes: types.void(array, types.int64, lanes))
-def store(builder: Any, array: Any, position: Any, lanes: Any) -> None:
-    """``array[position : position + len(lanes)] = lanes``"""
-    builder.store(lanes, _address(builder, array, position, lanes.type.count), align=4)
+@_instruction(lambda array, _, vector: types.void(array, types.int64, vector))
+def store(builder: Any, array: Any, position: Any, vector: Any) -> None:
+    """``array[position : position + len(vector)] = vector``"""
+    builder.store(vector, _address(builder, array, position, vector.type.count), align=4)
 
 
-@_instruction(lambda _: (lanes := _LanesType(types.float64, LANES))(lanes))
-def fill(builder: Any, lanes: Any) -> Any:
+@_instruction(lambda _: (vector := _VectorType(types.float64, LANES))(vector))
+def fill(builder: Any, vector: Any) -> Any:
     """A number in every lane, as float64."""
-    return lanes
+    return vector
 
 
 @_instruction(_lanewise)
-def fill_like(builder: Any, _: Any, lanes: Any) -> Any:
+def fill_like(builder: Any, _: Any, vector: Any) -> Any:
     """A number in every lane of a vector such as the first."""
-    return lanes
+    return vector
 
 
 @_instruction(_lanewise)
-def weave(builder: Any, lanes: Any) -> Any:
-    """The same lanes, woven."""
-    return _shuffle(builder, lanes, lanes, _WOVEN)
+def interleave(builder: Any, vector: Any) -> Any:
+    """The same lanes, interleaved."""
+    return _shuffle(builder, vector, vector, _INTERLEAVED)
 
 
 @_instruction(_lanewise)
-def shift_in_woven(builder: Any, value: Any, lanes: Any) -> Any:
-    """``[value, *lanes[:-1]]``, for woven lanes."""
-    order = [LANES + _WOVEN.index(lane - 1) if lane else 0 for lane in _WOVEN]
-    return _shuffle(builder, value, lanes, order)
+def shift_in_interleaved(builder: Any, value: Any, vector: Any) -> Any:
+    """``[value, *vector[:-1]]``, for interleaved lanes."""
+    order = [LANES + _INTERLEAVED.index(lane - 1) if lane else 0 for lane in _INTERLEAVED]
+    return _shuffle(builder, value, vector, order)
 
 
 @_instruction(lambda _: types.int64(types.uint32))
-def unweave_bits(builder: Any, bits: Any) -> Any:
-    """Put what :func:`above` gave for woven lanes in their plain order."""
-    woven = builder.bitcast(bits, ir.VectorType(ir.IntType(1), LANES))
-    plain = _shuffle(builder, woven, woven, [_WOVEN.index(lane) for lane in range(LANES)])
+def deinterleave_bits(builder: Any, bits: Any) -> Any:
+    """Put what :func:`above` gave for interleaved lanes in their plain order."""
+    flags = builder.bitcast(bits, ir.VectorType(ir.IntType(1), LANES))
+    plain = _shuffle(builder, flags, flags, [_INTERLEAVED.index(lane) for lane in range(LANES)])
     return builder.zext(builder.bitcast(plain, bits.type), ir.IntType(64))
 
 
-@_instruction(lambda lanes: lanes.dtype(lanes))
-def last(builder: Any, lanes: Any) -> Any:
-    """``lanes[-1]``"""
-    return builder.extract_element(lanes, _INDEX(lanes.type.count - 1))
+@_instruction(lambda vector: vector.dtype(vector))
+def last(builder: Any, vector: Any) -> Any:
+    """``vector[-1]``"""
+    return builder.extract_element(vector, _INDEX(vector.type.count - 1))
 
 
-@_instruction(lambda lanes: lanes.dtype(lanes))
-def total(builder: Any, lanes: Any) -> Any:
+@_instruction(lambda vector: vector.dtype(vector))
+def total(builder: Any, vector: Any) -> Any:
     """The sum of the lanes, in a fixed order."""
-    return _fold(builder, lanes, ir.IRBuilder.fadd)
+    return _fold(builder, vector, ir.IRBuilder.fadd)
 
 
-@_instruction(lambda lanes: lanes.dtype(lanes))
-def lowest(builder: Any, lanes: Any) -> Any:
-    """``min(lanes)``"""
-    return _fold(builder, lanes, _least)
+@_instruction(lambda vector: vector.dtype(vector))
+def lowest(builder: Any, vector: Any) -> Any:
+    """``min(vector)``"""
+    return _fold(builder, vector, _least)
 
 
-@_instruction(lambda lanes: lanes.dtype(lanes))
-def highest(builder: Any, lanes: Any) -> Any:
-    """``max(lanes)``"""
-    return _fold(builder, lanes, _greatest)
+@_instruction(lambda vector: vector.dtype(vector))
+def highest(builder: Any, vector: Any) -> Any:
+    """``max(vector)``"""
+    return _fold(builder, vector, _greatest)
 
 
 @_instruction(_lanewise)
-def running_total(builder: Any, lanes: Any) -> Any:
+def running_total(builder: Any, vector: Any) -> Any:
     """In each lane, the sum of the lanes up to it."""
-    count, reach = lanes.type.count, 1
+    count, reach = vector.type.count, 1
     while reach < count:
         # The upper half of each group of lanes gains the total of its lower half.
         order = [lane // reach * reach - 1 if lane & reach else count for lane in range(count)]
-        lanes = builder.fadd(lanes, _shuffle(builder, lanes, lanes.type(None), order))
+        vector = builder.fadd(vector, _shuffle(builder, vector, vector.type(None), order))
         reach *= 2
-    return lanes
+    return vector
 
 
-@_instruction(lambda lanes, _: lanes(lanes, lanes))
-def head(builder: Any, lanes: Any, count: Any) -> Any:
+@_instruction(lambda vector, _: vector(vector, vector))
+def head(builder: Any, vector: Any, count: Any) -> Any:
     """The first ``count`` lanes, and zero in the others."""
-    numbers = lanes.type([float(lane) for lane in range(lanes.type.count)])
-    return builder.select(builder.fcmp_ordered("<", numbers, count), lanes, lanes.type(None))
+    numbers = vector.type([float(lane) for lane in range(vector.type.count)])
+    return builder.select(builder.fcmp_ordered("<", numbers, count), vector, vector.type(None))
 
 
 @_instruction(lambda *given: types.int64(*_lanewise(*given).args))
-def above(builder: Any, lanes: Any, limits: Any) -> Any:
+def above(builder: Any, vector: Any, limits: Any) -> Any:
     """An integer with a bit set for each lane that exceeds its limit."""
-    bits = builder.bitcast(builder.fcmp_ordered(">", lanes, limits), ir.IntType(lanes.type.count))
+    bits = builder.bitcast(builder.fcmp_ordered(">", vector, limits), ir.IntType(vector.type.count))
     return builder.zext(bits, ir.IntType(64))
 
 
-@_instruction(lambda lanes: types.int64(lanes))
-def nonzero(builder: Any, lanes: Any) -> Any:
+@_instruction(lambda vector: types.int64(vector))
+def nonzero(builder: Any, vector: Any) -> Any:
     """An integer with a bit set for each lane of integers that is not 0."""
-    bits = builder.icmp_unsigned("!=", lanes, lanes.type(None))
-    return builder.zext(builder.bitcast(bits, ir.IntType(lanes.type.count)), ir.IntType(64))
+    bits = builder.icmp_unsigned("!=", vector, vector.type(None))
+    return builder.zext(builder.bitcast(bits, ir.IntType(vector.type.count)), ir.IntType(64))
 
 
 @_instruction(lambda _: types.int64(types.int64))
@@ -275,12 +275,6 @@ def lowest_bit(builder: Any, bits: Any) -> Any:
 
 
 @_instruction(_lanewise)
-def least(builder: Any, first: Any, second: Any) -> Any:
-    """The smaller value in each lane."""
-    return _least(builder, first, second)
-
-
-@_instruction(_lanewise)
 def least_by_bits(builder: Any, first: Any, second: Any) -> Any:
     """As :func:`least`, unless a lane has two different values with a minus sign.
 
@@ -293,10 +287,8 @@ def least_by_bits(builder: Any, first: Any, second: Any) -> Any:
     return builder.bitcast(smaller, first.type)
 
 
-@_instruction(_lanewise)
-def greatest(builder: Any, first: Any, second: Any) -> Any:
-    """The larger value in each lane."""
-    return _greatest(builder, first, second)
+# The smaller, and the larger, value in each lane.
+least, greatest = map(_instruction(_lanewise), (_least, _greatest))
 
 
 @_instruction(_lanewise)
@@ -309,23 +301,23 @@ def multiply_add(builder: Any, first: Any, second: Any, addend: Any) -> Any:
 
 
 @_instruction(_lanewise)
-def root(builder: Any, lanes: Any) -> Any:
+def root(builder: Any, vector: Any) -> Any:
     """The square root of each lane."""
-    return _call(builder, "sqrt", lanes)
+    return _call(builder, "sqrt", vector)
 
 
 def _arithmetic(symbol: Callable[..., Any], emit: _Emitter) -> None:
     def result(first: Any, second: Any) -> Any:
         fits = first == second or isinstance(second, types.Number)
-        return first if isinstance(first, _LanesType) and fits else None
+        return first if isinstance(first, _VectorType) and fits else None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _lowered(emit, (signature.return_type,) * 2)(context, builder, signature, values)
 
     type_callable(symbol)(lambda _: result)
     lower: Callable[..., Any] = lower_builtin
-    for second in (_LanesType, types.Number):
-        lower(symbol, _LanesType, second)(generate)
+    for second in (_VectorType, types.Number):
+        lower(symbol, _VectorType, second)(generate)
 
 
 _arithmetic(operator.add, ir.IRBuilder.fadd)

@@ -1,16 +1,14 @@
-"""A *portrait* is what is kept of a segment: each channel's traits, and two excerpts.
+"""A *prototype* is what is kept of a segment: each channel's features, and two excerpts.
 
-The samples are cut into 16 *parts*. A trait is the median of a measure over the parts, and its
-*scatter* is the measure's standard deviation among them: how much it varies within one regime.
+The samples are cut into 16 parts. A feature is the median of a measure over the parts. The
+measure's standard deviation among them says how much it varies within one regime.
 
     samples    |----|----|----|----|----|----|----|----|----|----|----|----|----|----|----|----|
     excerpts            [======================]                [======================]
 
-The *size* at a lag is the mean of |x[t - lag] - 2 x[t] + x[t + lag]|. Over all lags, the sizes are
-a coarse spectrum, which neither level nor slope affects.
+The *roughness* at a lag is the mean of |x[t - lag] - 2 x[t] + x[t + lag]|. Over all lags, it is a
+coarse spectrum, which neither level nor slope affects.
 """
-
-from __future__ import annotations
 
 import math
 from typing import Any, NamedTuple
@@ -34,71 +32,64 @@ _FAINT = 1e-6
 _NEARLY = 0.7
 _FULL_SCALE = 32767
 
-TRAITS = np.dtype(
+FEATURES = np.dtype(
     [
         ("level", "<f8"),
-        ("wander", "<f8"),  # The scatter of the level,
+        ("level_std", "<f8"),  # The standard deviation of the parts' levels,
         ("drift", "<f8"),  # and how much of it white noise would not explain.
         ("slope", "<f8"),  # That of a line through the parts' levels, per sample,
-        ("wobble", "<f8"),  # and their scatter about the line, divided by the length.
+        ("slope_error", "<f8"),  # and their scatter about the line, divided by the length.
         ("spread", "<f8"),  # The standard deviation of all samples.
-        ("swell", "<f8"),  # The variance of the parts' log spreads,
-        ("flutter", "<f8"),  # and as much of it as shows from one part to the next.
+        ("spread_variance", "<f8"),  # The variance of the parts' log spreads,
+        ("spread_noise", "<f8"),  # and as much of it as shows from one part to the next.
         ("quantum", "<f8"),  # The least step between two samples that differ, or 0 if none do.
         ("zero", "<f8"),  # A sample is this, plus its excerpt's number
         ("unit", "<f8"),  # times this.
-        ("time_scale", "<f8"),  # The first lag with nearly the largest size: a third of a cycle.
-        ("sizes", "<f8", (LAGS,)),  # NaN at a lag that the segment is too short for.
-        ("scatters", "<f8", (LAGS,)),  # Those of the sizes' logarithms.
+        ("time_scale", "<f8"),  # The first lag of nearly the top roughness: a third of a cycle.
+        ("roughness", "<f8", (LAGS,)),  # NaN at a lag that the segment is too short for.
+        ("roughness_std", "<f8", (LAGS,)),  # That of its logarithm among the parts.
     ]
 )
-Traits = NDArray[Any]  # Its records have these fields.
+Features = NDArray[Any]  # Its records have these fields.
 Excerpts = NDArray[np.int16]
 
 
-class Portrait(NamedTuple):
+class Prototype(NamedTuple):
     """A segment, as far as it is needed to know it again."""
 
     length: int  # How many samples it was taken from.
-    traits: Traits  # One for each channel.
+    features: Features  # One for each channel.
     excerpts: Excerpts  # Of shape (channels, 2, n): the middle of each half.
 
     @property
-    def looseness(self) -> float:
+    def heterogeneity(self) -> float:
         """How much its parts differ. That is high if it holds two regimes."""
-        wander = self.traits["wander"] / (self.traits["spread"] + 1e-300)
-        return float(wander.mean() + self.traits["scatters"].mean())
+        level_std = self.features["level_std"] / (self.features["spread"] + 1e-300)
+        return float(level_std.mean() + self.features["roughness_std"].mean())
 
 
-def portray(samples: Floats) -> Portrait:
-    """The portrait of samples of shape (channels, n), less their ends, where regimes may mix."""
+def prototype_of(samples: Floats) -> Prototype:
+    """The prototype of samples of shape (channels, n), less their ends, where regimes may mix."""
     channels, length = samples.shape
     trim = min(length // 8, 24)
     samples, length = samples[:, trim : length - trim], length - 2 * trim
     rank = int(_OUTLIERS * length)
     ranked = np.partition(samples, (rank, length - 1 - rank))
     excerpts = np.empty((channels, 2, min(length // 2, LONGEST_EXCERPT)), np.int16)
-    traits, scratch = np.zeros(channels, TRAITS), scratch_of(length + 2 * PARTS)
-    scaled, measures = scratch[:length], scratch[length:].reshape(2, PARTS)
+    features, scratch = np.zeros(channels, FEATURES), scratch_of(length + 2 * PARTS)
     for channel in range(channels):
         low, high = ranked[channel, rank], ranked[channel, -1 - rank]
-        _portray(samples[channel], low, high, scaled, measures, traits, channel, excerpts[channel])
-    return Portrait(length, traits, excerpts)
+        _describe(samples[channel], low, high, scratch, features[channel:], excerpts[channel])
+    return Prototype(length, features, excerpts)
 
 
 @kernel
-def _portray(
-    samples: Floats,
-    low: float,
-    high: float,
-    scaled: Floats,
-    measures: Floats,
-    traits: Traits,
-    channel: int,
-    excerpts: Excerpts,
+def _describe(
+    samples: Floats, low: float, high: float, scratch: Floats, out: Features, excerpts: Excerpts
 ) -> None:
-    """Fill one channel's traits and excerpts. ``scaled`` and ``measures`` are scratch."""
-    own, length, middle, reach = traits[channel], len(samples), (low + high) / 2, 1.5 * (high - low)
+    """Fill the first element of ``out``, and the excerpts, from one channel."""
+    own, length, middle, reach = out[0], len(samples), (low + high) / 2, 1.5 * (high - low)
+    scaled, measures = scratch[:length], scratch[length:].reshape(2, PARTS)
     quantum, factor = math.inf, 1 / reach if reach > 1e-300 else 0.0
     for i in range(length):
         scaled[i] = min(max(samples[i] - middle, -reach), reach) * factor
@@ -114,26 +105,26 @@ def _portray(
     parts = min(max(length // _LEAST_PART, 2), PARTS, length)
     levels, spreads = measures[0, :parts], measures[1, :parts]
     _measure_parts(scaled, levels, spreads)
-    spread, wander = _deviation(scaled), _deviation(levels)
-    own["spread"], own["wander"] = spread * reach, wander * reach
-    own["drift"] = math.sqrt(max(wander**2 - 2 * spread**2 * parts / length, 0.0)) * reach
+    spread, level_std = _deviation(scaled), _deviation(levels)
+    own["spread"], own["level_std"] = spread * reach, level_std * reach
+    own["drift"] = math.sqrt(max(level_std**2 - 2 * spread**2 * parts / length, 0.0)) * reach
     rise, rest = _line(levels)
-    own["slope"], own["wobble"] = rise * parts * reach / length, rest * reach / length
+    own["slope"], own["slope_error"] = rise * parts * reach / length, rest * reach / length
     own["level"] = middle + _median(levels) * reach
-    own["swell"] = _deviation(spreads) ** 2
+    own["spread_variance"] = _deviation(spreads) ** 2
     for part in range(1, parts):
-        own["flutter"] += (spreads[part] - spreads[part - 1]) ** 2 / (2 * parts - 2)
+        own["spread_noise"] += (spreads[part] - spreads[part - 1]) ** 2 / (2 * parts - 2)
 
-    sizes, largest = measures[0, :parts], 0.0
+    roughness, largest = measures[0, :parts], 0.0
     for lag in range(LAGS):
-        own["sizes"][lag] = math.nan
+        own["roughness"][lag] = math.nan
         if _LAGS_PER_SEGMENT << lag <= length:
-            _measure_sizes(scaled, 1 << lag, sizes)
-            own["scatters"][lag] = _deviation(sizes)
-            own["sizes"][lag] = math.exp(_median(sizes)) * reach
-            largest = max(largest, own["sizes"][lag])
+            _measure_roughness(scaled, 1 << lag, roughness)
+            own["roughness_std"][lag] = _deviation(roughness)
+            own["roughness"][lag] = math.exp(_median(roughness)) * reach
+            largest = max(largest, own["roughness"][lag])
     for lag in range(LAGS - 1, -1, -1):
-        if own["sizes"][lag] >= _NEARLY * largest:
+        if own["roughness"][lag] >= _NEARLY * largest:
             own["time_scale"] = 1 << lag
 
 
@@ -143,23 +134,23 @@ def _measure_parts(samples: Floats, levels: Floats, spreads: Floats) -> None:
     length, parts = len(samples), len(levels)
     for part in range(parts):
         values = samples[length * part // parts : length * (part + 1) // parts]
-        level, distance = _mean(values), 0.0
+        level, distance = values.mean(), 0.0
         for value in values:
             distance += abs(value - level)
         levels[part], spreads[part] = level, math.log(distance / len(values) + _FAINT)
 
 
 @called
-def _measure_sizes(samples: Floats, lag: int, sizes: Floats) -> None:
-    """The logarithm of each part's size."""
-    count, parts = len(samples) - 2 * lag, len(sizes)
+def _measure_roughness(samples: Floats, lag: int, roughness: Floats) -> None:
+    """The logarithm of each part's roughness."""
+    count, parts = len(samples) - 2 * lag, len(roughness)
     for part in range(parts):
         start, stop = count * part // parts, count * (part + 1) // parts
         before, middle, after = samples[start:], samples[start + lag :], samples[start + 2 * lag :]
         total = 0.0
         for i in range(stop - start):
             total += abs(before[i] + after[i] - 2 * middle[i])
-        sizes[part] = math.log(total / (stop - start) + _FAINT)
+        roughness[part] = math.log(total / (stop - start) + _FAINT)
 
 
 @called
@@ -175,19 +166,8 @@ def _line(values: Floats) -> tuple[float, float]:
 
 
 @called
-def _mean(values: Floats) -> float:
-    total = 0.0
-    for value in values:
-        total += value
-    return total / len(values)
-
-
-@called
 def _deviation(values: Floats) -> float:
-    mean, total = _mean(values), 0.0
-    for value in values:
-        total += (value - mean) ** 2
-    return math.sqrt(total / len(values))
+    return math.sqrt(values.var())
 
 
 @called

@@ -1,14 +1,12 @@
 """What a detector offers the engine."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
 from ..change_point import Kind
 
 
-class Finding(NamedTuple):
+class Detection(NamedTuple):
     """A change that is not yet reported."""
 
     position: int
@@ -16,7 +14,7 @@ class Finding(NamedTuple):
     score: float
     p_value: float
     channels: frozenset[int]
-    blur: int = 0  # The change may lie this many samples later.
+    uncertainty: int = 0  # The change may lie this many samples later.
 
 
 def p_value(z: float) -> float:

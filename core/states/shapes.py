@@ -7,13 +7,12 @@ needed, and a regime that drifts is allowed as much as it drifts between its own
 
 That fails for a wave whose period is a whole number of samples, such as mains hum. Within a segment
 it is sampled at the same phases in every cycle, and in the next segment at others. It shows in the
-*tilt* of a match: half the difference between the correlations one sample to its left and right.
-Such a *locked* wave has little tilt at home, and is forgiven the tilt that it has away.
+*asymmetry* of a match: half the difference between the correlations one sample to its left and
+right. Such a phase-locked wave has little of that at home, in its own segment, so its distances to
+the other segment are corrected for the asymmetry that they have.
 
-The rows have fixed widths, since the detector's is revised, and a portrait outlives it.
+The rows have fixed widths, since the detector's changes, and a prototype outlives it.
 """
-
-from __future__ import annotations
 
 import math
 from typing import NamedTuple
@@ -22,9 +21,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.jit import called, kernel
-from ..kernels.lanes import MANY, REGISTER, fill_like, highest, load_many, store
 from ..kernels.scratch import scratch_of
-from .portrait import Excerpts
+from ..kernels.vectors import MANY, REGISTER, fill_like, highest, load_many, store
+from .prototype import Excerpts
 
 
 class RowChoice(NamedTuple):
@@ -38,8 +37,9 @@ class _Tally(NamedTuple):
     """Sums over the rows of one segment."""
 
     plain: float  # Of the log ratios,
-    forgiven: float  # and of those with the tilt forgiven.
-    tilts: float  # The tilt at home, divided by that away. From here on, only good matches count.
+    corrected: float  # and of those with the asymmetry corrected.
+    # From here on, only good matches count.
+    asymmetry: float  # That at home, divided by that in the other segment.
     good: float
     errors: float  # The logarithms of their squared errors at home,
     squares: float  # and the squares of those.
@@ -49,48 +49,50 @@ NARROW, WIDE = RowChoice(32, 24), RowChoice(96, 12)
 _LEAST_WIDTH = 3
 _NEAR = 1e-4  # Correlations within about this of 1 are as good as each other.
 _CLIP = 2.0  # No row counts for more than this log ratio.
-# Between these ratios of the tilt at home to that away, a wave goes from locked to free.
+# Between these ratios of the asymmetry at home to that away, a wave goes from locked to free.
 _LOCKED, _FREE = 0.3, 0.6
-# Noise tilts too. So any excess counts, by this factor, if good matches differ by even noise alone:
-# the logarithms of their errors then scatter by about the first of these two figures.
+# Noise adds asymmetry too. So any excess counts, by this factor, if good matches differ by even
+# noise alone: the logarithms of their errors then scatter by about the first of these two figures.
 _EXCESS, _GOOD, _EVEN, _UNEVEN = 3.0, 0.25, 0.25, 0.33
 _ENOUGH = 0.4  # A locked wave has good matches for over this share of its rows.
-_MOST_FORGIVEN = 0.5  # Forgiveness brings no row nearer than this share of its distance at home.
+_MOST_CORRECTED = 0.5  # No row is corrected to under this share of its distance at home.
 _BLOCK = MANY * REGISTER // 4  # The rows that are tried at once.
 
 _Float32s = NDArray[np.float32]
 
 
-def contest(one: Excerpts, other: Excerpts, rows: RowChoice) -> float:
+class _Work(NamedTuple):
+    """Scratch. The first two have a line for each of the four excerpts."""
+
+    samples: _Float32s
+    weights: _Float32s
+    scores: _Float32s
+    row: _Float32s
+
+
+def shape_test(one: Excerpts, other: Excerpts, rows: RowChoice) -> float:
     """How much further rows must go to the other side: 0 if not at all. Each has shape (2, n)."""
     length = min(one.shape[1], other.shape[1])
     width = min(rows.width, length // 4)
     if width < _LEAST_WIDTH:
         return 0.0
     slots = length + _BLOCK + length % 2
-    work = scratch_of(5 * slots).view(np.float32).reshape(10, slots)
-    return _contest(one, other, length, rows.number, work[:4], work[4:8], work[8], work[9, :width])
+    space = scratch_of(5 * slots).view(np.float32).reshape(10, slots)
+    return _shape_test(one, other, length, rows.number, width, space)
 
 
 @kernel
-def _contest(
-    one: Excerpts,
-    other: Excerpts,
-    length: int,
-    n_rows: int,
-    samples: _Float32s,
-    weights: _Float32s,
-    scores: _Float32s,
-    row: _Float32s,
+def _shape_test(
+    one: Excerpts, other: Excerpts, length: int, n_rows: int, width: int, space: _Float32s
 ) -> float:
-    """The mean log ratio of the two distances. The last four arguments are scratch."""
+    """The mean log ratio of the two distances."""
+    work = _Work(space[:4], space[4:8], space[8], space[9, :width])
     for excerpt in range(4):
         source = (one if excerpt < 2 else other)[excerpt % 2]
         middle = source[(len(source) - length) // 2 :][:length]
-        _unpack(middle, len(row), samples[excerpt], weights[excerpt])
-    count = length - len(row) + 1
-    first = _play(0, count, n_rows, samples, weights, scores, row)
-    second = _play(1, count, n_rows, samples, weights, scores, row)
+        _unpack(middle, width, work.samples[excerpt], work.weights[excerpt])
+    count = length - width + 1
+    first, second = _match_rows(0, count, n_rows, work), _match_rows(1, count, n_rows, work)
     good, even = first.good + second.good, 0.0
     if good > n_rows:
         mean = (first.errors + second.errors) / good
@@ -98,24 +100,17 @@ def _contest(
         even = _share((_UNEVEN - scatter) / (_UNEVEN - _EVEN))
     total = 0.0
     for side in (first, second):
-        lock = _share((_FREE - side.tilts) / (_FREE - _LOCKED))
-        lock = max(lock, even * _share(_EXCESS * (1 - side.tilts)))
-        total += side.plain + lock * (side.forgiven - side.plain)
+        lock = _share((_FREE - side.asymmetry) / (_FREE - _LOCKED))
+        lock = max(lock, even * _share(_EXCESS * (1 - side.asymmetry)))
+        total += side.plain + lock * (side.corrected - side.plain)
     return total / (8 * n_rows)
 
 
 @called
-def _play(
-    side: int,
-    count: int,
-    n_rows: int,
-    samples: _Float32s,
-    weights: _Float32s,
-    scores: _Float32s,
-    row: _Float32s,
-) -> _Tally:
+def _match_rows(side: int, count: int, n_rows: int, work: _Work) -> _Tally:
     """Let the rows of one segment seek their neighbours."""
-    plain = forgiven = home_tilts = away_tilts = good = errors = squares = 0.0
+    samples, weights, scores, row = work
+    plain = corrected = home_sum = away_sum = good = errors = squares = 0.0
     for own in range(2 * side, 2 * side + 2):
         for number in range(n_rows):
             start, mean = number * (count - 1) // (n_rows - 1), 0.0
@@ -123,18 +118,19 @@ def _play(
                 mean += samples[own, start + i] / len(row)
             for i in range(len(row)):
                 row[i] = (samples[own, start + i] - mean) * weights[own, start]
-            home, tilt = _nearest(row, samples[own ^ 1], weights[own ^ 1], count, scores)
+            home, asymmetry = _nearest(row, samples[own ^ 1], weights[own ^ 1], count, scores)
             if home < _GOOD:
                 error = math.log(home) - 2 * math.log(float(weights[own, start]))
                 good, errors, squares = good + 1, errors + error, squares + error * error
-                home_tilts += 2 * tilt
+                home_sum += 2 * asymmetry
             for rival in (own ^ 2, own ^ 3):
-                away, tilt = _nearest(row, samples[rival], weights[rival], count, scores)
-                away_tilts += tilt * (home < _GOOD)
+                away, asymmetry = _nearest(row, samples[rival], weights[rival], count, scores)
+                away_sum += asymmetry * (home < _GOOD)
                 plain += _clipped_log(away / home)
-                forgiven += _clipped_log(max(away - tilt, min(away, _MOST_FORGIVEN * home)) / home)
-    tilts = home_tilts / (away_tilts + 1e-12) if good > _ENOUGH * 2 * n_rows else 1.0
-    return _Tally(plain, forgiven, tilts, good, errors, squares)
+                nearer = max(away - asymmetry, min(away, _MOST_CORRECTED * home))
+                corrected += _clipped_log(nearer / home)
+    ratio = home_sum / (away_sum + 1e-12) if good > _ENOUGH * 2 * n_rows else 1.0
+    return _Tally(plain, corrected, ratio, good, errors, squares)
 
 
 @called
@@ -155,7 +151,7 @@ def _unpack(excerpt: Excerpts, width: int, samples: _Float32s, weights: _Float32
 def _nearest(
     row: _Float32s, samples: _Float32s, weights: _Float32s, count: int, scores: _Float32s
 ) -> tuple[float, float]:
-    """1 less the highest correlation of a centred row of norm 1 with another, and its tilt."""
+    """1 less the highest correlation of a centred row of norm 1, and that match's asymmetry."""
     best, place, zero = 0.0, 0, fill_like(load_many(samples, 0), 0)
     for start in range(0, count, _BLOCK):
         products = zero
@@ -171,8 +167,8 @@ def _nearest(
     while scores[place] != best:
         place += 1
     left, right = scores[max(place - 1, 0)], scores[min(place + 1, count - 1)]
-    tilt = abs(float(right) - float(left)) / 2 if 0 < place < count - 1 else 0.0
-    return max(1.0 - best, 0.0) + _NEAR, tilt
+    asymmetry = abs(float(right) - float(left)) / 2 if 0 < place < count - 1 else 0.0
+    return max(1.0 - best, 0.0) + _NEAR, asymmetry
 
 
 @called

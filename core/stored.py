@@ -3,8 +3,6 @@
 Kernels check no bounds, so whoever loads an index checks it.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -13,7 +11,7 @@ Arrays = dict[str, NDArray[Any]]
 
 
 class Stored(NamedTuple):
-    """Each part of the engine, and each detector, has names of its own in both."""
+    """The engine's parts, each detector and the labeller have names of their own in both."""
 
     header: dict[str, Any]  # What JSON can hold.
     arrays: Arrays

@@ -81,7 +81,7 @@ def test_slow_waves_differ_beyond_the_narrow_rows():
     assert states(made(*parts, length=3000)) == [0, 1, 2, 1] * 2
 
 
-def test_a_piece_of_a_cycle_is_no_new_state():
+def test_a_fragment_of_a_cycle_is_no_new_state():
     before = np.concatenate([made(wave("sine", 150), length=3000), levels(20)])
     for level, state in ((1, 0), (3, 2)):
         samples = np.concatenate([before, made(hiss(level, 0.1), length=70), levels(20)])
