@@ -4,8 +4,8 @@ A format turns bytes into plain values: `json`, `line_protocol`, `serializers` f
 numbers and keys, and `schemas/` for Avro and Protobuf. `recognition` names the format of bytes that
 are in another.
 
-`decoder` is the way in. `splitting` calls the format, applies the conventions in `dialects`, and
-cuts the message into its readings. In each, `fields` finds the parts by their `paths`, and has
-`names`, `timestamps` and `samples` read them. `batching` gathers the readings by stream. `limits`
-bounds them all, and `oversight` says where the settings do not fit the messages.
+`decoder` is the way in. Its `readers/` call the format, apply the `conventions` of well-known
+producers, find each reading's parts by their `paths`, and have `names` and `timestamps` read them.
+`batching` gathers the readings by stream. `limits` bounds them all, and `diagnostics` says where
+the settings do not fit the messages.
 """

@@ -49,7 +49,7 @@ class _OpenBatch(Struct, gc=False):
         return StreamBatch(self.readings, bytes(self.records), False, None, route)
 
 
-class Packer:
+class BatchBuilder:
     """Takes what the records of a batch decode to, in order.
 
     Attributes:

@@ -8,9 +8,10 @@ from collections.abc import Iterable
 from ..messages import Rejection
 from ..records import Record, StreamBatch
 from ..settings import Encoding, Fields
-from .batching import OnRejection, Packer, Undecodable
+from .batching import BatchBuilder, OnRejection, Undecodable
 from .limits import MAX_MESSAGE_BYTES
-from .splitting import LineSplitter, MessageSplitter
+from .readers.lines import LineSplitter
+from .readers.messages import MessageSplitter
 
 __all__ = ["Decoder", "Undecodable"]
 
@@ -32,9 +33,9 @@ class Decoder:
         self, fields: Fields, encoding: Encoding | None = None, set_aside: OnRejection | None = None
     ) -> None:
         encoding = encoding or Encoding()
-        self._packer = Packer(set_aside)
+        self._builder = BatchBuilder(set_aside)
         splitter = LineSplitter if encoding.format == "line-protocol" else MessageSplitter
-        self._splitter = splitter(fields, encoding, self._packer)
+        self._splitter = splitter(fields, encoding, self._builder)
         self._outages: tuple[type[Exception], ...] = (MemoryError,)
         if encoding.registry:
             from .schemas import RegistryError
@@ -47,14 +48,14 @@ class Decoder:
         """Group the readings by stream, in order. With ``hold``, some wait for the next call."""
         self.take(records)
         self.absent_fields()
-        return self._packer.release(hold)
+        return self._builder.release(hold)
 
     def take(self, records: Iterable[Record]) -> None:
         """Read these, and leave all that they give to the next ``decode``."""
-        read, packer = self._splitter.read, self._packer
-        for record in self._splitter.skim(records):
+        read, builder = self._splitter.read, self._builder
+        for record in self._splitter.take_simple(records):
             if (data := record.value) is None:
-                packer.undecodable.tombstones += 1
+                builder.undecodable.tombstones += 1
                 continue
             try:
                 if len(data) > MAX_MESSAGE_BYTES:
@@ -64,14 +65,14 @@ class Decoder:
                     )
                 read(data, record)
             except Rejection as rejection:
-                packer.set_aside(record, rejection)
+                builder.set_aside(record, rejection)
             except self._outages:
                 raise
             except Exception as error:
                 # A replay would meet the same record, so failing would stop every stream for ever.
                 _log.exception("A record could not be decoded.")
-                packer.set_aside(record, Rejection("internal", f"{type(error).__name__}: {error}"))
+                builder.set_aside(record, Rejection("internal", f"{type(error).__name__}: {error}"))
 
     def absent_fields(self) -> tuple[str, ...]:
         """The configured paths that no message has had, once there were enough to tell."""
-        return self._splitter.overseer.absent()
+        return self._splitter.diagnostics.absent()

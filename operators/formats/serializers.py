@@ -13,7 +13,7 @@ from typing import Any
 
 from ..messages import Rejection
 from ..settings import Encoding
-from .dialects import is_envelope
+from .conventions import is_envelope
 from .json import parse_json
 from .limits import MAX_MESSAGE_BYTES, MAX_NAME_LENGTH
 from .names import joined_name, parse_name

@@ -22,7 +22,7 @@ _YEAR = 366 * _DAY
 _DATE_MARKS = re.compile(r":|^.{4}-|\dT\d")
 
 
-class Repeated(int):
+class RepeatedTime(int):
     """The first of the two times that a local time means when the clocks go back."""
 
     fold: int
@@ -41,7 +41,7 @@ class TimeReader:
         self._zone = zone
 
     def read(self, value: object) -> int:
-        """Epoch microseconds, which may be ``Repeated``."""
+        """Epoch microseconds, which may be ``RepeatedTime``."""
         if type(value) is int and self.unit == "auto":  # The commonest forms take a short cut.
             if 10**12 <= value < 10**13:
                 return value * 1000
@@ -138,7 +138,7 @@ class TimeReader:
         first = from_datetime(moment.replace(tzinfo=zone))
         if (second := from_datetime(moment.replace(tzinfo=zone, fold=1))) <= first:
             return first
-        repeated = Repeated(first)
+        repeated = RepeatedTime(first)
         repeated.fold = second - first
         return repeated
 
@@ -164,13 +164,13 @@ def kafka_time(record: Record) -> int | None:
 
 
 def set_times(reading: Reading, times: list[int], record: Record) -> None:
-    """Give a reading one time, or one for each sample, and settle those that are ``Repeated``.
+    """Give a reading one time, or one for each sample, and settle those that are ``RepeatedTime``.
 
     The other times of its block tell which hour is meant, or else Kafka's timestamp. If neither
     does, the reading gets a ``fold``, and its stream decides.
     """
     if set(map(type, times)) != {int}:
-        folds = [time.fold if isinstance(time, Repeated) else 0 for time in times]
+        folds = [time.fold if isinstance(time, RepeatedTime) else 0 for time in times]
         times = [int(time) for time in times]
         went_back = False
         for place in range(1, len(times)):

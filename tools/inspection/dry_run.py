@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...operators.formats.oversight import ENOUGH_READINGS
+from ...operators.formats.diagnostics import ENOUGH_READINGS
 from ...operators.messages import DeadLetter
 from ...operators.records import Record, Singles
 from ...operators.settings import Encoding, Fields, Rules

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
-from ...operators.formats.dialects import is_envelope, is_senml, with_logical_types
+from ...operators.formats.conventions import is_envelope, is_senml, with_logical_types
 from ...operators.formats.json import parse_json
 from ...operators.formats.line_protocol import parse_line, split_lines
 from ...operators.formats.paths import opened

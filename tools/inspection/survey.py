@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ...operators.formats.dialects import from_base64, is_decimal
+from ...operators.formats.conventions import from_base64, is_decimal
 from ...operators.formats.paths import opened
 from ...operators.formats.timestamps import TimeReader
 from ...operators.messages import Rejection

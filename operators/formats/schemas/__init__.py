@@ -1,6 +1,6 @@
 """From Avro and Protobuf to plain values, with schemas from a registry or a file.
 
-`parsers` sees how a record is framed, and so which schema wrote it. For an id, `catalog` keeps a
+`parsers` sees how a record is framed, and so which schema wrote it. For an id, `cache` keeps a
 reader, and asks `registry` for the schemas that it lacks. `avro` and `protobuf` make the readers,
 which turn times, decimals and bytes into plain values with `logical`, and stay within `budget`.
 `container` opens Avro files that are sent as records. `descriptors` links Protobuf's files, and has

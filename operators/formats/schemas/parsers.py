@@ -13,7 +13,7 @@ from ...messages import Rejection
 from ...settings import Encoding, Registry
 from ..limits import MAX_MESSAGE_BYTES
 from .avro import AvroReader
-from .catalog import Catalog
+from .cache import SchemaCache
 from .container import MAGIC, ContainerReader
 from .descriptors import message_in
 from .errors import SchemaError
@@ -39,7 +39,7 @@ def value_parser(encoding: Encoding) -> _Parse:
     """
     registered = None
     if encoding.registry:
-        registered = _by_id(Catalog(encoding.registry), encoding.format)
+        registered = _by_id(SchemaCache(encoding.registry), encoding.format)
     if encoding.schema and encoding.format == "avro":
         return _avro_with_file(AvroReader(encoding.schema), registered)
     if encoding.schema:
@@ -51,19 +51,19 @@ def value_parser(encoding: Encoding) -> _Parse:
 
 def key_parser(encoding: Encoding) -> _Parse:
     """The same for a key behind Confluent's prefix, whichever type its schema has."""
-    catalog = Catalog(encoding.registry) if encoding.registry else None
+    cache = SchemaCache(encoding.registry) if encoding.registry else None
 
     def parse(data: bytes) -> Any:
         if not _is_framed(data):
             raise Rejection("invalid_format", "the Kafka key does not begin with a schema id")
-        if catalog is None:
+        if cache is None:
             raise Rejection(
                 "unknown_schema",
                 "the Kafka key begins with a schema id; set registry.url, or name the field "
                 "that has the stream's id in fields.stream",
             )
         try:
-            return catalog.find(data[:_PREFIX]).read(data[_PREFIX:])
+            return cache.find(data[:_PREFIX]).read(data[_PREFIX:])
         except Rejection as rejection:
             raise Rejection(rejection.reason, f"in the Kafka key, {rejection.detail}") from None
 
@@ -75,14 +75,14 @@ def schema_type(encoding: Encoding, data: bytes) -> str | None:
     if encoding.registry is None or not _is_framed(data):
         return None
     try:
-        return _shared_catalog(encoding.registry).find(data[:_PREFIX]).format
+        return _shared_cache(encoding.registry).find(data[:_PREFIX]).format
     except Rejection:
         return None
 
 
 @lru_cache(maxsize=4)
-def _shared_catalog(registry: Registry) -> Catalog:
-    return Catalog(registry)
+def _shared_cache(registry: Registry) -> SchemaCache:
+    return SchemaCache(registry)
 
 
 def _is_framed(data: bytes) -> bool:
@@ -95,8 +95,8 @@ def _too_large(data: bytes) -> Rejection:
     )
 
 
-def _by_id(catalog: Catalog, wanted: str) -> _Parse:
-    known, containers = catalog.known, ContainerReader()
+def _by_id(cache: SchemaCache, wanted: str) -> _Parse:
+    known, containers = cache.known, ContainerReader()
 
     def parse(data: bytes) -> Any:
         if len(data) > MAX_MESSAGE_BYTES:
@@ -110,7 +110,7 @@ def _by_id(catalog: Catalog, wanted: str) -> _Parse:
                     "the message does not begin with a schema id; for "
                     f"{_TITLES[wanted]} with no such prefix, set input.schema_file",
                 )
-            schema = catalog.find(data[:_PREFIX])
+            schema = cache.find(data[:_PREFIX])
         found, read = schema
         if found != wanted:
             raise Rejection(

@@ -6,8 +6,7 @@ import msgspec
 import pytest
 
 from segstream.core import MAX_CHANNELS
-from segstream.operators.formats import batching as packing
-from segstream.operators.formats import limits
+from segstream.operators.formats import batching, limits
 from segstream.operators.formats.decoder import Decoder
 from segstream.operators.records import Record, route_of
 from segstream.operators.settings import Fields
@@ -200,8 +199,8 @@ def test_a_dense_block_is_not_held():
 
 
 def test_held_readings_go_on_in_order_and_within_their_memory(monkeypatch):
-    monkeypatch.setattr(packing, "HELD_BYTES", 20_000)
-    monkeypatch.setattr(packing, "FULL_BATCH_BYTES", 5000)
+    monkeypatch.setattr(batching, "HELD_BYTES", 20_000)
+    monkeypatch.setattr(batching, "FULL_BATCH_BYTES", 5000)
     names = ["busy" if n % 2 else f"s{n % 100}" for n in range(3000)]
     records = [record({"stream": s, "timestamp": n, "value": n}) for n, s in enumerate(names)]
     holder, batches = Decoder(Fields()), []

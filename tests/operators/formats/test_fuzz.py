@@ -122,7 +122,7 @@ def test_no_damaged_message_breaks_the_decoder(message):
 def test_the_short_cuts_give_what_the_long_way_does(message, each):
     encoding = Encoding(format="line-protocol" if message in LINES else "json")
     quick, slow = Decoder(Fields(each=each), encoding), Decoder(Fields(each=each), encoding)
-    slow._splitter.skim, slow._splitter._is_plain = iter, False
+    slow._splitter.take_simple, slow._splitter._is_plain = iter, False
     for data in damaged(message, [message, b'"end":true \n\\iu=e_'], 3000):
         records = [Record(data, b"key", 5)]
         assert repr(quick.decode(records)) == repr(slow.decode(records))

@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 from msgspec import structs
 
+from ....operators.formats.diagnostics import ENOUGH_READINGS
 from ....operators.formats.line_protocol import is_line
-from ....operators.formats.oversight import ENOUGH_READINGS
 from ....operators.records import Record
 from ....operators.settings import Encoding, Fields, Rules
 from ..block import Block

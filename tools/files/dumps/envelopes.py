@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
-from ....operators.formats.dialects import is_senml
+from ....operators.formats.conventions import is_senml
 from ....operators.formats.json import parse_json, to_json
 from ....operators.formats.line_protocol import is_line
 from ....operators.formats.timestamps import TimeReader

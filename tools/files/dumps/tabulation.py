@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....operators.formats import dialects
+from ....operators.formats import conventions
 from ....operators.formats.json import parse_json
 from ....operators.formats.line_protocol import parse_line, split_lines
 from ....operators.formats.names import hint_of, is_id_like
@@ -100,13 +100,13 @@ class Tabulator:
             message = parse_json(record.value)
         except Rejection as rejection:
             raise explained(rejection, record.value, "json") from None
-        if dialects.is_envelope(message):
+        if conventions.is_envelope(message):
             self.is_wrapped = True
-            payload = dialects.with_logical_types(message["payload"], message["schema"])
+            payload = conventions.with_logical_types(message["payload"], message["schema"])
             return [] if payload is None else [{"payload": payload}]
         if type(message := opened(message)) is not list or dict not in map(type, message):
             return [message]
-        return senml_readings(message, record) if dialects.is_senml(message) else message
+        return senml_readings(message, record) if conventions.is_senml(message) else message
 
     def _rows(self, record: Record, logbook: Logbook) -> Iterator[dict[str, str]]:
         outer = {KEY: record.key.decode(errors="replace")} if record.key else {}
@@ -131,7 +131,7 @@ class Tabulator:
             elements, outer = leaves.pop(lists[0]), _row(leaves, outer)
             for element in elements:
                 if type(element) is dict and len(lists) == 1:
-                    if (value := dialects.sparkplug_value(element)) is not ABSENT:
+                    if (value := conventions.sparkplug_value(element)) is not ABSENT:
                         element = {"value": value} | element
                     self._inner.update(element, ["value"])
                 yield from self._unrolled(element, outer, lists[1:])
@@ -196,7 +196,7 @@ class Tabulator:
 def senml_readings(pack: list[Any], record: Record) -> list[dict[str, Any]]:
     """The records of a SenML pack, with only the fields that the job reads."""
     usual = ("stream", "name", "timestamp", "value")
-    entries = [e for e in dialects.resolve_senml(pack, kafka_time(record)) if type(e) is dict]
+    entries = [e for e in conventions.resolve_senml(pack, kafka_time(record)) if type(e) is dict]
     return [{name: entry[name] for name in usual if name in entry} for entry in entries]
 
 
@@ -224,9 +224,9 @@ def _leaves(message: dict[str, Any], prefix: str, into: Leaves) -> Leaves:
         path = prefix + name
         if type(cell) is str and cell.startswith(("{", "[")):
             cell = opened(cell)
-        if type(cell) is dict and dialects.is_decimal(cell):
+        if type(cell) is dict and conventions.is_decimal(cell):
             with suppress(ValueError):
-                cell = dialects.from_base64(cell["value"], cell["scale"])
+                cell = conventions.from_base64(cell["value"], cell["scale"])
         elif (type(cell) is dict or is_date_list(cell)) and hint_of(path) == "time":
             with suppress(Rejection):
                 cell = f"{np.datetime64(int(TimeReader().read(cell)), 'us')}"

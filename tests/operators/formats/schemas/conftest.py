@@ -1,6 +1,6 @@
 import pytest
 
-from segstream.operators.formats.schemas import catalog
+from segstream.operators.formats.schemas import cache as cache
 from segstream.operators.formats.schemas import registry as client
 from tests.registry import StandInRegistry
 
@@ -31,5 +31,5 @@ class Clock:
 def clock(monkeypatch):
     fake = Clock()
     monkeypatch.setattr(client, "time", fake)
-    monkeypatch.setattr(catalog, "time", fake)
+    monkeypatch.setattr(cache, "time", fake)
     return fake

@@ -7,7 +7,7 @@ import pytest
 from segstream.core import SettingsError
 from segstream.operators.formats.schemas import (
     RegistryError,
-    catalog,
+    cache,
     check_registry,
     key_parser,
     schema_type,
@@ -82,11 +82,11 @@ def test_a_schema_that_a_healthy_registry_keeps_failing_on_costs_one_wait(regist
     registry.intercept = lambda path: refusal(50001) if path.endswith("/1") else None
     assert "keeps refusing it (HTTP 500, error 50001)" in letter(parse, data)
     assert client.GRACE_S <= clock.now < 2 * client.GRACE_S
-    clock.now += catalog.REMEMBER_S
+    clock.now += cache.REMEMBER_S
     sleeps = len(clock.sleeps)
     assert "keeps refusing" in letter(parse, data)
     assert len(clock.sleeps) == sleeps
-    clock.now += catalog.REMEMBER_S
+    clock.now += cache.REMEMBER_S
     registry.intercept = lambda path: None
     assert parse(data) == 7
 
@@ -108,7 +108,7 @@ def test_an_unknown_id_is_a_letter_and_is_asked_for_again_only_later(registry, c
         assert letter(parse, framed(1, b"\x0e")).startswith("unknown_schema: schema 1 ")
     assert registry.requests == 2
     data = seven(registry)
-    clock.now += catalog.REMEMBER_S
+    clock.now += cache.REMEMBER_S
     assert parse(data) == 7
 
 
@@ -118,18 +118,18 @@ def test_a_replica_that_lags_a_moment_makes_no_letter(registry, clock):
 
 
 def test_junk_neither_stalls_the_job_nor_displaces_schemas(registry, clock, monkeypatch):
-    monkeypatch.setattr(catalog, "MAX_SCHEMAS", 5)
+    monkeypatch.setattr(cache, "MAX_SCHEMAS", 5)
     data, parse = seven(registry), by_registry(registry)
     parse(data)
     for schema_id in range(100, 120):
         letter(parse, framed(schema_id))
-    assert clock.sleeps == [catalog.SECOND_LOOK_S]
+    assert clock.sleeps == [cache.SECOND_LOOK_S]
     registry.stop()
     assert parse(data) == 7
 
 
 def test_the_cache_is_bounded(registry, monkeypatch):
-    monkeypatch.setattr(catalog, "MAX_SCHEMAS", 3)
+    monkeypatch.setattr(cache, "MAX_SCHEMAS", 3)
     parse = by_registry(registry)
     ids = [registry.register("s", json.dumps({"type": "long", "doc": str(n)})) for n in range(4)]
     assert [parse(framed(schema_id, b"\x0e")) for schema_id in (*ids, ids[3], ids[0])] == [7] * 6

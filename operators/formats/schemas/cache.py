@@ -33,7 +33,7 @@ class KnownSchema(NamedTuple):
     read: Callable[[bytes], Any]
 
 
-class Catalog:
+class SchemaCache:
     """The schemas of one registry. Those that came first are the first to be forgotten."""
 
     def __init__(self, registry: Registry) -> None:

@@ -26,7 +26,7 @@ _NUMBER_OR_JSON = re.compile(r"\s*(?:[{[]|[-+]?[\d.,]+(?:e[-+]?\d+)?\s*\Z)", re.
 _log = logging.getLogger(__name__)
 
 
-class Overseer:
+class Diagnostics:
     """Watches for configured fields that never appear, and for sensors that share a stream.
 
     Nothing here changes a result, so none of it is stored.

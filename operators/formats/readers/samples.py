@@ -11,16 +11,16 @@ from typing import Any
 
 import msgspec
 
-from ...core import MAX_CHANNELS
-from ..messages import Rejection
-from ..records import Record
-from ..settings import Fields
-from .dialects import from_base64, is_decimal
-from .limits import MAX_BLOCK_SAMPLES, MAX_MESSAGE_BYTES, MAX_NESTING
-from .names import channel_names, check_channels, hint_of
-from .oversight import Overseer
-from .paths import WHOLE, opened, shown
-from .timestamps import TimeReader
+from ....core import MAX_CHANNELS
+from ...messages import Rejection
+from ...records import Record
+from ...settings import Fields
+from ..conventions import from_base64, is_decimal
+from ..diagnostics import Diagnostics
+from ..limits import MAX_BLOCK_SAMPLES, MAX_MESSAGE_BYTES, MAX_NESTING
+from ..names import channel_names, check_channels, hint_of
+from ..paths import WHOLE, opened, shown
+from ..timestamps import TimeReader
 
 # The numbers, row after row; the channels as in ``Reading``; and each row's time, if it has one.
 ParsedSamples = tuple[list[float], int | tuple[str, ...], list[Any] | None]
@@ -41,10 +41,10 @@ _NUMERIC = {float, int}
 class SampleReader:
     """Reads one sample or a block. ``own`` is always the time that the message gave, if any."""
 
-    def __init__(self, fields: Fields, times: TimeReader, overseer: Overseer) -> None:
+    def __init__(self, fields: Fields, times: TimeReader, diagnostics: Diagnostics) -> None:
         self._fields = fields
         self._times = times
-        self._overseer = overseer
+        self._diagnostics = diagnostics
         self._words = {str(word).strip().lower() for word in fields.missing}
         self.sentinels: set[float] = set()
         for word in fields.missing:
@@ -108,7 +108,7 @@ class SampleReader:
             )
             for name in () if self._fields.channels else names:
                 if hint_of(name) in ("sensor", "counter") and name not in self._other_names:
-                    self._overseer.note(
+                    self._diagnostics.note(
                         name, "looks like an id or a counter; fields.channels can leave it out"
                     )
         return plain
@@ -226,7 +226,7 @@ class SampleReader:
         # Among more channels, several numbers of that size are no times.
         if width > 1 and (len(timed) == 1 or (width == 2 and timed and own is None)):
             place = timed[0]
-            self._overseer.note(str(place), "of a sample's list is read as its time")
+            self._diagnostics.note(str(place), "of a sample's list is read as its time")
             stamps = cells[place::width]
             del cells[place::width]
             return self.numbers(cells), width - 1, stamps
@@ -247,7 +247,7 @@ class SampleReader:
             if is_block and (is_text or name == "id" or hint_of(name) == "sensor"):
                 self._refuse_mixed_sensors(name, column, stamps, is_text)
             if is_text and all(self._number(c) is None for c in column[1:] if c is not None):
-                self._overseer.note(name, "holds text, and is no channel")
+                self._diagnostics.note(name, "holds text, and is no channel")
                 text = text or (name, first)
                 if len(self._texts) < _MOST_SHAPES and len(str(first)) < 100:
                     self._texts.add(str(first))
@@ -277,7 +277,7 @@ class SampleReader:
             first = next((cell for cell in column if cell is not None), None)
             hint = hint_of(name)
             if name in self._time_names:
-                self._overseer.saw(self._fields.timestamp)
+                self._diagnostics.saw(self._fields.timestamp)
                 ranked.append((0, column))
             elif hint == "time":
                 stated = self._fields.timestamp_unit != "auto" and own is None
@@ -291,7 +291,7 @@ class SampleReader:
             elif not hasattr(first, "isoformat"):
                 continue
             if name not in self._time_names:
-                self._overseer.note(name, "holds a time, and is no channel")
+                self._diagnostics.note(name, "holds a time, and is no channel")
             del columns[name]
         return min(ranked, key=lambda pair: pair[0])[1] if ranked else None
 

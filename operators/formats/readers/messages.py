@@ -1,99 +1,47 @@
-"""From a message to its readings: the whole of it, the elements of a list, or its lines."""
+"""From a message to its readings: the whole of it, or the elements of its lists."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
-from typing import Any, Generic, TypeVar
+from typing import Any
 
-from msgspec import DecodeError, defstruct, json, structs
+from msgspec import DecodeError, defstruct, json
 
-from ..messages import Rejection
-from ..records import Reading, Record
-from ..settings import Encoding, Fields
-from .batching import Packer
-from .dialects import is_envelope, is_senml, resolve_senml, with_logical_types
-from .fields import FieldReader, Scopes, part_of
-from .json import parse_json, to_json
-from .limits import MAX_LETTERS, MAX_MESSAGE_BYTES, MAX_NESTING, MAX_READINGS
-from .line_protocol import (
-    is_line,
-    parse_line,
-    plain_fields,
-    plain_names,
-    read_head,
-    split_head,
-    split_lines,
-)
-from .names import parse_name, telling_keys
-from .paths import ABSENT, finder, opened, shown
-from .recognition import explained, recognise
-from .serializers import NUMBERS, number_parser
-from .timestamps import kafka_time
+from ...messages import Rejection
+from ...records import Reading, Record
+from ...settings import Encoding, Fields
+from ..batching import BatchBuilder
+from ..conventions import is_envelope, is_senml, resolve_senml, with_logical_types
+from ..json import parse_json, to_json
+from ..limits import MAX_NESTING, MAX_READINGS
+from ..names import parse_name, telling_keys
+from ..paths import ABSENT, finder, opened, shown
+from ..recognition import explained
+from ..serializers import NUMBERS, number_parser
+from ..timestamps import kafka_time
+from .fields import Scopes
+from .parts import Splitter
 
 _USUAL = Fields()
 _ID = "the stream's id"
-_MOST_REMEMBERED = 50_000
-_LONGEST_PLAIN = 10_000
 _PLAIN_NAME = re.compile(r"[\w @-]+")
 
-_Part = TypeVar("_Part")
 _Element = tuple[Any, Scopes]
 
 
-class _Splitter(Generic[_Part]):
-    """Reads the parts of a message one by one, so that a bad part spares the others."""
-
-    def __init__(self, fields: Fields, encoding: Encoding, packer: Packer) -> None:
-        self._reader = FieldReader(fields, encoding, packer)
-        self._packer = packer
-        self.overseer = self._reader.overseer
-
-    def _read_parts(
-        self,
-        parts: list[_Part],
-        record: Record,
-        as_bytes: Callable[[_Part], bytes],
-        read: Callable[[_Part, Record], None],
-    ) -> None:
-        if len(parts) > MAX_READINGS:
-            raise Rejection("limit", f"the message has more than {MAX_READINGS} readings")
-        if len(parts) == 1:
-            read(parts[0], record)
-            return
-        # Each reading carries a copy of the key.
-        most = min(MAX_READINGS, MAX_MESSAGE_BYTES // (len(record.key or b"") + 1))
-        reader, letters = self._reader, 0
-        reader.count = reader.numbers = 0
-        for place, part in enumerate(parts):
-            past = (
-                (letters >= MAX_LETTERS and f"{MAX_LETTERS} bad readings")
-                or (max(place, reader.count) >= most and f"{most} readings")
-                or (reader.numbers >= MAX_MESSAGE_BYTES and f"{MAX_MESSAGE_BYTES} numbers")
-            )
-            if past:
-                rest = len(parts) - place
-                raise Rejection("limit", f"after {past}, the message's last {rest} are not read")
-            own = part_of(record, as_bytes(part))
-            try:
-                read(part, own)
-            except Rejection as rejection:
-                letters += 1
-                self._packer.set_aside(own, rejection)
-
-
-class MessageSplitter(_Splitter[_Element]):
+class MessageSplitter(Splitter[_Element]):
     """Reads the formats that give plain values: JSON, Avro, Protobuf and binary numbers."""
 
-    def __init__(self, fields: Fields, encoding: Encoding, packer: Packer) -> None:
-        super().__init__(fields, encoding, packer)
+    def __init__(self, fields: Fields, encoding: Encoding, builder: BatchBuilder) -> None:
+        super().__init__(fields, encoding, builder)
         self._format = encoding.format
         self._parse: Callable[[bytes], Any] = parse_json
         if encoding.format in NUMBERS:
             self._parse = number_parser(encoding.format)
         elif encoding.format != "json":
-            from .schemas import value_parser
+            from ..schemas import value_parser
 
             self._parse = value_parser(encoding)
         self._readings = fields.readings
@@ -107,15 +55,19 @@ class MessageSplitter(_Splitter[_Element]):
         self._unwraps = all(p.partition(".")[0] != "payload" for p in [*paths, fields.timestamp])
         is_plain = encoding.format == "json" and not self._reader.samples.sentinels
         self._decode_plain = _plain_decoder(fields) if is_plain else None
-        self._watched = self.overseer.comparing
+        self._watched = self.diagnostics.comparing
 
-    def skim(self, records: Iterable[Record]) -> Iterable[Record]:
+    def take_simple(self, records: Iterable[Record]) -> Iterable[Record]:
         """Take the short messages of one number, which most are, and yield the other records."""
         records, decode = iter(records), self._decode_plain
-        overseer, add_single, times = self.overseer, self._packer.add_single, self._reader.times
-        in_ms, known = times.unit in ("auto", "ms"), self._packer.open
-        # The overseer sees only what goes the long way.
-        while (overseer.unseen or self._watched > 0) and (first := next(records, None)):
+        diagnostics, add_single, times = (
+            self.diagnostics,
+            self._builder.add_single,
+            self._reader.times,
+        )
+        in_ms, known = times.unit in ("auto", "ms"), self._builder.open
+        # The diagnostics sees only what goes the long way.
+        while (diagnostics.unseen or self._watched > 0) and (first := next(records, None)):
             self._watched -= 1
             yield first
         if decode is None:
@@ -160,8 +112,8 @@ class MessageSplitter(_Splitter[_Element]):
             if self._format != "json" or not self._reader.samples.is_word(message):
                 raise explained(rejection, data, self._format) from None
         if type(message) is dict and not self._lists and "schema" not in message:
-            if self.overseer.unseen:
-                self.overseer.look((message,))
+            if self.diagnostics.unseen:
+                self.diagnostics.look((message,))
             self._reader.read(self._reader.stream_of(message, (), record), message, (), record)
         else:
             self._read_any(message, record)
@@ -173,14 +125,14 @@ class MessageSplitter(_Splitter[_Element]):
 
     def _add_untimed(self, name: str | int | None, value: float, record: Record) -> None:
         reading = Reading(kafka_time(record), [value], 1, 0.0, False)
-        self._packer.add(self._stream_id(name, record), reading, record)
+        self._builder.add(self._stream_id(name, record), reading, record)
 
     def _read_any(self, message: Any, record: Record) -> None:
         outer: Scopes = ()
         if is_envelope(message):
             message["payload"] = with_logical_types(message["payload"], message["schema"])
             if self._unwraps and message["payload"] is None:
-                self._packer.undecodable.tombstones += 1
+                self._builder.undecodable.tombstones += 1
                 return
             if self._unwraps:
                 message, outer = message["payload"], (message,)
@@ -212,7 +164,7 @@ class MessageSplitter(_Splitter[_Element]):
         if lists and type(value) is dict:
             for scope in (value, *outer[-1:]) if lists is self._lists else (value,):
                 if (inner := lists[0](scope)) is not ABSENT:
-                    self.overseer.saw(self._readings)
+                    self.diagnostics.saw(self._readings)
                     if inner is not None:
                         yield from self._elements(opened(inner), (value, *outer), lists[1:], now)
                     return
@@ -220,8 +172,8 @@ class MessageSplitter(_Splitter[_Element]):
 
     def _read_whole(self, part: Any, outer: Scopes, record: Record, stream: str = "") -> None:
         is_object = type(part) is dict
-        if self.overseer.unseen:
-            self.overseer.look((part, *outer) if is_object else outer)
+        if self.diagnostics.unseen:
+            self.diagnostics.look((part, *outer) if is_object else outer)
         stream = stream or self._reader.stream_of(part if is_object else {}, outer, record)
         (self._reader.read if is_object else self._reader.read_bare)(stream, part, outer, record)
 
@@ -230,8 +182,8 @@ class MessageSplitter(_Splitter[_Element]):
         if type(part) is not dict:
             self._read_whole(part, outer, record)
             return
-        if self.overseer.unseen:
-            self.overseer.look((part, *outer))
+        if self.diagnostics.unseen:
+            self.diagnostics.look((part, *outer))
         if self._names_streams and "stream" not in part:
             stream = self._named_by_label(part, outer, record)
         else:
@@ -273,120 +225,6 @@ class MessageSplitter(_Splitter[_Element]):
         if not record.key and not any("stream" in scope for scope in outer):
             return name or self._reader.stream_of(part, outer, record)
         return parse_name(f"{self._reader.stream_of(part, outer, record)}/{name}", _ID)
-
-
-class LineSplitter(_Splitter[bytes]):
-    """Reads line protocol. A path is sought in Telegraf's layout, the fields, and the tags."""
-
-    def __init__(self, fields: Fields, encoding: Encoding, packer: Packer) -> None:
-        self._takes_all = fields.value == _USUAL.value and not fields.channels
-        if self._takes_all:
-            fields = structs.replace(fields, value="fields")
-        super().__init__(fields, encoding, packer)
-        if self._takes_all:
-            self.overseer.saw("fields")
-        self._names_streams = fields.stream == _USUAL.stream
-        self._is_plain = (
-            self._takes_all
-            and self._names_streams
-            and fields.timestamp == _USUAL.timestamp
-            and fields.end == _USUAL.end
-            and not self._reader.samples.sentinels
-        )
-        self._has_words = bool(fields.missing)
-        self._each = fields.each
-        self._times = self._reader.times
-        self._in_ns = fields.timestamp_unit in ("auto", "ns")
-        self._streams: dict[bytes, str] = {}
-        self._channels: dict[tuple[str, ...], tuple[str, ...]] = {}
-
-    def skim(self, records: Iterable[Record]) -> Iterable[Record]:
-        """Take the messages that are one plain line, which most are, and yield the others."""
-        if not self._is_plain:
-            return records
-        return (record for record in records if not self._read_plain(record.value, record))
-
-    def read(self, data: bytes, record: Record) -> None:
-        """Hand over the readings of a record's value."""
-        lines = split_lines(data)
-        if not lines and not data.strip():
-            raise Rejection("empty", "the message is empty")
-        # Bytes in another format get one letter, and not one for each line break in them.
-        known = recognise(data) if lines and not is_line(lines[0]) else None
-        if known and known.format != "line-protocol":
-            raise known.rejection("line-protocol")
-        self._read_parts(lines, record, bytes, self._read_line)
-
-    def _read_plain(self, line: bytes | None, record: Record) -> bool:
-        """Take a line with a time and plain fields by a short cut, or return False."""
-        if not line or len(line) > _LONGEST_PLAIN:
-            return False
-        head, _, rest = line.partition(b" ")
-        try:
-            if (stream := self._streams.get(head)) is None:
-                head, rest = split_head(line)  # That space may have been escaped.
-                stream = self._streams.get(head) or self._learn_stream(head)
-            text, _, stamp = rest.rpartition(b" ")
-            if not (stamp := stamp.removesuffix(b"\n")).isdigit() or len(stamp) > 19:
-                return False
-            if self._has_words and b'"' in text:
-                return False
-            fields = plain_fields(text)
-            names = self._channels.get(keys := tuple(fields)) or self._learn_channels(keys)
-            time = int(stamp)
-            time = time // 1000 if self._in_ns and 1e18 <= time < 1e19 else self._times.read(time)
-            if type(time) is not int:
-                return False
-            if self._each:
-                self._reader.add(stream, Reading(time, [*fields.values()], names), record)
-            elif names == ("value",):
-                self._packer.add_single(stream, time, fields["value"], record)
-            else:
-                reading = Reading(time, [*fields.values()], names, 0.0, True, True)
-                self._packer.add(stream, reading, record)
-        except (ValueError, DecodeError, Rejection):
-            return False
-        return True
-
-    def _learn_stream(self, head: bytes) -> str:
-        if len(self._streams) >= _MOST_REMEMBERED:
-            self._streams.clear()
-        return self._streams.setdefault(head, parse_name(read_head(head)[0], _ID))
-
-    def _learn_channels(self, names: tuple[str, ...]) -> tuple[str, ...]:
-        if not plain_names(names) or not self._reader.samples.are_channels(names):
-            raise ValueError
-        if len(self._channels) >= _MOST_REMEMBERED // 100:
-            self._channels.clear()
-        return self._channels.setdefault(names, names)
-
-    def _read_line(self, line: bytes, record: Record) -> None:
-        if self._is_plain and self._read_plain(line, record):
-            return
-        stream, point = parse_line(line)
-        outer = point["fields"], point["tags"]
-        if self.overseer.unseen:
-            self.overseer.look((point, *outer))
-        if self._names_streams:
-            stream = parse_name(stream, _ID)
-        else:
-            stream = self._reader.stream_of(point, outer, record)
-        if self._takes_all:
-            # A string is no channel even if it spells a number, as a firmware's version may.
-            is_word = self._reader.samples.is_missing
-            kept = {n: v for n, v in outer[0].items() if type(v) is not str or is_word(v)}
-            if not kept:
-                # With no outer scope, a field that happens to be called `values` is not named.
-                if self._reader.skips(point, ()):
-                    return
-                raise Rejection(
-                    "missing_field",
-                    "the line has strings alone; if one holds a number, name it in fields.channels",
-                    stream,
-                )
-            is_lone = kept.keys() == {"value"} and not self._each
-            point["fields"] = kept["value"] if is_lone else kept
-        self._reader.read(stream, point, outer, record)
 
 
 def _plain_decoder(fields: Fields) -> Callable[[bytes], Any] | None:

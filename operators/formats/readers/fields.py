@@ -5,20 +5,20 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..clock import LATEST
-from ..messages import Rejection
-from ..records import Reading, Record, count_channels
-from ..settings import Encoding, Fields
-from .batching import Packer
-from .dialects import sparkplug_value, telegraf_fields
-from .json import to_json
-from .limits import MAX_MESSAGE_BYTES, MAX_NAME_LENGTH
-from .names import channel_names, joined_name, parse_name
-from .oversight import Overseer, advice_on_samples, advice_on_stream
-from .paths import ABSENT, KEY, TOPIC, WHOLE, Finder, finder, shown
+from ...clock import LATEST
+from ...messages import Rejection
+from ...records import Reading, Record, count_channels
+from ...settings import Encoding, Fields
+from ..batching import BatchBuilder
+from ..conventions import sparkplug_value, telegraf_fields
+from ..diagnostics import Diagnostics, advice_on_samples, advice_on_stream
+from ..json import to_json
+from ..limits import MAX_MESSAGE_BYTES, MAX_NAME_LENGTH
+from ..names import channel_names, joined_name, parse_name
+from ..paths import ABSENT, KEY, TOPIC, WHOLE, Finder, finder, shown
+from ..serializers import KeyReader
+from ..timestamps import TimeReader, is_date_list, kafka_time, set_times
 from .samples import ParsedSamples, SampleReader
-from .serializers import KeyReader
-from .timestamps import TimeReader, is_date_list, kafka_time, set_times
 
 Scopes = tuple[dict[str, Any], ...]
 """The objects around a reading, from the nearest out to its message."""
@@ -30,20 +30,20 @@ _SMALL_RECORD = 400
 
 
 class FieldReader:
-    """Hands readings to a ``Packer``, or raises ``Rejection`` before it has handed over any.
+    """Hands readings to a ``BatchBuilder``, or raises ``Rejection`` before it has handed over any.
 
     Attributes:
         count: The readings that ``each`` has made, since this was last set to 0.
         numbers: The same for the numbers in blocks and samples of several channels.
     """
 
-    def __init__(self, fields: Fields, encoding: Encoding, packer: Packer) -> None:
-        self.overseer = Overseer(fields)
+    def __init__(self, fields: Fields, encoding: Encoding, builder: BatchBuilder) -> None:
+        self.diagnostics = Diagnostics(fields)
         self.times = TimeReader(fields.timestamp_unit, fields.zone())
-        self.samples = SampleReader(fields, self.times, self.overseer)
+        self.samples = SampleReader(fields, self.times, self.diagnostics)
         self.count = self.numbers = 0
         self._fields = fields
-        self._packer = packer
+        self._builder = builder
         self.keys = KeyReader(encoding)
         self._stream = [(path, finder(path)) for path in fields.stream_paths]
         self._joins = len(self._stream) > 1 or TOPIC in fields.stream_paths
@@ -64,7 +64,7 @@ class FieldReader:
         path, find = self._stream[0]
         if (name := find(part)) is ABSENT and outer:
             name = _seek(find, outer)
-        if type(name) is str and name in self._packer.open:
+        if type(name) is str and name in self._builder.open:
             return name
         if type(name) is dict and (path != _USUAL.stream or name.keys() == {"string"}):
             name = joined_name(name, _ID)
@@ -92,8 +92,8 @@ class FieldReader:
                 stamps = stamp
             elif stamp is not ABSENT and stamp is not None:
                 time = self.times.read(stamp)
-                if self.overseer.comparing:
-                    self.overseer.compare(stream, time, part)
+                if self.diagnostics.comparing:
+                    self.diagnostics.compare(stream, time, part)
             kind = type(value)
             if type(time) is int and kind in (float, int, str, bool) and not self._channels:
                 try:
@@ -102,9 +102,9 @@ class FieldReader:
                 except Rejection:
                     pass  # It may be JSON in a string.
                 else:
-                    self._packer.add_single(stream, time, number, record)
+                    self._builder.add_single(stream, time, number, record)
                     if end is True:
-                        self._packer.end(stream, record)
+                        self._builder.end(stream, record)
                     return
             samples = self._samples(part, outer, value, time, stamps, record)
             if samples is None and end is not True:
@@ -118,8 +118,8 @@ class FieldReader:
                 stamps = inner
             if type(time) is not int or stamps is not None:
                 self._date(reading, stamps, record)
-            if self.overseer.comparing and not reading.own_time:
-                self.overseer.untimed(part)
+            if self.diagnostics.comparing and not reading.own_time:
+                self.diagnostics.untimed(part)
             if value is ABSENT or value is None:
                 self._space(reading, (part, *outer))
             self.add(stream, reading, record, end is True)
@@ -142,7 +142,7 @@ class FieldReader:
             if found is not ABSENT and found is not fields and found is not part:
                 return False
         for name in fields:
-            self.overseer.note(name, "holds text, and is no channel")
+            self.diagnostics.note(name, "holds text, and is no channel")
         return True
 
     def read_bare(self, stream: str, value: object, outer: Scopes, record: Record) -> None:
@@ -174,16 +174,16 @@ class FieldReader:
         else:
             streams = [stream]
             if reading.values:
-                self._packer.add(stream, reading, record)
+                self._builder.add(stream, reading, record)
         if end:
             for name in streams:
-                self._packer.end(name, record)
+                self._builder.end(name, record)
 
     def _add_each(self, stream: str, reading: Reading, record: Record, end: bool) -> list[str]:
         channels, values, time = reading.channels, reading.values, reading.time
         if not channels:  # A bare null or a bare end, which names no channel.
             if values:
-                self._packer.add(stream, reading, record)
+                self._builder.add(stream, reading, record)
             return self._streams(stream, self._fields.channels) or [stream]
         names = tuple(map(str, range(channels))) if isinstance(channels, int) else channels
         streams, width = self._streams(stream, names), count_channels(channels)
@@ -197,11 +197,11 @@ class FieldReader:
             if not whole:
                 own = part_of(record, to_json({names[place]: values[place::width]}))
             if single and time is not None:
-                self._packer.add_single(name, time, values[place], own)
+                self._builder.add_single(name, time, values[place], own)
             else:
                 column = Reading(time, values[place::width], 1, reading.timing, reading.own_time)
                 column.fold = reading.fold
-                self._packer.add(name, column, own)
+                self._builder.add(name, column, own)
         return streams
 
     def _streams(self, stream: str, names: tuple[str, ...]) -> list[str]:
@@ -236,7 +236,7 @@ class FieldReader:
         stream = "/".join(names)
         if not stream:
             raise Rejection("missing_field", "the fields of fields.stream are all empty")
-        return stream if stream in self._packer.open else parse_name(stream, _ID)
+        return stream if stream in self._builder.open else parse_name(stream, _ID)
 
     def _samples(
         self,

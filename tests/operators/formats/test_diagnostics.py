@@ -1,12 +1,12 @@
 import pytest
 
-from segstream.operators.formats import oversight
+from segstream.operators.formats import diagnostics as diagnostics
 from segstream.operators.formats.decoder import Decoder
 from segstream.operators.settings import Encoding, Fields
 from tests.operators.formats.driving import SECONDS, decode, records_of
 
 MESSAGE = {"unit": {"id": "a"}, "ts": SECONDS, "Temp": 1, "value": 2.5, "rows": [{"value": 1}]}
-ENOUGH = oversight.ENOUGH_READINGS
+ENOUGH = diagnostics.ENOUGH_READINGS
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_a_field_that_appears_late_is_no_longer_absent():
 
 def test_on_a_quiet_topic_one_message_and_some_time_are_enough(monkeypatch):
     decoder = Decoder(Fields(timestamp="at"))
-    monkeypatch.setattr(oversight, "ENOUGH_SECONDS", 0)
+    monkeypatch.setattr(diagnostics, "ENOUGH_SECONDS", 0)
     assert decoder.absent_fields() == ()
     decoder.decode(records_of([MESSAGE]))
     assert decoder.absent_fields() == ("at",)

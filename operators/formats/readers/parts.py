@@ -1,0 +1,56 @@
+"""What the splitters share: a message with several parts is read one part at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from ...messages import Rejection
+from ...records import Record
+from ...settings import Encoding, Fields
+from ..batching import BatchBuilder
+from ..limits import MAX_LETTERS, MAX_MESSAGE_BYTES, MAX_READINGS
+from .fields import FieldReader, part_of
+
+_Part = TypeVar("_Part")
+
+
+class Splitter(Generic[_Part]):
+    """Reads the parts of a message one by one, so that a bad part spares the others."""
+
+    def __init__(self, fields: Fields, encoding: Encoding, builder: BatchBuilder) -> None:
+        self._reader = FieldReader(fields, encoding, builder)
+        self._builder = builder
+        self.diagnostics = self._reader.diagnostics
+
+    def _read_parts(
+        self,
+        parts: list[_Part],
+        record: Record,
+        as_bytes: Callable[[_Part], bytes],
+        read: Callable[[_Part, Record], None],
+    ) -> None:
+        if len(parts) > MAX_READINGS:
+            raise Rejection("limit", f"the message has more than {MAX_READINGS} readings")
+        if len(parts) == 1:
+            read(parts[0], record)
+            return
+        # Each reading carries a copy of the key.
+        most = min(MAX_READINGS, MAX_MESSAGE_BYTES // (len(record.key or b"") + 1))
+        reader, letters = self._reader, 0
+        reader.count = reader.numbers = 0
+        for place, part in enumerate(parts):
+            past = (
+                (letters >= MAX_LETTERS and f"{MAX_LETTERS} bad readings")
+                or (max(place, reader.count) >= most and f"{most} readings")
+                or (reader.numbers >= MAX_MESSAGE_BYTES and f"{MAX_MESSAGE_BYTES} numbers")
+            )
+            if past:
+                rest = len(parts) - place
+                raise Rejection("limit", f"after {past}, the message's last {rest} are not read")
+            own = part_of(record, as_bytes(part))
+            try:
+                read(part, own)
+            except Rejection as rejection:
+                letters += 1
+                self._builder.set_aside(own, rejection)
