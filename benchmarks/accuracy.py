@@ -21,7 +21,7 @@ from segstream.tools.evaluation.scoring import (
     score,
     summarise,
 )
-from segstream.tools.files.options import FileError
+from segstream.tools.tables.options import FileError
 
 from .data import ECG_MARGIN, RTT_MARGIN, Data, parser
 from .report import Check, count, percent, scored, summary, table

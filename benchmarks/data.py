@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segstream.tools.evaluation.labelled import Series, load_folder
-from segstream.tools.files.options import ReadOptions
+from segstream.tools.tables.options import ReadOptions
 
 from . import CHECKOUT
 

@@ -7,7 +7,7 @@ import pytest
 
 from segstream.core import OPTIONS, DetectorSettings
 from segstream.tools.cli.app import COMMANDS
-from segstream.tools.files.options import ReadOptions
+from segstream.tools.tables.options import ReadOptions
 from tests import manual
 from tests.manual import BLOCK, PAGES, ROOT
 

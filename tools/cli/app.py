@@ -75,7 +75,7 @@ def _exit_code(error: Exception) -> int | None:
     from ...core import SampleError, SettingsError
     from ...job.kafka.preflight import PreflightError
     from ...job.local import LocalError
-    from ..files.options import FileError
+    from ..tables.options import FileError
 
     if isinstance(error, UserError):
         return error.exit_code

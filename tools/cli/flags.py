@@ -11,7 +11,7 @@ import typer
 
 from ...core import OPTIONS, DetectorSettings, SettingsError
 from ...job.settings import Settings, load_settings, parse_assignments
-from ..files.options import ReadOptions
+from ..tables.options import ReadOptions
 
 
 class DetectorFlags(dict[str, Any]):

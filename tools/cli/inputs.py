@@ -8,9 +8,9 @@ from rich.progress import Progress
 
 from ...operators.settings import Fields, Rules
 from ..files.block import Block
-from ..files.options import ReadOptions
 from ..files.recording import Recording
 from ..files.source import STDIN
+from ..tables.options import ReadOptions
 from .errors import USAGE, UserError
 from .terminal import note, plain
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..files.table import Floats
+from ..tables.table import Floats
 
 BUCKETS = 8192
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..files.options import FileError, Notify, ReadOptions
 from ..files.recording import Recording
+from ..tables.options import FileError, Notify, ReadOptions
 
 INDEX = "desc.txt"
 ARCHIVE = "data.npz"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .table import Floats
+from ..tables.table import Floats
 
 
 @dataclass(frozen=True)

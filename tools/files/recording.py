@@ -10,17 +10,17 @@ from pathlib import Path
 from unicodedata import normalize
 
 from ...operators.settings import Fields, Rules
+from ..tables.options import FileError, Notify, ReadOptions
+from ..tables.table import Table, listed, tidy
 from .block import Block
 from .dumps.dump import Dump
 from .dumps.scanning import holds_messages
-from .logbook import Logbook
-from .options import FileError, Notify, ReadOptions
+from .notes import Notes
 from .readers.arrays import npy_tables, parquet_tables
 from .readers.delimited import delimited_tables
 from .readers.workbook import workbook_tables
 from .roles.choice import find_roles
 from .source import STDIN, Source
-from .table import Table, listed, tidy
 from .tabular import TableReader
 
 
@@ -50,7 +50,7 @@ class Recording:
         stem = Path(path.removesuffix(".gz").removesuffix(".bz2").removesuffix(".xz")).stem
         stem = stem.encode(errors="surrogateescape").decode(errors="replace")
         self._name = tidy(options.name or ("stdin" if path == STDIN else stem))
-        self._logbook = Logbook(options.strict, lambda message: notify(f"{self.label}: {message}"))
+        self._notes = Notes(options.strict, lambda message: notify(f"{self.label}: {message}"))
         self.columns = self.for_job = ""
         self.share_read: float | None = None
 
@@ -62,7 +62,7 @@ class Recording:
                     streams.update(block.stream for block in blocks)
                     yield from blocks[:-1]
                     yield from (replace(last, caught_up=caught_up) for last in blocks[-1:])
-                self._logbook.finish()
+                self._notes.finish()
                 if not streams:
                     raise FileError("there are no samples in it")
                 self._name_lookalikes(streams)
@@ -75,26 +75,26 @@ class Recording:
         for name in sorted(streams):
             alike.setdefault(normalize("NFKC", name).casefold().strip(" ."), []).append(repr(name))
         if names := [name for names in alike.values() if len(names) > 1 for name in names]:
-            self._logbook.note(f"these look alike, but are separate streams: {listed(names)}")
+            self._notes.note(f"these look alike, but are separate streams: {listed(names)}")
 
     def _batches(self, source: Source) -> Iterator[tuple[list[Block], bool]]:
-        options, logbook = self._options, self._logbook
+        options, notes = self._options, self._notes
         if source.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            return self._of_tables(workbook_tables(source.on_disk(), options, logbook), source)
+            return self._of_tables(workbook_tables(source.on_disk(), options, notes), source)
         if options.sheet:
             raise FileError("--sheet is for workbooks, and this is none")
         if source.head.startswith(b"\x93NUMPY"):
             return self._of_tables(npy_tables(source.on_disk()), source)
         if source.head.startswith(b"PAR1"):
             return self._of_tables(parquet_tables(source.on_disk()), source)
-        pieces = source.text(options.encoding, logbook.note)
+        pieces = source.text(options.encoding, notes.note)
         start = next(pieces, "")
         if not start.strip():
             raise FileError("it is empty")
         pieces = chain([start], pieces)
         if not holds_messages(start):
-            return self._of_tables(delimited_tables(pieces, options, logbook), source)
-        dump = Dump(self._name, options, self._fields, self._rules, logbook)
+            return self._of_tables(delimited_tables(pieces, options, notes), source)
+        dump = Dump(self._name, options, self._fields, self._rules, notes)
         return self._of_messages(dump, dump.batches(start, pieces), source)
 
     def _of_tables(
@@ -102,9 +102,9 @@ class Recording:
     ) -> Iterator[tuple[list[Block], bool]]:
         if (first := next(tables, None)) is None:
             return
-        roles = find_roles(first, self._options, self._logbook.note)
+        roles = find_roles(first, self._options, self._notes.note)
         self.columns = roles.summary()
-        reader = TableReader(first, roles, self._name, self._options, self._logbook)
+        reader = TableReader(first, roles, self._name, self._options, self._notes)
         for table in chain([first], tables):
             self.share_read = table.share or source.share_read()
             yield reader.blocks(table), table.caught_up

@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from typing import Any, cast
 
-from .options import FileError, Notify
+from ..tables.options import FileError, Notify
 
 STDIN = "-"
 MAX_LINE = 1 << 26

@@ -5,15 +5,9 @@ from functools import partial
 import numpy as np
 
 from ...core import MAX_CHANNELS
-from .block import Block, channel_names
-from .chronology import Chronology
-from .logbook import IDLE, SKIPPED, Fault, Logbook
-from .numbers import Numbers, shown_mark
-from .options import FileError, ReadOptions
-from .roles.choice import Roles
-from .roles.names import is_value
-from .roles.streams import Lookout
-from .table import (
+from ..tables.numbers import Numbers, shown_mark
+from ..tables.options import FileError, ReadOptions
+from ..tables.table import (
     BadCells,
     Cells,
     Floats,
@@ -26,7 +20,13 @@ from .table import (
     spellings,
     tidy,
 )
-from .times import Times
+from ..tables.times import Times
+from .block import Block, channel_names
+from .notes import IDLE, SKIPPED, Fault, Notes
+from .roles.choice import Roles
+from .roles.names import is_value
+from .roles.streams import Lookout
+from .time_gaps import TimeGaps
 
 MISSING = "missing value(s) keep their places"
 
@@ -39,17 +39,17 @@ class TableReader:
     """Reads the `first` table and those after it. `name` is that of a file's only stream."""
 
     def __init__(
-        self, first: Table, roles: Roles, name: str, options: ReadOptions, logbook: Logbook
+        self, first: Table, roles: Roles, name: str, options: ReadOptions, notes: Notes
     ) -> None:
-        self._roles, self._name, self._options, self._logbook = roles, name, options, logbook
+        self._roles, self._name, self._options, self._notes = roles, name, options, notes
         self._known = set(first.columns)
         mark = next(filter(None, (shown_mark(first.column(name)) for name in roles.values)), None)
-        self._new_numbers = partial(Numbers, options, first.delimiter, mark, logbook.note)
+        self._new_numbers = partial(Numbers, options, first.delimiter, mark, notes.note)
         self._numbers = {name: self._new_numbers() for name in roles.values}
         self._times = None
         if roles.time:
-            self._times = Times(first, roles.time, options, self._new_numbers(), logbook.note)
-        self._chronology = Chronology(logbook)
+            self._times = Times(first, roles.time, options, self._new_numbers(), notes.note)
+        self._time_gaps = TimeGaps(notes)
         self._lookout = Lookout(roles.stream, roles.suspects, roles.values)
         self._channels: dict[str, list[str]] = {}
         """Those of each stream that has given numbers. In JSON, each may have its own."""
@@ -71,22 +71,22 @@ class TableReader:
             # The job sets a faulty message aside whole.
             is_sound[row] = not table.is_json
             outcome = SKIPPED if table.is_json else "it counts as missing"
-            self._logbook.fault(Fault(table.places[row], cause, cure, outcome))
+            self._notes.fault(Fault(table.places[row], cause, cure, outcome))
         present = np.column_stack([_present(table.column(name)) for name in columns])
         blocks, places = [], {name: place for place, name in enumerate(columns)}
         for stream, rows in streams.items():
             rows = rows[is_sound[rows]]
             for name, used, own in self._parts(stream, table, rows, present[rows], values):
                 samples = values[own[:, None], [places[column] for column in used]]
-                self._logbook.count(MISSING, int(np.isnan(samples).sum()))
-                own_times = None if times is None else self._chronology.mend(name, times[own])
+                self._notes.count(MISSING, int(np.isnan(samples).sum()))
+                own_times = None if times is None else self._time_gaps.mend(name, times[own])
                 if times is not None and own_times is None:
                     raise FileError(
                         f"{table.place(int(own[0]))}: stream {name} has no times in column "
                         f"{self._roles.time[0]}; do without them with --time-column none"
                     )
                 blocks.append(Block(name, channel_names(used), samples, own_times))
-        self._logbook.settle(len(table))
+        self._notes.settle(len(table))
         return blocks
 
     def _meet_new_fields(self, table: Table) -> None:
@@ -97,7 +97,7 @@ class TableReader:
         if all(map(is_value, self._numbers)) and not picks:
             self._numbers |= {name: self._new_numbers() for name in filter(is_value, new)}
         if new := [name for name in new if name not in self._numbers]:
-            self._logbook.note(new_fields_note(new))
+            self._notes.note(new_fields_note(new))
 
     def _rows_by_stream(self, table: Table) -> dict[str, Rows]:
         if not self._roles.stream:
@@ -112,7 +112,7 @@ class TableReader:
                 continue
             for row in rows.tolist():
                 cause = f"{table.place(row)}, column {self._roles.stream[0]}: it names no stream"
-                self._logbook.fault(Fault(table.places[row], cause, "fill the cell"))
+                self._notes.fault(Fault(table.places[row], cause, "fill the cell"))
         return streams
 
     def _drop_texts(self, streams: dict[str, Rows], is_text: Mask) -> list[int]:
@@ -121,7 +121,7 @@ class TableReader:
         texts = [name for name in young if is_text[streams[name]].mean() > 0.5]
         if not self._roles.stream or (len(texts) == len(streams) and not self._channels):
             return []
-        self._logbook.note_texts(texts)
+        self._notes.note_texts(texts)
         return [row for name in texts for row in streams.pop(name).tolist()]
 
     def _parts(
@@ -147,14 +147,14 @@ class TableReader:
             )
         is_idle = ~present.any(axis=1)
         if is_idle.any():
-            self._logbook.count(IDLE, int(is_idle.sum()), table.place(int(rows[is_idle][0])))
+            self._notes.count(IDLE, int(is_idle.sum()), table.place(int(rows[is_idle][0])))
         rows = rows[~is_idle]
         if len(used) < len(columns):
             others = [place for place, column in enumerate(columns) if column not in used]
             is_foreign = ~np.isnan(values[np.ix_(rows, others)]).all(axis=1)
             for row in rows[is_foreign].tolist():
                 cause = f"{table.place(row)}: stream {stream} has other channels than elsewhere"
-                self._logbook.fault(Fault(table.places[row], cause, "segment them with --each"))
+                self._notes.fault(Fault(table.places[row], cause, "segment them with --each"))
             rows = rows[~is_foreign]
         return [(stream, used, rows)] if len(rows) else []
 

@@ -11,7 +11,7 @@ from ...operators.formats.timestamps import TimeReader, is_date_list
 from ...operators.messages import Rejection
 from ...operators.settings import TimestampUnit
 from .. import naming
-from ..files.table import Floats
+from ..tables.table import Floats
 from .survey import Codes, Column, Survey, as_number, as_time, glance
 
 _NO_OFFSET = re.compile(r".*\d:\d\d(:\d\d([.,]\d+)?)?|(19|20)\d{6}T?\d{4,9}")

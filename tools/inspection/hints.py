@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ...operators.settings import Fields
-from ..files.table import listed
+from ..tables.table import listed
 from .anatomy import Anatomy
 from .clocks import zone_hint
 from .dry_run import NO_TIME, DryRun, SetAside

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...operators.formats.paths import KEY
 from .. import naming
-from ..files.table import Floats, combined
+from ..tables.table import Floats, combined
 from .survey import Codes, Column, Survey
 
 _MOST_LABELS = 12

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import naming
-from ..files.table import Floats
+from ..tables.table import Floats
 from .quality import bad_rows
 from .survey import Codes, Column, Survey, as_number, as_time, glance
 

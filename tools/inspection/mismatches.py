@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...operators.formats.paths import KEY, TOPIC, WHOLE
 from ...operators.settings import Fields
-from ..files.table import listed
+from ..tables.table import listed
 from .anatomy import USUAL, Anatomy
 from .clocks import has_other_unit
 from .dry_run import NO_TIME, DryRun

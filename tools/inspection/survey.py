@@ -23,7 +23,7 @@ from ...operators.formats.timestamps import TimeReader
 from ...operators.messages import Rejection
 from ...operators.records import Record
 from .. import naming
-from ..files.table import Floats
+from ..tables.table import Floats
 
 Codes = NDArray[np.int64]
 Parsed = tuple[Record, Any]

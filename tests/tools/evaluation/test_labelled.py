@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from segstream.tools.evaluation.labelled import load_folder
-from segstream.tools.files.options import FileError, ReadOptions
+from segstream.tools.tables.options import FileError, ReadOptions
 
 SAMPLES = np.random.default_rng(0).normal(size=(40, 2)).round(3)
 

@@ -11,7 +11,7 @@ import typer
 from rich import box
 from rich.table import Table
 
-from ...files.options import ReadOptions
+from ...tables.options import ReadOptions
 from ..flags import DetectorFlags, JobFlags, with_flags
 from ..terminal import note, out, plain, print_json, progress
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ...files.options import ReadOptions
+from ...tables.options import ReadOptions
 from ..errors import USAGE, UserError
 from ..flags import DetectorFlags, JobFlags, with_flags
 from ..terminal import note, print_json, progress

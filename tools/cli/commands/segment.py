@@ -9,7 +9,7 @@ from typing import Annotated, TypeVar
 import typer
 from rich.progress import Progress
 
-from ...files.options import ReadOptions
+from ...tables.options import ReadOptions
 from ..flags import DetectorFlags, JobFlags, as_flags, with_flags
 from ..terminal import note, out, print_json, progress
 from ..views.outputs import MAX_PLOTTED, check_outputs, save_plot

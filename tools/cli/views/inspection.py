@@ -13,11 +13,11 @@ from rich.table import Table
 
 from ....job.settings import Settings
 from ....operators.messages import DeadLetter
-from ...files.table import listed
 from ...inspection.diagnosis import Diagnosis
 from ...inspection.dry_run import DryRun, SeenStream
 from ...inspection.excerpt import Excerpt
 from ...inspection.history import matching
+from ...tables.table import listed
 from ..job_file import as_toml
 from ..streams import RecordedStream
 from ..terminal import out, plain, print_json

@@ -16,7 +16,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ...files.table import Floats
+from ...tables.table import Floats
 from ..streams import RecordedStream
 from ..terminal import plain
 from ..trace import Trace

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from ....core.change_point import Kind
 from ....core.settings import WIDTHS_PER_WINDOW
-from ...files.table import listed
+from ...tables.table import listed
 from ..streams import RecordedStream
 from ..terminal import new_table, note, out, plain
 from .wording import clock, counted, duration, is_elapsed, what_changed

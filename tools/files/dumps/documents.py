@@ -4,8 +4,8 @@ from typing import Any
 
 from ....core import MAX_CHANNELS
 from ...naming import PACE, Naming
-from ..dates import is_time
-from ..numbers import is_number
+from ...tables.dates import is_time
+from ...tables.numbers import is_number
 from ..roles.clocks import is_named_time
 
 _BLOCK = Naming(r"samples|waveform|points|datapoints")

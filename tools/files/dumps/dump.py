@@ -11,15 +11,15 @@ from ....operators.formats.diagnostics import ENOUGH_READINGS
 from ....operators.formats.line_protocol import is_line
 from ....operators.records import Record
 from ....operators.settings import Encoding, Fields, Rules
+from ...tables.options import AmbiguityError, FileError, ReadOptions
+from ...tables.table import Table, listed
 from ..block import Block
-from ..logbook import Logbook, Scratch
-from ..options import Doubt, FileError, ReadOptions
+from ..notes import Notes, SilentNotes
 from ..roles.choice import Roles, find_axes, find_roles, rough_times
 from ..roles.preview import Preview
 from ..roles.streams import Lookout
-from ..table import Table, listed
 from ..tabular import TableReader, new_fields_note
-from .envelopes import Opener
+from .envelopes import Unwrapper
 from .fitting import USUAL, Fitter, job_flags, with_fields, with_flags
 from .replay import AS_THEY_COME, Decoding, Replay, quiet_decoder
 from .scanning import scan
@@ -36,11 +36,11 @@ class Dump:
     """`name` is that of the file's only stream. The other arguments are those of `Recording`."""
 
     def __init__(
-        self, name: str, options: ReadOptions, fields: Fields, rules: Rules | None, logbook: Logbook
+        self, name: str, options: ReadOptions, fields: Fields, rules: Rules | None, notes: Notes
     ) -> None:
         self._name, self._options, self._given = name, options, fields
-        self._rules, self._logbook = rules, logbook
-        self._opener = Opener()
+        self._rules, self._notes = rules, notes
+        self._unwrapper = Unwrapper()
         self.columns = self.for_job = ""
 
     def batches(self, start: str, pieces: Iterator[str]) -> Iterator[tuple[list[Block], bool]]:
@@ -52,7 +52,7 @@ class Dump:
         has_lines = 2 * sum(map(is_line, payloads)) > len(payloads)
         encoding = Encoding(format="line-protocol" if has_lines else "json")
         tabulator = Tabulator(records, encoding.format, caught_up and len(records) == 1)
-        table = next(tabulator.tables(records, Scratch()), Table({}, []))
+        table = next(tabulator.tables(records, SilentNotes()), Table({}, []))
         root = "payload." * tabulator.is_wrapped
         options = with_fields(self._options, self._given, table, root)
         fitter = Fitter(records, tabulator, encoding, self._name, self._options)
@@ -63,7 +63,7 @@ class Dump:
             self.for_job = "this was read as a table, since no [fields] make the job read it so"
             yield from self._as_tables(batches, tabulator, table, roles, options)
             return
-        if opened := sorted(self._opener.rewritten):
+        if opened := sorted(self._unwrapper.rewritten):
             self.for_job = f"the job cannot open the base64 in {listed(opened)}, as was done here"
         elif flags := job_flags(decoding, self._given, table):
             self.for_job = f"the job reads such messages alike with {flags}"
@@ -73,13 +73,13 @@ class Dump:
     def _records(self, start: str, pieces: Iterator[str]) -> Iterator[RecordBatch]:
         records: list[Record] = []
         size = 0
-        for scanned in chain(scan(start, pieces, self._logbook), [None]):
+        for scanned in chain(scan(start, pieces, self._notes), [None]):
             # A full batch waits for the next record, so that the last is known as such.
             if records and (not scanned or len(records) >= _BATCH_RECORDS or size >= _BATCH_BYTES):
                 yield records, not scanned
                 records, size = [], 0
             if scanned:
-                records.append(self._opener.open(*scanned))
+                records.append(self._unwrapper.open(*scanned))
                 size += len(records[-1].value or b"")
 
     def _as_given(
@@ -95,22 +95,18 @@ class Dump:
         each = given.each and bool(self._rules)
         fields = with_flags(structs.replace(given, each=each), self._options)
         axes = find_axes(Preview(table, options), options)
-        probe = Replay(fitter.as_given(fields, axes, ()), AS_THEY_COME, Scratch())
+        probe = Replay(fitter.as_given(fields, axes, ()), AS_THEY_COME, SilentNotes())
         some = fitter.first[:_CHECKED_RECORDS]
         probe.blocks(some * (ENOUGH_READINGS // len(some) + 1), True)
         with quiet_decoder():
             absent = probe.decoder.absent_fields()
         if unknown := [repr(path) for path in absent if path != "none"]:
-            self._logbook.note(
-                f"[fields] names {listed(unknown)}, which these messages do not have"
-            )
+            self._notes.note(f"[fields] names {listed(unknown)}, which these messages do not have")
         decoding = fitter.as_given(fields, axes, absent)
-        probe = Replay(decoding, AS_THEY_COME, Scratch())
+        probe = Replay(decoding, AS_THEY_COME, SilentNotes())
         if not (blocks := probe.blocks(some, True)):
             why = f": {probe.first_letter.detail}" if probe.first_letter else ""
-            self._logbook.note(
-                f"with its present [fields], the job would find no samples here{why}"
-            )
+            self._notes.note(f"with its present [fields], the job would find no samples here{why}")
             return None
         channels = list(dict.fromkeys(name for block in blocks for name in block.channels))
         fields = decoding.fields
@@ -125,12 +121,12 @@ class Dump:
         """The settings that read the messages as their table is read, if there are any."""
         fields = with_flags(self._given, self._options)
         if not table:
-            list(fitter.tabulator.tables(fitter.first, self._logbook))
-            self._logbook.settle(0)
+            list(fitter.tabulator.tables(fitter.first, self._notes))
+            self._notes.settle(0)
             raise FileError("there are no samples in it")
         try:
-            roles = find_roles(table, options, self._logbook.note)
-        except Doubt:
+            roles = find_roles(table, options, self._notes.note)
+        except AmbiguityError:
             raise
         except FileError:
             # The job reads some words as numbers, such as on and off.
@@ -139,14 +135,14 @@ class Dump:
             if is_usual and (decoding := fitter.fit(fields, roles, None)):
                 return decoding, roles
             raise
-        logbook = Scratch()
+        notes = SilentNotes()
         try:
-            wanted = TableReader(table, roles, self._name, options, logbook).blocks(table)
-        except Doubt:
+            wanted = TableReader(table, roles, self._name, options, notes).blocks(table)
+        except AmbiguityError:
             raise
         except FileError:
             wanted = []
-        return fitter.fit(fields, roles, wanted or None, logbook.n_faults), roles
+        return fitter.fit(fields, roles, wanted or None, notes.n_faults), roles
 
     def _as_tables(
         self,
@@ -156,9 +152,9 @@ class Dump:
         roles: Roles,
         options: ReadOptions,
     ) -> Iterator[tuple[list[Block], bool]]:
-        reader = TableReader(first, roles, self._name, options, self._logbook)
+        reader = TableReader(first, roles, self._name, options, self._notes)
         for records, caught_up in batches:
-            for table in tabulator.tables(records, self._logbook):
+            for table in tabulator.tables(records, self._notes):
                 yield reader.blocks(table), caught_up
 
     def _decoded(
@@ -170,7 +166,7 @@ class Dump:
         decoding: Decoding,
         rules: Rules,
     ) -> Iterator[tuple[list[Block], bool]]:
-        replay = Replay(decoding, rules, self._logbook)
+        replay = Replay(decoding, rules, self._notes)
         lookout = Lookout(roles.stream, roles.suspects, roles.values)
         known, before = set(first.columns), list[Record]()
         for records, caught_up in batches:
@@ -179,12 +175,12 @@ class Dump:
             # A sensor or a field may turn up far down. To look at all would double the time.
             is_odd = roles.suspects and replay.n_setbacks > n_setbacks
             checked = before + records if is_odd else _end_of(records)
-            for place, table in enumerate(tabulator.tables(checked, Scratch())):
+            for place, table in enumerate(tabulator.tables(checked, SilentNotes())):
                 lookout.check(table, rough_times(table, roles.time, self._options), place > 0)
                 new = [n for n in table.columns if n not in known and n not in table.aside]
                 known.update(new)
                 if new := [name for name in new if not decoding.takes_whole(name)]:
-                    self._logbook.note(new_fields_note(new))
+                    self._notes.note(new_fields_note(new))
             before = records[-1:]
             yield blocks, caught_up
         yield replay.finish(), True

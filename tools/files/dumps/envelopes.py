@@ -13,8 +13,8 @@ from ....operators.formats.line_protocol import is_line
 from ....operators.formats.timestamps import TimeReader
 from ....operators.messages import Rejection
 from ....operators.records import Record
+from ...tables.table import key
 from ..roles.names import ENCODED
-from ..table import key
 
 _OF_KAFKA = re.compile(
     r"topic|partition(id)?|offset|key|headers|ts|broker|leaderepoch|compression|truncated"
@@ -27,7 +27,7 @@ _PATIENCE = 100
 """So many messages in a row with no base64, and none is sought any more."""
 
 
-class Opener:
+class Unwrapper:
     """Gives each message as the job would get it from the topic.
 
     Attributes:

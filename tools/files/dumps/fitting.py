@@ -13,15 +13,15 @@ from msgspec import structs
 from ....operators.formats.paths import KEY, WHOLE
 from ....operators.records import Record
 from ....operators.settings import Encoding, Fields
+from ...tables.numbers import MISSING_WORDS
+from ...tables.options import NONE, ReadOptions
+from ...tables.table import Table, as_texts, matching, spellings, tidy
+from ...tables.times import unit_in
 from ..block import Block
-from ..logbook import Scratch
-from ..numbers import MISSING_WORDS
-from ..options import NONE, ReadOptions
+from ..notes import SilentNotes
 from ..roles.choice import Roles
 from ..roles.clocks import SENT
 from ..roles.names import is_value
-from ..table import Table, as_texts, matching, spellings, tidy
-from ..times import unit_in
 from .replay import AS_THEY_COME, Decoding, Replay
 from .tabulation import Tabulator
 
@@ -102,8 +102,8 @@ class Fitter:
         for changes, prefix in self._sample_settings(roles):
             decoding = self._decoding(structs.replace(base, **changes), roles)
             decoding = replace(decoding, channel_prefix=prefix)
-            blocks = Replay(decoding, AS_THEY_COME, logbook := Scratch()).blocks(self.first, True)
-            if not blocks or logbook.n_faults > len(self.first) / 20 + n_faults:
+            blocks = Replay(decoding, AS_THEY_COME, notes := SilentNotes()).blocks(self.first, True)
+            if not blocks or notes.n_faults > len(self.first) / 20 + n_faults:
                 continue
             if wanted is None or _are_alike(wanted, blocks):
                 return decoding

@@ -15,11 +15,11 @@ from ....operators.settings import Encoding, Fields, Rule, Rules, StreamSettings
 from ....operators.streams.stream import YOUNG
 from ....operators.streams.timeline import UNKNOWN
 from ...dry_run import DryRunner, Recorder, Rejected
+from ...tables.numbers import cure_for_words
 from ..block import Block, channel_names
-from ..chronology import Chronology
-from ..logbook import IDLE, Fault, Logbook
-from ..numbers import cure_for_words
+from ..notes import IDLE, Fault, Notes
 from ..tabular import MISSING
+from ..time_gaps import TimeGaps
 from .scanning import MEND
 
 AS_THEY_COME = Rules(Rule(stream=StreamSettings(order="arrival")))
@@ -79,11 +79,11 @@ class Replay:
         first_letter: That of the first record that the job would set aside.
     """
 
-    def __init__(self, decoding: Decoding, rules: Rules, logbook: Logbook) -> None:
-        self._decoding, self._logbook = decoding, logbook
+    def __init__(self, decoding: Decoding, rules: Rules, notes: Notes) -> None:
+        self._decoding, self._notes = decoding, notes
         self._runner = DryRunner(decoding.fields, decoding.encoding, rules)
         self.decoder = self._runner.decoder
-        self._chronology = Chronology(logbook)
+        self._time_gaps = TimeGaps(notes)
         self._lives: Counter[str] = Counter()
         self.first_letter: DeadLetter | None = None
         self._n_out_of_order = 0
@@ -91,7 +91,7 @@ class Replay:
     @property
     def n_setbacks(self) -> int:
         """How often a stream's time has gone back or stood still."""
-        return self._n_out_of_order + self._chronology.n_setbacks
+        return self._n_out_of_order + self._time_gaps.n_setbacks
 
     def blocks(self, records: list[Record], caught_up: bool) -> list[Block]:
         if key := self._decoding.key:
@@ -115,7 +115,7 @@ class Replay:
             if caught_up or (recorder.n_samples >= YOUNG and stream.channels):
                 blocks += self._take(recorder)
         self._set_aside(rejected)
-        self._logbook.settle(sum(step.batch.extent(0)[2] for step in steps) + len(rejected))
+        self._notes.settle(sum(step.batch.extent(0)[2] for step in steps) + len(rejected))
         return blocks
 
     def finish(self) -> list[Block]:
@@ -127,10 +127,10 @@ class Replay:
             return []
         (samples, times), name = taken, recorder.stream
         samples[np.isinf(samples)] = np.nan
-        self._logbook.count(MISSING, int(np.isnan(samples).sum()))
+        self._notes.count(MISSING, int(np.isnan(samples).sum()))
         names = channel_names([self._decoding.channel_prefix + each for each in recorder.channels])
         life = self._lives[name]
-        mended = self._chronology.mend(f"{life} {name}", np.where(times == UNKNOWN, np.nan, times))
+        mended = self._time_gaps.mend(f"{life} {name}", np.where(times == UNKNOWN, np.nan, times))
         return [Block(self._decoding.stream_name(name), names, samples, mended, life=life)]
 
     def _is_heard(self, stream: str | None) -> bool:
@@ -148,14 +148,14 @@ class Replay:
             line, why, stream = each.record.offset or 0, each.why, each.stream
             if why.reason in _OF_ORDER:
                 self._n_out_of_order += 1
-                self._logbook.count(_OF_ORDER[why.reason], 1, f"line {line}")
+                self._notes.count(_OF_ORDER[why.reason], 1, f"line {line}")
             elif why.reason == "missing_field" and stream:
-                self._logbook.count(IDLE, 1, f"line {line}")
+                self._notes.count(IDLE, 1, f"line {line}")
             elif why.reason == "wrong_type" and stream and not self._is_heard(stream):
                 texts.append(stream)
             elif why.word:
-                self._logbook.fault(Fault(line, f"line {line}: {why.cause}", cure_for_words(words)))
+                self._notes.fault(Fault(line, f"line {line}: {why.cause}", cure_for_words(words)))
             else:
                 cure = "segment them with --each" if why.setting == "fields.each" else MEND
-                self._logbook.fault(Fault(line, f"line {line}: {each.letter().detail}", cure))
-        self._logbook.note_texts(texts)
+                self._notes.fault(Fault(line, f"line {line}: {each.letter().detail}", cure))
+        self._notes.note_texts(texts)

@@ -8,10 +8,10 @@ from typing import Any
 
 from ....operators.formats.line_protocol import is_line
 from ....operators.records import Record
-from ..logbook import Fault, Logbook
-from ..options import FileError
+from ...tables.options import FileError
+from ...tables.table import quote
+from ..notes import Fault, Notes
 from ..source import CHUNK, MAX_LINE, chunks
-from ..table import quote
 
 MEND = "mend or remove the record"
 
@@ -40,9 +40,7 @@ def is_line_protocol(start: str) -> bool:
     return _most(start, lambda line: not line[0].isdigit() and is_line(line.encode()))
 
 
-def scan(
-    start: str, pieces: Iterator[str], logbook: Logbook
-) -> Iterator[tuple[Record, Any] | None]:
+def scan(start: str, pieces: Iterator[str], notes: Notes) -> Iterator[tuple[Record, Any] | None]:
     """Each message with its JSON value, if that was parsed. Its `offset` is its line.
 
     A pause is None.
@@ -51,7 +49,7 @@ def scan(
         return _lines(pieces, lambda text, line: Record(text.encode(), offset=line))
     if _most(start, lambda line: (m := _PREFIXED.fullmatch(line)) and m.start("value")):
         return _lines(pieces, _prefixed)
-    return _values(pieces, logbook)
+    return _values(pieces, notes)
 
 
 def _most(start: str, fits: Callable[[str], object]) -> bool:
@@ -88,7 +86,7 @@ def _opens_long_array(text: str, at: int) -> bool:
         return True
 
 
-def _values(pieces: Iterator[str], logbook: Logbook) -> Iterator[tuple[Record, Any] | None]:
+def _values(pieces: Iterator[str], notes: Notes) -> Iterator[tuple[Record, Any] | None]:
     text, at, line = "", 0, 1
     ended, in_array, unrolls = False, False, None
     while True:
@@ -129,7 +127,7 @@ def _values(pieces: Iterator[str], logbook: Logbook) -> Iterator[tuple[Record, A
                 # In an array, there is no telling where the next record begins.
                 if in_array or (at := text.find("\n", at)) < 0:
                     raise FileError(f"{cause}; {MEND}") from None
-                logbook.fault(Fault(line, cause, MEND))
+                notes.fault(Fault(line, cause, MEND))
                 continue
         # A long value is parsed from its start at each try, so the text doubles in between.
         text, at, wanted = text[at:], 0, 2 * (len(text) - at)

@@ -18,11 +18,11 @@ from ....operators.messages import Rejection
 from ....operators.records import Record
 from ....operators.settings import Format
 from ... import naming
-from ..logbook import Fault, Logbook
-from ..options import FileError
+from ...tables.options import FileError
+from ...tables.table import IMPLIED, METADATA, Table, rows_per_table, texts, tidy
+from ..notes import Fault, Notes
 from ..roles import names
 from ..roles.clocks import SENT, is_named_time
-from ..table import IMPLIED, METADATA, Table, rows_per_table, texts, tidy
 from .documents import as_columns, find_block
 from .scanning import MEND
 
@@ -53,8 +53,8 @@ class Tabulator:
         self._lists = self._find_lists(some)
         self.readings = ".*.".join(self._lists)
 
-    def tables(self, records: Iterable[Record], logbook: Logbook) -> Iterator[Table]:
-        rows = ((r.offset or 0, row) for r in records for row in self._rows(r, logbook))
+    def tables(self, records: Iterable[Record], notes: Notes) -> Iterator[Table]:
+        rows = ((r.offset or 0, row) for r in records for row in self._rows(r, notes))
         while batch := list(islice(rows, 200)):
             batch += islice(rows, rows_per_table(max(len(row) for _, row in batch)) - 200)
             yield self._table(batch)
@@ -108,7 +108,7 @@ class Tabulator:
             return [message]
         return senml_readings(message, record) if conventions.is_senml(message) else message
 
-    def _rows(self, record: Record, logbook: Logbook) -> Iterator[dict[str, str]]:
+    def _rows(self, record: Record, notes: Notes) -> Iterator[dict[str, str]]:
         outer = {KEY: record.key.decode(errors="replace")} if record.key else {}
         outer |= {TOPIC: record.topic} if record.topic else {}
         outer |= {SENT: f"{np.datetime64(t, 'us')}Z"} if (t := kafka_time(record)) else {}
@@ -118,7 +118,7 @@ class Tabulator:
         except (Rejection, ValueError, TypeError, RecursionError) as error:
             line = record.offset or 0
             unequal = "the block's lists differ in length, or its interval_ms is no number"
-            logbook.fault(Fault(line, f"line {line}: {getattr(error, 'detail', unequal)}", MEND))
+            notes.fault(Fault(line, f"line {line}: {getattr(error, 'detail', unequal)}", MEND))
 
     def _unrolled(
         self, message: Any, outer: dict[str, str], lists: list[str]

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..options import FileError
-from ..table import Cells, Table, distinct, rows_per_table, texts
+from ...tables.options import FileError
+from ...tables.table import Cells, Table, distinct, rows_per_table, texts
 
 
 def _cells(array: NDArray[Any]) -> Cells:

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..logbook import Fault, Logbook
-from ..numbers import is_missing
-from ..options import Notify, ReadOptions
+from ...tables.numbers import is_missing
+from ...tables.options import Notify, ReadOptions
+from ...tables.table import Cells, Table, Texts, matching, quote, texts
+from ..notes import Fault, Notes
 from ..source import chunks
-from ..table import Cells, Table, Texts, matching, quote, texts
 from .instruments import HOBO_EVENT
 from .layout import Layout, find_layout
 from .splitting import (
@@ -38,7 +38,7 @@ _SUMMARY = re.compile(
 
 
 def delimited_tables(
-    pieces: Iterator[str], options: ReadOptions, logbook: Logbook, unit: str = "line"
+    pieces: Iterator[str], options: ReadOptions, notes: Notes, unit: str = "line"
 ) -> Iterator[Table]:
     parts = chunks(pieces)
     text, is_last = next(parts)
@@ -47,13 +47,13 @@ def delimited_tables(
         more, is_last = next(parts)
         text += more
     head = list(islice(io.StringIO(text), wanted))
-    layout = find_layout(head, options, logbook.note, unit)
+    layout = find_layout(head, options, notes.note, unit)
     line, n_rows = layout.first_line, 0
     first = text[sum(map(len, head[: line - 1])) :], is_last
     for text, is_last in chain([first], parts):
         places: range | list[int] = range(line, line + text.count("\n"))
         if is_last or not (columns := _regular_columns(text, layout)):
-            rows = _rows(text, line, is_last, layout, logbook)
+            rows = _rows(text, line, is_last, layout, notes)
             places = [number for number, _ in rows]
             columns = [texts(cells) for cells in zip(*(cells for _, cells in rows), strict=True)]
         line += text.count("\n")
@@ -88,17 +88,17 @@ def _regular_columns(text: str, layout: Layout) -> list[Texts] | None:
     return columns + [pa.repeat("", len(columns[0]))] * (len(layout.names) - layout.width)
 
 
-def _rows(text: str, line: int, is_last: bool, layout: Layout, logbook: Logbook) -> list[Row]:
+def _rows(text: str, line: int, is_last: bool, layout: Layout, notes: Notes) -> list[Row]:
     width = len(layout.names)
     # So that a line of spaces is a blank row, and not an empty cell.
     lines = map(str.strip, io.StringIO(text)) if width == 1 else io.StringIO(text)
-    rows = list(_samples(split(lines, layout.delimiter, line), layout, logbook.note))
+    rows = list(_samples(split(lines, layout.delimiter, line), layout, notes.note))
     if is_last:
-        _drop_footer(rows, layout, logbook.note)
-    rows = [row for row in rows if len(row[1]) == width or _fit(row, layout, width, logbook)]
+        _drop_footer(rows, layout, notes.note)
+    rows = [row for row in rows if len(row[1]) == width or _fit(row, layout, width, notes)]
     if HOBO_EVENT in text:
         is_event = [HOBO_EVENT in cells and _lacks_samples(cells, layout) for _, cells in rows]
-        logbook.count("row(s) only log an event, and were skipped", sum(is_event))
+        notes.count("row(s) only log an event, and were skipped", sum(is_event))
         rows = [row for row, skipped in zip(rows, is_event, strict=True) if not skipped]
     return rows
 
@@ -156,15 +156,15 @@ def _drop_footer(rows: list[Row], layout: Layout, notify: Notify) -> None:
         rows.pop()
 
 
-def _fit(row: Row, layout: Layout, width: int, logbook: Logbook) -> bool:
+def _fit(row: Row, layout: Layout, width: int, notes: Notes) -> bool:
     """Pad or trim a row with too few or too many cells, if it is clear which are which."""
     line, cells = row
     if "".join(cells[width:]).strip() or (len(cells) < layout.width and layout.delimiter == SPACES):
         cure = "" if layout.delimiter == ONE_COLUMN else ", and quote cells that hold the delimiter"
         cause = f"line {line} has {len(cells)} cells where {width} are expected"
-        logbook.fault(Fault(line, cause, f"mend the line{cure}"))
+        notes.fault(Fault(line, cause, f"mend the line{cure}"))
         return False
     if len(cells) <= layout.typed[-1]:
-        logbook.note("some rows end early; their last cells count as missing")
+        notes.note("some rows end early; their last cells count as missing")
     cells[:] = cells[:width] + [""] * (width - len(cells))
     return True

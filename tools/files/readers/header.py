@@ -3,10 +3,10 @@
 import re
 from itertools import takewhile
 
-from ..dates import is_time
-from ..numbers import is_missing, is_number
+from ...tables.dates import is_time
+from ...tables.numbers import is_missing, is_number
+from ...tables.table import key
 from ..roles import names
-from ..table import key
 from .splitting import Row, is_comment, is_typed
 
 _UNIT = re.compile(

@@ -2,8 +2,8 @@
 
 from itertools import islice
 
-from ..numbers import is_number
-from ..table import key
+from ...tables.numbers import is_number
+from ...tables.table import key
 from .splitting import Row
 
 HOBO_EVENT = "Logged"

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from ..numbers import is_missing, is_number
-from ..options import Doubt, FileError, Notify, ReadOptions
-from ..table import distinct, flags, quote
+from ...tables.numbers import is_missing, is_number
+from ...tables.options import AmbiguityError, FileError, Notify, ReadOptions
+from ...tables.table import distinct, flags, quote
 from .header import counts_from, find_header, first_line
 from .instruments import stated_header, stated_pace
 from .splitting import ONE_COLUMN, SPACES, Row, is_comment, is_typed, split, unquoted
@@ -113,7 +113,9 @@ def _is_one_column(lines: list[str], tail: list[str], delimiter: str, options: R
         return False
     if any(re.search(r",0\d|^-0,", line) for line in lines):
         return True
-    raise Doubt(f"{quote(tail[0])} may be one number or two; say --decimal comma or --delimiter ,")
+    raise AmbiguityError(
+        f"{quote(tail[0])} may be one number or two; say --decimal comma or --delimiter ,"
+    )
 
 
 def _no_numbers(lines: list[str], rows: list[Row], unit: str) -> FileError:

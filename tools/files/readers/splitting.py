@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from ..dates import is_time
-from ..numbers import is_missing, is_number
-from ..options import FileError
-from ..table import Texts
+from ...tables.dates import is_time
+from ...tables.numbers import is_missing, is_number
+from ...tables.options import FileError
+from ...tables.table import Texts
 
 SPACES = " "
 ONE_COLUMN = "\x1f"

@@ -9,20 +9,20 @@ from itertools import islice
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from ..logbook import Logbook
-from ..options import Doubt, FileError, ReadOptions
-from ..table import Table, flags, key, listed
+from ...tables.options import AmbiguityError, FileError, ReadOptions
+from ...tables.table import Table, flags, key, listed
+from ..notes import Notes
 from .delimited import delimited_tables
 from .splitting import is_typed
 
 _GLANCED_ROWS = 200
 
 
-def workbook_tables(path: str, options: ReadOptions, logbook: Logbook) -> Iterator[Table]:
+def workbook_tables(path: str, options: ReadOptions, notes: Notes) -> Iterator[Table]:
     try:
         # From an open file, the library goes by the content and not by the suffix.
         with open(path, "rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            sheet = _given(book, options.sheet) if options.sheet else _fullest(book, logbook)
+            sheet = _given(book, options.sheet) if options.sheet else _fullest(book, notes)
     except CalamineError as error:
         raise FileError(
             f"this is no workbook that can be read ({error}); unpack an archive first, and save a "
@@ -33,7 +33,7 @@ def workbook_tables(path: str, options: ReadOptions, logbook: Logbook) -> Iterat
     # Lines of a CSV that were pasted into one column are still to be split.
     is_pasted = sheet.width == 1 and all(type(row[-1]) is str for row in _glance(sheet))
     options = options if is_pasted else replace(options, delimiter=",")
-    return delimited_tables(_as_text(sheet, is_pasted), options, logbook, "row")
+    return delimited_tables(_as_text(sheet, is_pasted), options, notes, "row")
 
 
 def _given(book: CalamineWorkbook, wanted: str) -> CalamineSheet:
@@ -47,7 +47,7 @@ def _given(book: CalamineWorkbook, wanted: str) -> CalamineSheet:
     return book.get_sheet_by_name(found[0])
 
 
-def _fullest(book: CalamineWorkbook, logbook: Logbook) -> CalamineSheet:
+def _fullest(book: CalamineWorkbook, notes: Notes) -> CalamineSheet:
     """The one visible sheet with numbers, or with far more of them than a cover or a summary."""
     visible = [
         each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible
@@ -59,9 +59,9 @@ def _fullest(book: CalamineWorkbook, logbook: Logbook) -> CalamineSheet:
     full = [sheet for sheet, size in zip(sheets, sizes, strict=True) if 10 * size > max(sizes)]
     if len(full) > 1:
         choices = " or ".join(flags("--sheet", [sheet.name]) for sheet in full[:12])
-        raise Doubt(f"several sheets hold numbers; say {choices}")
+        raise AmbiguityError(f"several sheets hold numbers; say {choices}")
     if others := [name for name in book.sheet_names if name != full[0].name]:
-        logbook.note(f"read sheet {full[0].name}, and not {listed(others)}; --sheet names another")
+        notes.note(f"read sheet {full[0].name}, and not {listed(others)}; --sheet names another")
     return full[0]
 
 

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
-from ..numbers import Numbers
-from ..options import NONE, FileError, Notify, ReadOptions
-from ..table import IMPLIED, Floats, Table, combined, key, listed, tidy
-from ..times import Times
+from ...tables.numbers import Numbers
+from ...tables.options import NONE, FileError, Notify, ReadOptions
+from ...tables.table import IMPLIED, Floats, Table, combined, key, listed, tidy
+from ...tables.times import Times
 from .clocks import find_time
 from .preview import Preview
 from .sensors import MORE_TIMES, find_sensors

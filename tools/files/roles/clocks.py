@@ -4,8 +4,8 @@ import numpy as np
 
 from ....operators.formats.names import hint_of
 from ...naming import DEVICE, RELAY_TIME, TOTAL
-from ..table import METADATA, as_texts, matching
-from ..times import are_digit_dates, unit_in
+from ...tables.table import METADATA, as_texts, matching
+from ...tables.times import are_digit_dates, unit_in
 from . import names
 from .preview import Preview, is_linear
 

@@ -3,7 +3,7 @@
 import re
 
 from ...naming import Naming
-from ..table import key
+from ...tables.table import key
 
 TIME = re.compile(
     r"(event|sample|local|utc|unix|epoch|elapsed|rel(ative)?)?"

@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from ..dates import is_clock, is_time
-from ..numbers import Numbers, is_missing, is_number, shown_mark
-from ..options import ReadOptions
-from ..table import CellError, Floats, Rows, Table, spellings
+from ...tables.dates import is_clock, is_time
+from ...tables.numbers import Numbers, is_missing, is_number, shown_mark
+from ...tables.options import ReadOptions
+from ...tables.table import CellError, Floats, Rows, Table, spellings
 
 Content = Literal["empty", "number", "time", "clock", "text"]
 

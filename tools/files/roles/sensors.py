@@ -6,8 +6,8 @@ import numpy as np
 
 from ....operators.formats.names import hint_of
 from ...naming import HOUSEKEEPING, TOTAL, VALUE
-from ..options import Doubt, FileError
-from ..table import METADATA, Floats, Rows, key, listed, quote
+from ...tables.options import AmbiguityError, FileError
+from ...tables.table import METADATA, Floats, Rows, key, listed, quote
 from . import names
 from .clocks import is_duration, is_named_time
 from .preview import Preview, is_linear, steps_within
@@ -156,7 +156,7 @@ def _refuse_envelope(preview: Preview, texts: list[str], values: list[str]) -> N
             continue
         if any(re.search(r"[\d=]", cell) for cell in cells) and len(set(cells)) > len(cells) / 10:
             way = ", or pick other columns with --column" if values else ""
-            raise Doubt(
+            raise AmbiguityError(
                 f"the samples seem to be encoded in {name}, as in {quote(cells[0])}; save the "
                 f"decoded payloads, one a line{way}"
             )

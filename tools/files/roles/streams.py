@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from ....operators.formats.paths import KEY, TOPIC
 from ...naming import DEVICE, MAYBE_DEVICE, PASSING, TAGS, VALUE
-from ..options import Doubt, ReadOptions
-from ..table import METADATA, Floats, Rows, Table, as_texts, combined, flags
+from ...tables.options import AmbiguityError, ReadOptions
+from ...tables.table import METADATA, Floats, Rows, Table, as_texts, combined, flags
 from . import names
 from .preview import Preview, steps_within
 
@@ -66,8 +66,8 @@ class Lookout:
             raise _question(self._stream, found)
 
 
-def _question(named: list[str], found: list[str]) -> Doubt:
-    return Doubt(
+def _question(named: list[str], found: list[str]) -> AmbiguityError:
+    return AmbiguityError(
         f"the rows seem to be of several sensors, which differ in {' and '.join(found)}; say "
         f"{flags('--stream-column', named + found)}, or, if they are not, "
         + (flags("--stream-column", named) or "--stream-column none")

@@ -10,9 +10,9 @@ from segstream.job.settings import load_settings, parse_assignments
 from segstream.operators.records import Record
 from segstream.operators.settings import Encoding, Fields, Rule, Rules, StreamSettings
 from segstream.tools.files.dumps import dump
-from segstream.tools.files.options import FileError, ReadOptions
 from segstream.tools.files.recording import Recording
 from segstream.tools.inspection.dry_run import dry_run
+from segstream.tools.tables.options import FileError, ReadOptions
 
 from ..exports import EXPORTS, FLOW, ROWS, kcat
 

@@ -8,8 +8,8 @@ import re
 import pytest
 
 from segstream.tools.files import source
-from segstream.tools.files.options import FileError
 from segstream.tools.files.readers import delimited
+from segstream.tools.tables.options import FileError
 
 CLEAN = """\
 time,Température,flow

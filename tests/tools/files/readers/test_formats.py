@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from segstream.operators.settings import Fields
 from segstream.tools.files import source
 from segstream.tools.files.dumps import dump
-from segstream.tools.files.options import FileError, ReadOptions
 from segstream.tools.files.recording import Recording
+from segstream.tools.tables.options import FileError, ReadOptions
 
 RECORDS = [
     {"stream": "pümp", "timestamp": 1710886473000 + 4 * i, "value": value}

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import xlsxwriter
 
-from segstream.tools.files.options import FileError
+from segstream.tools.tables.options import FileError
 
 from ..exports import BOTH, MINUTES, ROWS
 

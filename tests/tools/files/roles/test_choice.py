@@ -1,6 +1,6 @@
 import pytest
 
-from segstream.tools.files.options import FileError
+from segstream.tools.tables.options import FileError
 
 WIDE = "time,Flow Rate,acc x,acc y,label\n1,5,7,9,0\n2,4,6,8,1\n"
 

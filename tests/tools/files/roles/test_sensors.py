@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from segstream.tools.files.options import FileError
+from segstream.tools.tables.options import FileError
 
 from ..exports import FLOW, MINUTES, ROWS, N, encoded
 

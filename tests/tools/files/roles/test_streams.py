@@ -6,7 +6,7 @@ import pytest
 
 from segstream.tools.files import source
 from segstream.tools.files.dumps import dump
-from segstream.tools.files.options import FileError
+from segstream.tools.tables.options import FileError
 
 from ..exports import FLOW, LOAD, ROWS, N, in_rounds, one_by_one
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .options import Doubt
+from .options import AmbiguityError
 
 Texts: TypeAlias = pa.StringArray
 """Cells as they were written, trimmed. A null is a field that a JSON record does not have."""
@@ -79,7 +79,7 @@ class Table:
         try:
             return read(self.column(name), on_bad)
         except CellError as error:
-            raise Doubt(f"{self.place(error.row)}, column {name}: {error}") from None
+            raise AmbiguityError(f"{self.place(error.row)}, column {name}: {error}") from None
 
 
 def texts(cells: Sequence[str | None]) -> Texts:

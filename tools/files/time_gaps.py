@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .logbook import Logbook
-from .table import Floats
+from ..tables.table import Floats
+from .notes import Notes
 
 
-class Chronology:
+class TimeGaps:
     """Fills in missing times, and counts those that go back."""
 
-    def __init__(self, logbook: Logbook) -> None:
-        self._logbook = logbook
+    def __init__(self, notes: Notes) -> None:
+        self._notes = notes
         self._last: dict[str, float] = {}
         self.n_setbacks = 0
         """How often a time has gone back or stood still."""
@@ -27,9 +27,9 @@ class Chronology:
             known = np.where(np.isnan(times), 0, np.arange(len(times)))
             times = times[np.maximum.accumulate(known)]
         self._last[stream] = times[-1]
-        self._logbook.count("row(s) have no time, and took that of a neighbour", int(gaps.sum()))
+        self._notes.count("row(s) have no time, and took that of a neighbour", int(gaps.sum()))
         steps = np.diff(times)
         self.n_setbacks += int((steps <= 0).sum()) - is_new
         n_back = int((steps < 0).sum())
-        self._logbook.count("row(s) go back in time; all were used in the file's order", n_back)
+        self._notes.count("row(s) go back in time; all were used in the file's order", n_back)
         return np.array(times[1:], np.int64)

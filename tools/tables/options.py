@@ -15,7 +15,7 @@ class FileError(ValueError):
     """A file cannot be read."""
 
 
-class Doubt(FileError):
+class AmbiguityError(FileError):
     """A file can be read in more than one way, and the user must say which."""
 
 

@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .options import FileError, Notify
-from .table import listed
+from ..tables.options import FileError, Notify
+from ..tables.table import listed
 
 SKIPPED = "the row was skipped"
 IDLE = "record(s) hold no sample, and were skipped"
@@ -29,7 +29,7 @@ class Fault:
     """What became of the row, if it is not."""
 
 
-class Logbook:
+class Notes:
     """Says each thing once, and collects the faults of one table at a time."""
 
     def __init__(self, strict: bool, notify: Notify) -> None:
@@ -89,7 +89,7 @@ class Logbook:
         return FileError(f"{first.cause}; {first.cure}")
 
 
-class Scratch(Logbook):
+class SilentNotes(Notes):
     """For a first look at rows that will be read again. It says nothing, and refuses nothing."""
 
     def __init__(self) -> None:

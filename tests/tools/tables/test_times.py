@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from segstream.tools.files.options import FileError
+from segstream.tools.tables.options import FileError
 from tests.operators.formats.driving import decode
 
 # Each is 22:14:33 UTC on 19 March 2024, if the text's own zone holds, or else Berlin's.

@@ -4,7 +4,7 @@ import re
 from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
-from .options import Doubt, FileError, Notify
+from .options import AmbiguityError, FileError, Notify
 
 _OFFSET = r"([-+\u2212]) ?(1[0-4]|0?\d)(?::?([0-5]\d))?(?!\d)"
 _OFFSET_IN_NAME = re.compile(rf"(?:(?<![a-z])(?:gmt|utc) ?|[(\[](?=.\d\d:\d\d)){_OFFSET}", re.I)
@@ -48,7 +48,7 @@ def _named_in(header: str) -> tzinfo:
         return _fixed(offset)
     names = {word for word in re.findall("[A-Za-z]+", header) if word in _HOURS or word in _VAGUE}
     if names & _VAGUE or len({_HOURS[name] for name in names}) > 1:
-        raise Doubt(
+        raise AmbiguityError(
             f"the header has the times in {'/'.join(sorted(names))}, which can mean more than one "
             "offset; name the zone with --timezone, as Area/City or like UTC+01:00"
         )

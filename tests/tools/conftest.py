@@ -3,8 +3,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
-from segstream.tools.files.options import ReadOptions
 from segstream.tools.files.recording import Recording
+from segstream.tools.tables.options import ReadOptions
 
 
 @dataclass
