@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import SettingsError
-from ..settings.kafka import KafkaSettings, read_file, reveal
+from ..settings.kafka import KafkaSettings
+from ..settings.secrets import read_file, reveal
 
 SHADE = "org.apache.flink.kafka.shaded."
 """What Flink's all-in-one connector puts before the names of Kafka's classes."""

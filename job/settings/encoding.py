@@ -11,10 +11,9 @@ from msgspec import Meta, Struct
 
 from ...core.errors import SettingsError
 from ...operators.settings import Encoding, Registry
-from .kafka import read_file, reveal
+from .secrets import check_password, read_file, reveal
 from .sections import InputSettings
 
-_SECRET = re.compile(r"\$\{(env|file):[^}]+\}")
 _URL = re.compile(
     r"https?://(\[[\da-f:.]+\]|[\w-]{1,63}(\.[\w-]{1,63})*\.?)(:(?P<port>\d{1,5}))?(/[\w./:%~+=-]*)?",
     re.ASCII | re.IGNORECASE,
@@ -34,11 +33,7 @@ class RegistrySettings(Struct, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         # No error repeats a value, which may hold a secret.
-        if not _SECRET.fullmatch(self.password):
-            raise SettingsError(
-                "registry.password must say where the password is, as ${env:NAME} or "
-                "${file:PATH}, and not be the password itself"
-            )
+        check_password("registry.password", self.password)
         if "@" in self.url:
             raise SettingsError(
                 "registry.url must not hold a login; use registry.username and registry.password"

@@ -3,7 +3,6 @@
 The settings hold references to secrets, never the secrets, so they are safe to print and to ship.
 """
 
-import os
 import re
 import zipfile
 from pathlib import Path
@@ -13,8 +12,8 @@ import msgspec
 from msgspec import Meta
 
 from ...core.errors import SettingsError
+from .secrets import check_password
 
-_REFERENCE = re.compile(r"\$\{(env|file):([^}]+)\}")
 _ADDRESS = re.compile(r"(?:\w+://)?(?:\[(?P<ip6>[^\]]+)\]|(?P<host>[\w.-]+)):(?P<port>\d{1,5})")
 
 
@@ -51,11 +50,7 @@ class KafkaSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
 
     def __post_init__(self) -> None:
         self.addresses()
-        if not _REFERENCE.fullmatch(self.password):
-            raise SettingsError(
-                "kafka.password must say where the password is, as ${env:NAME} or ${file:PATH}, "
-                "and not be the password itself"
-            )
+        check_password("kafka.password", self.password)
         if bool(self.sasl_mechanism) != bool(self.username):
             raise SettingsError("kafka.sasl_mechanism and kafka.username go together; set both")
         if bool(self.token_url) != (self.sasl_mechanism == "OAUTHBEARER"):
@@ -91,27 +86,3 @@ class KafkaSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
                 )
             addresses.append((match["ip6"] or match["host"], int(match["port"])))
         return addresses
-
-
-def reveal(name: str, text: str) -> str:
-    """Replace each `${env:NAME}` and `${file:PATH}` in the setting `name` by what it points to."""
-
-    def look_up(reference: re.Match[str]) -> str:
-        kind, place = reference.groups()
-        if kind == "file":
-            return read_file(name, place).rstrip("\r\n")
-        if place not in os.environ:
-            raise SettingsError(f"{name} needs the environment variable {place}, which is not set")
-        return os.environ[place]
-
-    return _REFERENCE.sub(look_up, text)
-
-
-def read_file(name: str, path: str) -> str:
-    """The text of the file that the setting `name` points to."""
-    try:
-        return Path(path).expanduser().read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise SettingsError(f"{name}: cannot read {path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise SettingsError(f"{name}: {path} is not UTF-8 text") from None
