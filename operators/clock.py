@@ -6,14 +6,14 @@ from datetime import datetime, timedelta, timezone
 
 from .messages import Milliseconds
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
-_NAIVE_EPOCH = datetime(1970, 1, 1)
+UTC_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+LOCAL_EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
 
 
 def from_datetime(moment: datetime) -> int:
     """The time of a moment, which is in UTC unless it has a zone."""
-    return (moment - (_EPOCH if moment.tzinfo else _NAIVE_EPOCH)) // _MICROSECOND
+    return (moment - (UTC_EPOCH if moment.tzinfo else LOCAL_EPOCH)) // _MICROSECOND
 
 
 EARLIEST, LATEST = from_datetime(datetime.min), from_datetime(datetime.max)
@@ -31,4 +31,4 @@ def to_iso(time: int | None) -> str | None:
     if time is None or not EARLIEST <= time <= LATEST:
         return None
     precision = "microseconds" if time % 1000 else "milliseconds"
-    return (_EPOCH + time * _MICROSECOND).isoformat(timespec=precision).replace("+00:00", "Z")
+    return (UTC_EPOCH + time * _MICROSECOND).isoformat(timespec=precision).replace("+00:00", "Z")

@@ -15,6 +15,8 @@ from zoneinfo import ZoneInfo
 
 from dateutil import parser
 
+from .clock import UTC_EPOCH
+
 NUMERIC_DAY = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?!\d)")
 """Three numbers, in any order, and what separates them."""
 MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
@@ -33,7 +35,6 @@ _CLOCK = re.compile(
 )
 # dateutil reads GMT+2 as POSIX does, two hours west. A name after an offset only confuses it.
 _NAME_BY_OFFSET = re.compile(r"(?:GMT|UTC)(?=[+-]\d)|(?<=[+-]\d{4}) \(?[A-Z].*")
-_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 _parse_iso: Callable[[str], datetime] = parser.isoparse
 _parse_any: Callable[..., datetime] = parser.parse
@@ -102,7 +103,7 @@ def has_open_order(text: str) -> bool:
 
 def _parse_other(text: str, order: str | None, zone: tzinfo | None) -> datetime:
     if match := _MICROSOFT.fullmatch(text):
-        return _EPOCH + timedelta(milliseconds=int(match[1]))
+        return UTC_EPOCH + timedelta(milliseconds=int(match[1]))
     if text.endswith("]") and (match := _JAVA_ZONE.fullmatch(text)):
         moment = parse_date(match[1], order, zone)
         return moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(match[2]))

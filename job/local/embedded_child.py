@@ -20,6 +20,7 @@ from ...operators.bridge import add_jars, disable_checkpoints
 from ..environment import create_environment
 from ..topology import build, build_for_file
 from .embedded import Request
+from .java import QUICK_START
 from .process import LOOPBACK
 
 _LOGGING = """\
@@ -62,7 +63,7 @@ def _prepare_jvm(request: Request, verbose: bool) -> None:
     # The default, a worker inside this process, would listen on every interface.
     os.environ["_python_worker_execution_mode"] = "process"  # noqa: SIM112
     if request.readings:
-        os.environ.setdefault("JVM_ARGS", "-XX:+UseSerialGC -XX:TieredStopAtLevel=1")
+        os.environ.setdefault("JVM_ARGS", " ".join(QUICK_START))
 
 
 def _options(request: Request) -> dict[str, str]:

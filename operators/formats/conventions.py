@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import base64
 import contextlib
-from datetime import datetime, timedelta, timezone
+from datetime import timedelta
 from typing import Any
 
+from ..clock import LOCAL_EPOCH, UTC_EPOCH
 from .limits import MAX_NAME_LENGTH
 from .paths import ABSENT
 
-_DECIMAL = "org.apache.kafka.connect.data.Decimal"
-_LOCAL_EPOCH = datetime(1970, 1, 1)
-# For each type of time, where it counts from, and its ticks in a millisecond.
-_CONNECT_TIMES = {
-    "org.apache.kafka.connect.data.Timestamp": (_LOCAL_EPOCH.replace(tzinfo=timezone.utc), 1),
-    "io.debezium.time.Timestamp": (_LOCAL_EPOCH, 1),
-    "io.debezium.time.MicroTimestamp": (_LOCAL_EPOCH, 1000),
-    "io.debezium.time.NanoTimestamp": (_LOCAL_EPOCH, 10**6),
+CONNECT_DECIMAL = "org.apache.kafka.connect.data.Decimal"
+CONNECT_TIMES = {
+    "org.apache.kafka.connect.data.Timestamp": (UTC_EPOCH, 10**6),
+    "io.debezium.time.Timestamp": (LOCAL_EPOCH, 10**6),
+    "io.debezium.time.MicroTimestamp": (LOCAL_EPOCH, 10**3),
+    "io.debezium.time.NanoTimestamp": (LOCAL_EPOCH, 1),
 }
+"""For each type of time, where it counts from, and its unit in nanoseconds."""
 # A smaller SenML time counts from now.
 _SENML_ABSOLUTE = 2**28
 _SPARKPLUG_VALUES = [
@@ -54,11 +54,11 @@ def with_logical_types(value: Any, schema: Any) -> Any:
         return [with_logical_types(item, schema.get("items")) for item in value]
     elif type(kind := schema.get("name")) is str:
         with contextlib.suppress(ValueError, TypeError, KeyError, OverflowError):
-            if kind == _DECIMAL and type(value) is str:
+            if kind == CONNECT_DECIMAL and type(value) is str:
                 return from_base64(value, int(schema["parameters"]["scale"]))
-            if kind in _CONNECT_TIMES and type(value) is int:
-                epoch, ticks = _CONNECT_TIMES[kind]
-                return epoch + timedelta(microseconds=value * 1000 // ticks)
+            if kind in CONNECT_TIMES and type(value) is int:
+                epoch, unit_ns = CONNECT_TIMES[kind]
+                return epoch + timedelta(microseconds=value * unit_ns // 1000)
     return value
 
 
@@ -124,7 +124,11 @@ def sparkplug_value(metric: dict[str, Any]) -> Any:
         return ABSENT
     if type(value) is str and value.isdecimal() and len(value) <= 20:
         value = int(value)  # Protobuf's JSON has 64-bit numbers as text.
-    datatype = metric.get("datatype")
+    return sparkplug_signed(value, metric.get("datatype"))
+
+
+def sparkplug_signed(value: Any, datatype: object) -> Any:
+    """The value with its sign, if it is a whole number of one of the signed types."""
     if type(value) is int and type(datatype) is int and (bits := _SPARKPLUG_BITS.get(datatype)):
         half = 1 << bits - 1
         return (value + half) % (2 * half) - half

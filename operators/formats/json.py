@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from ..messages import Rejection
-from .limits import MAX_NESTING
+from .limits import MAX_NESTING, too_deep
 
 _ESCAPE = re.compile(rb"\\.", re.DOTALL)
 # A zero and a schema's id. A short number after them is more likely Avro, or the end of a long.
@@ -56,4 +56,4 @@ def _check_nesting(data: bytes) -> None:
         brackets = np.frombuffer(re.sub(rb"[^][{}]+", b"", outside_strings), np.uint8)
         steps = np.where((brackets == ord("[")) | (brackets == ord("{")), 1, -1)
         if steps.cumsum().max(initial=0) > MAX_NESTING:
-            raise Rejection("limit", f"the message nests more than {MAX_NESTING} levels deep")
+            raise too_deep()

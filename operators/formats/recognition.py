@@ -30,6 +30,7 @@ _SIGNATURES = [
 ]
 # A time in milliseconds as field 1, and then a metric as field 2.
 _SPARKPLUG = re.compile(rb"\x08[\x80-\xff]{5}[\x00-\x7f]\x12")
+_GROUP = 3  # A wire type of Protobuf that has long been out of use.
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f\x7f]")
 
 
@@ -156,29 +157,15 @@ def _is_line_protocol(data: bytes) -> bool:
 
 
 def _is_protobuf(data: bytes) -> bool:
-    """Whether the bytes are a row of fields that ends where they do."""
-    at = 0
+    """Whether the bytes are a row of fields with likely numbers, and end where the last does."""
+    from google.protobuf import empty_pb2, message, unknown_fields
+
     try:
-        for _ in range(1000):
-            tag, at = _varint(data, at)
-            if tag < 8 or tag > 8000 or tag & 7 not in (0, 1, 2, 5):
-                return False
-            if tag & 7 in (1, 5):
-                at += 8 if tag & 7 == 1 else 4
-            else:
-                number, at = _varint(data, at)
-                at += number if tag & 7 == 2 else 0
-            if at == len(data):
-                break
-    except IndexError:
+        parsed = empty_pb2.Empty.FromString(data)
+    except message.DecodeError:
         return False
-    return True
-
-
-def _varint(data: bytes, at: int) -> tuple[int, int]:
-    number = 0
-    for place in range(10):
-        number |= (data[at + place] & 0x7F) << 7 * place
-        if data[at + place] < 0x80:
-            return number, at + place + 1
-    raise IndexError
+    # So many bytes do not parse by chance, and it would take long to list their fields.
+    if len(data) > _ENOUGH:
+        return True
+    fields = unknown_fields.UnknownFieldSet(parsed)
+    return bool(data) and all(f.field_number < 1000 and f.wire_type != _GROUP for f in fields)

@@ -67,7 +67,7 @@ class KeyReader:
         if encoding.registry:
             from .schemas import key_parser
 
-            self._framed = key_parser(encoding)
+            self._framed = key_parser(encoding.registry)
         self._known: dict[bytes, str] = {}
         self._known_bytes = 0
         self._warned = False

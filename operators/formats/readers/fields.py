@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from msgspec import structs
+
 from ...clock import LATEST
 from ...messages import Rejection
 from ...records import Reading, Record, count_channels
@@ -23,8 +25,8 @@ from .samples import ParsedSamples, SampleReader
 Scopes = tuple[dict[str, Any], ...]
 """The objects around a reading, from the nearest out to its message."""
 
-_ID = "the stream's id"
-_USUAL = Fields()
+STREAM_ID = "the stream's id"
+DEFAULTS = Fields()
 # With `each`, a record up to this size is kept whole for every channel.
 _SMALL_RECORD = 400
 
@@ -66,10 +68,10 @@ class FieldReader:
             name = _seek(find, outer)
         if type(name) is str and name in self._builder.open:
             return name
-        if type(name) is dict and (path != _USUAL.stream or name.keys() == {"string"}):
-            name = joined_name(name, _ID)
+        if type(name) is dict and (path != DEFAULTS.stream or name.keys() == {"string"}):
+            name = joined_name(name, STREAM_ID)
         if name is not ABSENT and name is not None and name != "":
-            return parse_name(name, _ID)
+            return parse_name(name, STREAM_ID)
         if not record.key:
             advice = advice_on_stream(part, self._sample_paths)
             raise Rejection(
@@ -195,7 +197,7 @@ class FieldReader:
         for place, name in enumerate(streams if values else ()):
             own = record
             if not whole:
-                own = part_of(record, to_json({names[place]: values[place::width]}))
+                own = structs.replace(record, value=to_json({names[place]: values[place::width]}))
             if single and time is not None:
                 self._builder.add_single(name, time, values[place], own)
             else:
@@ -208,7 +210,7 @@ class FieldReader:
         streams = [f"{stream}/{name}" for name in names]
         for name in streams:
             if len(name) > MAX_NAME_LENGTH:
-                parse_name(name, _ID)
+                parse_name(name, STREAM_ID)
         return streams
 
     def _joined_stream(self, part: dict[str, Any], outer: Scopes, record: Record) -> str:
@@ -223,7 +225,7 @@ class FieldReader:
             if name is ABSENT or name is None:
                 # On a command line, one key with a comma looks like a list.
                 if (name := finder(",".join(self._fields.stream_paths))(part)) is not ABSENT:
-                    return parse_name(name, _ID)
+                    return parse_name(name, STREAM_ID)
                 raise Rejection(
                     "missing_field",
                     f"the message has no {path!r}, which is part of its stream's id; "
@@ -232,11 +234,11 @@ class FieldReader:
             if isinstance(name, str) and len(name) <= MAX_NAME_LENGTH:
                 names.append(name)
             elif name or not isinstance(name, dict):  # Telegraf's tags may be empty.
-                names.append(joined_name(name, _ID))
+                names.append(joined_name(name, STREAM_ID))
         stream = "/".join(names)
         if not stream:
             raise Rejection("missing_field", "the fields of fields.stream are all empty")
-        return stream if stream in self._builder.open else parse_name(stream, _ID)
+        return stream if stream in self._builder.open else parse_name(stream, STREAM_ID)
 
     def _samples(
         self,
@@ -306,13 +308,6 @@ class FieldReader:
         if not 0 <= step * reading.n_samples <= LATEST - (reading.time or 0):
             raise Rejection("invalid_timestamp", f"{name} is negative or too large: {step / 1000}")
         reading.timing = step
-
-
-def part_of(record: Record, value: bytes) -> Record:
-    """The record with only a part of its value, so that no reading carries a whole message."""
-    return Record(
-        value, record.key, record.timestamp_ms, record.topic, record.partition, record.offset
-    )
 
 
 def _seek(find: Finder, scopes: Scopes) -> Any:

@@ -21,10 +21,9 @@ from ..line_protocol import (
 )
 from ..names import parse_name
 from ..recognition import recognise
+from .fields import DEFAULTS, STREAM_ID
 from .parts import Splitter
 
-_USUAL = Fields()
-_ID = "the stream's id"
 _MOST_REMEMBERED = 50_000
 _LONGEST_PLAIN = 10_000
 
@@ -33,18 +32,17 @@ class LineSplitter(Splitter[bytes]):
     """Reads line protocol. A path is sought in Telegraf's layout, the fields, and the tags."""
 
     def __init__(self, fields: Fields, encoding: Encoding, builder: BatchBuilder) -> None:
-        self._takes_all = fields.value == _USUAL.value and not fields.channels
+        self._takes_all = fields.value == DEFAULTS.value and not fields.channels
         if self._takes_all:
             fields = structs.replace(fields, value="fields")
         super().__init__(fields, encoding, builder)
         if self._takes_all:
             self.diagnostics.saw("fields")
-        self._names_streams = fields.stream == _USUAL.stream
         self._is_plain = (
             self._takes_all
             and self._names_streams
-            and fields.timestamp == _USUAL.timestamp
-            and fields.end == _USUAL.end
+            and fields.timestamp == DEFAULTS.timestamp
+            and fields.end == DEFAULTS.end
             and not self._reader.samples.sentinels
         )
         self._has_words = bool(fields.missing)
@@ -105,7 +103,7 @@ class LineSplitter(Splitter[bytes]):
     def _learn_stream(self, head: bytes) -> str:
         if len(self._streams) >= _MOST_REMEMBERED:
             self._streams.clear()
-        return self._streams.setdefault(head, parse_name(read_head(head)[0], _ID))
+        return self._streams.setdefault(head, parse_name(read_head(head)[0], STREAM_ID))
 
     def _learn_channels(self, names: tuple[str, ...]) -> tuple[str, ...]:
         if not plain_names(names) or not self._reader.samples.are_channels(names):
@@ -122,7 +120,7 @@ class LineSplitter(Splitter[bytes]):
         if self.diagnostics.unseen:
             self.diagnostics.look((point, *outer))
         if self._names_streams:
-            stream = parse_name(stream, _ID)
+            stream = parse_name(stream, STREAM_ID)
         else:
             stream = self._reader.stream_of(point, outer, record)
         if self._takes_all:

@@ -15,17 +15,15 @@ from ...settings import Encoding, Fields
 from ..batching import BatchBuilder
 from ..conventions import is_envelope, is_senml, resolve_senml, with_logical_types
 from ..json import parse_json, to_json
-from ..limits import MAX_NESTING, MAX_READINGS
+from ..limits import MAX_NESTING, MAX_READINGS, check_readings
 from ..names import parse_name, telling_keys
 from ..paths import ABSENT, finder, opened, shown
 from ..recognition import explained
 from ..serializers import NUMBERS, number_parser
 from ..timestamps import kafka_time
-from .fields import Scopes
+from .fields import STREAM_ID, Scopes
 from .parts import Splitter
 
-_USUAL = Fields()
-_ID = "the stream's id"
 _PLAIN_NAME = re.compile(r"[\w @-]+")
 
 _Element = tuple[Any, Scopes]
@@ -47,7 +45,6 @@ class MessageSplitter(Splitter[_Element]):
         self._readings = fields.readings
         self._lists = [finder(path) for path in fields.readings.split(".*.") if path]
         self._remarks = {"quality", "status", "state", fields.value.lower()}
-        self._names_streams = fields.stream == _USUAL.stream
         self._previous: dict[str, dict[str, Any]] = {}
         self._timestamp = finder(fields.timestamp)
         paths = [*fields.stream_paths, *fields.channels, fields.value, fields.values]
@@ -121,7 +118,7 @@ class MessageSplitter(Splitter[_Element]):
     def _stream_id(self, name: str | int | None, record: Record) -> str:
         if name is None or name == "":
             return self._reader.keys.read(record.key or b"")
-        return parse_name(name, _ID)
+        return parse_name(name, STREAM_ID)
 
     def _add_untimed(self, name: str | int | None, value: float, record: Record) -> None:
         reading = Reading(kafka_time(record), [value], 1, 0.0, False)
@@ -152,8 +149,7 @@ class MessageSplitter(Splitter[_Element]):
     ) -> Iterator[_Element]:
         """The readings in a value, each with the objects around it."""
         if type(value) is list and (not value or dict in map(type, value)):
-            if len(value) > MAX_READINGS:
-                raise Rejection("limit", f"the message has more than {MAX_READINGS} readings")
+            check_readings(len(value))
             items = resolve_senml(value, now) if value and is_senml(value) else value
             for item in items:
                 if lists and type(item) is dict:
@@ -170,11 +166,11 @@ class MessageSplitter(Splitter[_Element]):
                     return
         yield value, outer
 
-    def _read_whole(self, part: Any, outer: Scopes, record: Record, stream: str = "") -> None:
+    def _read_whole(self, part: Any, outer: Scopes, record: Record) -> None:
         is_object = type(part) is dict
         if self.diagnostics.unseen:
             self.diagnostics.look((part, *outer) if is_object else outer)
-        stream = stream or self._reader.stream_of(part if is_object else {}, outer, record)
+        stream = self._reader.stream_of(part if is_object else {}, outer, record)
         (self._reader.read if is_object else self._reader.read_bare)(stream, part, outer, record)
 
     def _read_element(self, element: _Element, record: Record) -> None:
@@ -221,10 +217,10 @@ class MessageSplitter(Splitter[_Element]):
         name = part.get("name") or part.get("alias")
         if name is None:
             return self._reader.stream_of(part, outer, record)
-        name = parse_name(name, _ID)
+        name = parse_name(name, STREAM_ID)
         if not record.key and not any("stream" in scope for scope in outer):
             return name or self._reader.stream_of(part, outer, record)
-        return parse_name(f"{self._reader.stream_of(part, outer, record)}/{name}", _ID)
+        return parse_name(f"{self._reader.stream_of(part, outer, record)}/{name}", STREAM_ID)
 
 
 def _plain_decoder(fields: Fields) -> Callable[[bytes], Any] | None:

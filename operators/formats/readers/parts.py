@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from msgspec import structs
+
 from ...messages import Rejection
 from ...records import Record
 from ...settings import Encoding, Fields
 from ..batching import BatchBuilder
-from ..limits import MAX_LETTERS, MAX_MESSAGE_BYTES, MAX_READINGS
-from .fields import FieldReader, part_of
+from ..limits import MAX_LETTERS, MAX_MESSAGE_BYTES, MAX_READINGS, check_readings
+from .fields import DEFAULTS, FieldReader
 
 _Part = TypeVar("_Part")
 
@@ -21,6 +23,7 @@ class Splitter(Generic[_Part]):
     def __init__(self, fields: Fields, encoding: Encoding, builder: BatchBuilder) -> None:
         self._reader = FieldReader(fields, encoding, builder)
         self._builder = builder
+        self._names_streams = fields.stream == DEFAULTS.stream
         self.diagnostics = self._reader.diagnostics
 
     def _read_parts(
@@ -30,8 +33,7 @@ class Splitter(Generic[_Part]):
         as_bytes: Callable[[_Part], bytes],
         read: Callable[[_Part, Record], None],
     ) -> None:
-        if len(parts) > MAX_READINGS:
-            raise Rejection("limit", f"the message has more than {MAX_READINGS} readings")
+        check_readings(len(parts))
         if len(parts) == 1:
             read(parts[0], record)
             return
@@ -48,7 +50,8 @@ class Splitter(Generic[_Part]):
             if past:
                 rest = len(parts) - place
                 raise Rejection("limit", f"after {past}, the message's last {rest} are not read")
-            own = part_of(record, as_bytes(part))
+            # No reading carries a whole message.
+            own = structs.replace(record, value=as_bytes(part))
             try:
                 read(part, own)
             except Rejection as rejection:

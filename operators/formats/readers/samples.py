@@ -17,7 +17,7 @@ from ...records import Record
 from ...settings import Fields
 from ..conventions import from_base64, is_decimal
 from ..diagnostics import Diagnostics
-from ..limits import MAX_BLOCK_SAMPLES, MAX_MESSAGE_BYTES, MAX_NESTING
+from ..limits import MAX_BLOCK_SAMPLES, MAX_MESSAGE_BYTES, MAX_NESTING, too_deep
 from ..names import channel_names, check_channels, hint_of
 from ..paths import WHOLE, opened, shown
 from ..timestamps import TimeReader
@@ -343,7 +343,7 @@ def _flat(sample: dict[str, Any], prefix: str = "", depth: int = 0) -> Iterator[
     if len(sample) > _MOST_FIELDS:
         check_channels(len(sample))
     if depth > MAX_NESTING:
-        raise Rejection("limit", f"the message nests more than {MAX_NESTING} levels deep")
+        raise too_deep()
     for key, cell in sample.items():
         name = f"{prefix}{key}"
         if type(cell) is dict and not is_decimal(cell) and hint_of(name) != "time":

@@ -2,7 +2,7 @@
 
 `parsers` sees how a record is framed, and so which schema wrote it. For an id, `cache` keeps a
 reader, and asks `registry` for the schemas that it lacks. `avro` and `protobuf` make the readers,
-which turn times, decimals and bytes into plain values with `logical`, and stay within `budget`.
+which turn times, decimals and bytes into plain values with `logical`.
 `container` opens Avro files that are sent as records. `descriptors` links Protobuf's files, and has
 `protoc` compile those that are text. `errors` has what they raise besides `Rejection`.
 """

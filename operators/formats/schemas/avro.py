@@ -2,8 +2,8 @@
 
 fastavro trusts its input: it would count to 2^63 in an array of nulls, and follow a recursive
 schema until the stack ends. So it gets the writer's schema rewritten, with hooks in the form of a
-logical type of our own. Some make plain values. Others pay from a budget, and are there only for
-records that could exceed it.
+logical type of our own. Some make plain values. Others count values and levels, and are there
+only for records that could exceed the limits.
 """
 
 from __future__ import annotations
@@ -19,19 +19,19 @@ from fastavro import parse_schema, schemaless_reader
 from fastavro.read import LOGICAL_READERS
 from fastavro.schema import fingerprint, to_parsing_canonical_form
 
+from ...clock import LOCAL_EPOCH, UTC_EPOCH
 from ...messages import Rejection
-from ..limits import MAX_BLOCK_SAMPLES, MAX_NESTING
+from ..conventions import CONNECT_DECIMAL, CONNECT_TIMES
+from ..limits import MAX_BLOCK_SAMPLES, MAX_NESTING, MAX_VALUES, ExpansionLimit
 from . import logical
-from .budget import MAX_VALUES, Budget
 from .errors import SchemaError
-from .logical import LOCAL_EPOCH, UTC_EPOCH, counted_time
 
 _Hook = Callable[[Any], Any]
 
 _PRIMITIVES = ("null", "boolean", "int", "long", "float", "double", "bytes", "string")
 _MS, _US, _NS, _DAY = 10**6, 10**3, 1, 86_400 * 10**9
 # By logical type, or by the name that Kafka Connect gives the type.
-_TIMES = {
+_TIMES = CONNECT_TIMES | {
     "timestamp-millis": (UTC_EPOCH, _MS),
     "timestamp-micros": (UTC_EPOCH, _US),
     "timestamp-nanos": (UTC_EPOCH, _NS),
@@ -39,19 +39,15 @@ _TIMES = {
     "local-timestamp-micros": (LOCAL_EPOCH, _US),
     "local-timestamp-nanos": (LOCAL_EPOCH, _NS),
     "date": (LOCAL_EPOCH, _DAY),
-    "org.apache.kafka.connect.data.Timestamp": (UTC_EPOCH, _MS),
     "org.apache.kafka.connect.data.Date": (LOCAL_EPOCH, _DAY),
-    "io.debezium.time.Timestamp": (LOCAL_EPOCH, _MS),
-    "io.debezium.time.MicroTimestamp": (LOCAL_EPOCH, _US),
-    "io.debezium.time.NanoTimestamp": (LOCAL_EPOCH, _NS),
     "io.debezium.time.Date": (LOCAL_EPOCH, _DAY),
 }
 _WRITTEN_TIMES = {"io.debezium.time.ZonedTimestamp", "io.debezium.time.IsoTimestamp"}
-_DECIMALS = {"decimal", "org.apache.kafka.connect.data.Decimal"}
+_DECIMALS = {"decimal", CONNECT_DECIMAL}
 _VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
 # A value takes a byte or more, unless it is a null or a record that only wraps others.
 _VALUES_PER_BYTE = 16
-_FREE_VALUES = 1000
+_LEAST_VALUES = 1000
 
 
 def _run_hook(value: Any, schema: Any, reader_schema: Any) -> Any:
@@ -74,27 +70,27 @@ class AvroReader:
     """
 
     def __init__(self, text: str | bytes, references: Iterable[str] = (), many: bool = False):
-        self._budget = Budget()
+        self._limit = ExpansionLimit()
         try:
             self._schema = json.loads(text)
             root = {"type": "array", "items": self._schema} if many else self._schema
             named = [json.loads(reference) for reference in references]
-            self._free, values = _Rewriter(None).parse(root, named)
-            self._metered, _ = _Rewriter(self._budget).parse(root, named)
+            self._uncounted, values = _Rewriter(None).parse(root, named)
+            self._counted, _ = _Rewriter(self._limit).parse(root, named)
         except KeyError as error:
             raise SchemaError(f"it is not an Avro schema: a type lacks {error}") from None
         except Exception as error:  # JSON of any shape can come, and fastavro raises many kinds.
             raise SchemaError(f"it is not an Avro schema: {error}") from None
         # No byte adds more values than the whole schema has.
-        self._free_bytes = MAX_BLOCK_SAMPLES / values - 1
+        self._counted_from_bytes = MAX_BLOCK_SAMPLES / values - 1
 
     def read(self, data: bytes) -> Any:
         """The plain values in ``data``, which must end where the record does."""
-        schema, size = self._free, len(data)
-        if size >= self._free_bytes:
-            schema = self._metered
-            self._budget.levels = MAX_NESTING
-            self._budget.values = min(_FREE_VALUES + _VALUES_PER_BYTE * size, MAX_VALUES)
+        schema, size = self._uncounted, len(data)
+        if size >= self._counted_from_bytes:
+            schema = self._counted
+            self._limit.levels = MAX_NESTING
+            self._limit.values = min(_LEAST_VALUES + _VALUES_PER_BYTE * size, MAX_VALUES)
         stream = BytesIO(data)
         try:
             value = schemaless_reader(stream, schema)
@@ -129,14 +125,14 @@ class _Rewritten(NamedTuple):
     schema: Any
     values: float = 1
     levels: float = 0
-    weightless: bool = False  # It takes no bytes.
+    takes_no_bytes: bool = False
 
 
 class _Rewriter:
     """Rewrites one schema. It keeps only what reading needs, and so no default can be at fault."""
 
-    def __init__(self, budget: Budget | None) -> None:
-        self._budget = budget
+    def __init__(self, limit: ExpansionLimit | None) -> None:
+        self._limit = limit
         self._definitions: dict[str, tuple[dict[str, Any], str]] = {}
         self._written: dict[str, _Rewritten] = {}
         self._serial = 0
@@ -176,7 +172,7 @@ class _Rewriter:
         if kind in _PRIMITIVES:
             hook = _hook_for(schema)
             rewritten = _hooked({"type": kind}, hook) if hook else kind
-            return _Rewritten(rewritten, weightless=kind == "null")
+            return _Rewritten(rewritten, takes_no_bytes=kind == "null")
         if kind in ("array", "map"):
             return self._collection(schema, space)
         if kind in ("record", "error", "enum", "fixed"):
@@ -191,9 +187,9 @@ class _Rewriter:
     def _collection(self, schema: dict[str, Any], space: str) -> _Rewritten:
         part = "items" if schema["type"] == "array" else "values"
         item = self._rewrite(schema[part], space)
-        items = self._metered(item.schema, 1, levels=0) if item.weightless else item.schema
-        values = math.inf if item.weightless else 1 + item.values
-        rewritten = self._metered({"type": schema["type"], part: items}, 1)
+        items = self._counted(item.schema, 1, levels=0) if item.takes_no_bytes else item.schema
+        values = math.inf if item.takes_no_bytes else 1 + item.values
+        rewritten = self._counted({"type": schema["type"], part: items}, 1)
         return _Rewritten(rewritten, values, 1 + item.levels)
 
     def _named(self, name: str) -> _Rewritten:
@@ -203,7 +199,7 @@ class _Rewriter:
         found = self._written.get(name) or self._define(name, schema, space)
         if schema["type"] in ("enum", "fixed"):
             return found
-        return found._replace(schema=self._metered(found.schema, 1 + len(schema["fields"])))
+        return found._replace(schema=self._counted(found.schema, 1 + len(schema["fields"])))
 
     def _define(self, name: str, schema: dict[str, Any], space: str) -> _Rewritten:
         if schema["type"] == "enum":
@@ -215,7 +211,7 @@ class _Rewriter:
                 raise ValueError(f"the size of {name!r} is not a number of bytes")
             fixed = {"type": "fixed", "name": alias, "size": size}
             hook = _hook_for(schema) or logical.hexadecimal
-            found = _Rewritten(_hooked(fixed, hook), weightless=size == 0)
+            found = _Rewritten(_hooked(fixed, hook), takes_no_bytes=size == 0)
         else:
             # What its own fields find, if they lead back to it.
             self._written[name] = _Rewritten(alias, math.inf, math.inf)
@@ -233,22 +229,22 @@ class _Rewriter:
                 record,
                 1.0 + sum(part.values for part in parts.values()),
                 1 + max((part.levels for part in parts.values()), default=0),
-                all(part.weightless for part in parts.values()),
+                all(part.takes_no_bytes for part in parts.values()),
             )
         self._written[name] = found._replace(schema=alias)
         return found
 
-    def _metered(self, schema: Any, values: int, levels: int = 1) -> Any:
+    def _counted(self, schema: Any, values: int, levels: int = 1) -> Any:
         """The type behind a null, whose hook runs first and takes no bytes."""
-        if (budget := self._budget) is None:
+        if (limit := self._limit) is None:
             return schema
 
         def leave(record: dict[str, Any]) -> Any:
-            budget.levels += levels
+            limit.levels += levels
             return record["value"]
 
-        toll = _hooked({"type": "null"}, lambda _: budget.enter(values, levels))
-        return _hooked(self._record({"toll": toll, "value": schema}), leave)
+        counter = _hooked({"type": "null"}, lambda _: limit.enter(values, levels))
+        return _hooked(self._record({"counter": counter, "value": schema}), leave)
 
     def _record(self, types: dict[str, Any]) -> dict[str, Any]:
         fields = [{"name": name, "type": schema} for name, schema in types.items()]
@@ -290,7 +286,7 @@ def _hook_for(schema: dict[str, Any]) -> _Hook | None:
     kind = schema["type"]
     for name in (str(schema.get("logicalType")), str(schema.get("connect.name"))):
         if name in _TIMES and kind in ("int", "long"):
-            return counted_time(*_TIMES[name])
+            return logical.counted_time(*_TIMES[name])
         if name in _WRITTEN_TIMES and kind == "string":
             return logical.written_time
         if name in _DECIMALS and kind in ("bytes", "fixed"):

@@ -7,12 +7,10 @@ reads that field: a database's "valid until infinity" beside a good reading does
 from __future__ import annotations
 
 from collections.abc import Callable
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta
 
-from dateutil.parser import isoparse
+from ...dates import parse_date
 
-UTC_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
-LOCAL_EPOCH = datetime(1970, 1, 1)
 # Both are past what a float holds, and keep the arithmetic on whole numbers short.
 _MAX_SCALE = 1000
 _MAX_DECIMAL_BYTES = 512
@@ -21,7 +19,7 @@ _MAX_DECIMAL_BYTES = 512
 def counted_time(epoch: datetime, unit_ns: int) -> Callable[[int], datetime | str]:
     """A function from a count of units since the epoch to its time, to the microsecond.
 
-    >>> counted_time(LOCAL_EPOCH, 1_000_000)(1500).isoformat()
+    >>> counted_time(datetime(1970, 1, 1), 1_000_000)(1500).isoformat()
     '1970-01-01T00:00:01.500000'
     """
     step = timedelta(microseconds=max(unit_ns // 1000, 1))
@@ -37,14 +35,11 @@ def counted_time(epoch: datetime, unit_ns: int) -> Callable[[int], datetime | st
 
 
 def written_time(text: str) -> datetime | str:
-    """The time that ISO 8601 text gives, or else the text."""
-    for parse in (datetime.fromisoformat, isoparse):  # The first is fast, but strict before 3.11.
-        try:
-            time: datetime = parse(text)
-        except (ValueError, OverflowError):
-            continue
-        return time
-    return text
+    """The time that the text gives, or else the text."""
+    try:
+        return parse_date(text)
+    except ValueError:
+        return text
 
 
 def decimal(unscaled: bytes, scale: int) -> float | str:

@@ -11,7 +11,6 @@ from typing import Any
 
 from ...messages import Rejection
 from ...settings import Encoding, Registry
-from ..limits import MAX_MESSAGE_BYTES
 from .avro import AvroReader
 from .cache import SchemaCache
 from .container import MAGIC, ContainerReader
@@ -49,19 +48,11 @@ def value_parser(encoding: Encoding) -> _Parse:
     return registered
 
 
-def key_parser(encoding: Encoding) -> _Parse:
+def key_parser(registry: Registry) -> _Parse:
     """The same for a key behind Confluent's prefix, whichever type its schema has."""
-    cache = SchemaCache(encoding.registry) if encoding.registry else None
+    cache = SchemaCache(registry)
 
     def parse(data: bytes) -> Any:
-        if not _is_framed(data):
-            raise Rejection("invalid_format", "the Kafka key does not begin with a schema id")
-        if cache is None:
-            raise Rejection(
-                "unknown_schema",
-                "the Kafka key begins with a schema id; set registry.url, or name the field "
-                "that has the stream's id in fields.stream",
-            )
         try:
             return cache.find(data[:_PREFIX]).read(data[_PREFIX:])
         except Rejection as rejection:
@@ -89,18 +80,10 @@ def _is_framed(data: bytes) -> bool:
     return len(data) >= _PREFIX and data[0] == 0
 
 
-def _too_large(data: bytes) -> Rejection:
-    return Rejection(
-        "limit", f"the message has {len(data)} bytes; the limit is {MAX_MESSAGE_BYTES}"
-    )
-
-
 def _by_id(cache: SchemaCache, wanted: str) -> _Parse:
     known, containers = cache.known, ContainerReader()
 
     def parse(data: bytes) -> Any:
-        if len(data) > MAX_MESSAGE_BYTES:
-            raise _too_large(data)
         if (schema := known.get(data[:_PREFIX])) is None:
             if wanted == "avro" and data.startswith(MAGIC):
                 return containers.read(data)
@@ -128,8 +111,6 @@ def _protobuf_with_file(encoding: Encoding, registered: _Parse | None) -> _Parse
     bare, framed = ProtobufReader(descriptor), FramedReader(descriptor.file, only=descriptor)
 
     def parse(data: bytes) -> Any:
-        if len(data) > MAX_MESSAGE_BYTES:
-            raise _too_large(data)
         # No field has the number 0, so no bare message begins with a zero.
         if not _is_framed(data):
             return bare.read(data)
@@ -155,8 +136,6 @@ def _avro_with_file(reader: AvroReader, registered: _Parse | None) -> _Parse:
         return reader.read(data[_SINGLE_OBJECT_PREFIX:])
 
     def parse(data: bytes) -> Any:
-        if len(data) > MAX_MESSAGE_BYTES:
-            raise _too_large(data)
         if _is_framed(data) and b"\0\0\0\0" < data[1:_PREFIX] < b"\x80":
             # Many bare records begin with a null, which is a zero. Registries count their ids
             # up, so one past 2^24 is not worth a request if the record fits without it.

@@ -10,18 +10,17 @@ from google.protobuf.descriptor import Descriptor, FieldDescriptor, FileDescript
 from google.protobuf.message_factory import GetMessageClass
 from google.protobuf.unknown_fields import UnknownFieldSet
 
+from ...clock import UTC_EPOCH
 from ...messages import Rejection
-from ..limits import MAX_NESTING
+from ..conventions import sparkplug_signed
+from ..limits import MAX_NESTING, MAX_VALUES, ExpansionLimit
 from . import logical
-from .budget import MAX_VALUES, Budget
 from .errors import SchemaError
 
 _Convert = Callable[[Any], Any]
 
 _SPARKPLUG_METRIC = "Payload.Metric"
-# The bits of Sparkplug's signed types, by their number. It sends them in unsigned fields.
-_SPARKPLUG_SIGNED = {1: 8, 2: 16, 3: 32, 4: 64}
-_utc_time = logical.counted_time(logical.UTC_EPOCH, 1000)
+_utc_time = logical.counted_time(UTC_EPOCH, 1000)
 
 
 class ProtobufReader:
@@ -33,13 +32,13 @@ class ProtobufReader:
             self._parse = GetMessageClass(descriptor).FromString
         except Exception as error:  # Such as a chain of a thousand types.
             raise SchemaError(f"{self._name} cannot be built: {error}") from None
-        self._budget = Budget()
+        self._limit = ExpansionLimit()
         self._converters: dict[str, _Convert] = {}
         self._convert = self._converter(descriptor)
 
     def read(self, data: bytes) -> Any:
         """The plain values of a message with no prefix."""
-        self._budget.values, self._budget.levels = MAX_VALUES, MAX_NESTING
+        self._limit.values, self._limit.levels = MAX_VALUES, MAX_NESTING
         try:
             message = self._parse(data)
             # Nearly any message parses as any other, whose numbers would all be read as zero.
@@ -92,7 +91,7 @@ class ProtobufReader:
         return None
 
     def _general(self, descriptor: Descriptor) -> _Convert:
-        budget, cost = self._budget, 1 + len(descriptor.fields)
+        limit, size = self._limit, 1 + len(descriptor.fields)
         # The wire leaves out a field with no presence when it is zero or empty.
         plan = [
             (field.name, field.has_presence, self._field(field), _oneof(field))
@@ -100,7 +99,7 @@ class ProtobufReader:
         ]
 
         def convert(message: Any) -> dict[str, Any]:
-            budget.enter(cost)
+            limit.enter(size)
             if len(unknown := UnknownFieldSet(message)):
                 _check_types(descriptor, unknown)
             values = {}
@@ -110,7 +109,7 @@ class ProtobufReader:
                     values[name] = value = plain(value) if plain else value
                     if oneof:
                         values[oneof] = value
-            budget.levels += 1
+            limit.levels += 1
             return values
 
         return convert
@@ -118,19 +117,19 @@ class ProtobufReader:
     def _field(self, field: FieldDescriptor) -> _Convert | None:
         if not _is_repeated(field):
             return self._element(field)
-        budget, entry = self._budget, field.message_type
+        limit, entry = self._limit, field.message_type
         is_map = entry is not None and entry.GetOptions().map_entry
         plain = self._element(entry.fields_by_number[2] if entry and is_map else field)
 
         def convert(items: Any) -> Any:
-            budget.enter(0)
+            limit.enter(0)
             values: Any
             if is_map:
                 # A map has no order of its own, and that of its channels must not vary.
                 values = {str(k): plain(items[k]) if plain else items[k] for k in sorted(items)}
             else:
                 values = list(map(plain, items)) if plain else items[:]
-            budget.levels += 1
+            limit.levels += 1
             return values
 
         return convert
@@ -249,11 +248,8 @@ def _date(date: Any) -> datetime | str:
 
 
 def _sparkplug(metric: dict[str, Any]) -> dict[str, Any]:
+    for name in metric.keys() & {"int_value", "long_value", "value"}:
+        metric[name] = sparkplug_signed(metric[name], metric.get("datatype"))
     if metric.get("is_null"):
         metric["value"] = None
-    elif type(kind := metric.get("datatype")) is int and (bits := _SPARKPLUG_SIGNED.get(kind)):
-        half = 1 << (bits - 1)
-        for name in ("int_value", "long_value", "value"):
-            if type(metric.get(name)) is int:
-                metric[name] = (metric[name] + half) % (2 * half) - half
     return metric

@@ -54,6 +54,8 @@ VALID = [
     b'{"timestamp":"Mon Apr 14 08:00:00 UTC 2025","value":[1744617600,"2"]}',
     b'{"timestamp":"20260309T101433Z","values":[{"x":1},null,{"x":2}]}',
 ]
+# The quick run takes the first tenth of the damaged messages.
+QUICK_AND_FULL = pytest.mark.parametrize("count", [300, pytest.param(3000, marks=pytest.mark.slow)])
 
 
 def check(value, key, fields, encoding=None):
@@ -110,25 +112,31 @@ def test_no_line_breaks_the_decoder(pieces):
         check(line, b"k", fields, Encoding(format="line-protocol"))
 
 
+@QUICK_AND_FULL
 @pytest.mark.parametrize("message", VALID + LINES)
-def test_no_damaged_message_breaks_the_decoder(message):
+def test_no_damaged_message_breaks_the_decoder(message, count):
     encoding = Encoding(format="line-protocol" if message in LINES else "json")
-    messages = damaged(message, VALID + LINES, 1500)
-    assert 30 < sum(check(data, b"key", Fields(), encoding) for data in messages) < 1500
+    messages = damaged(message, VALID + LINES, count // 2)
+    assert (
+        count / 100 < sum(check(data, b"key", Fields(), encoding) for data in messages) < count // 2
+    )
 
 
+@QUICK_AND_FULL
 @pytest.mark.parametrize("each", [False, True])
 @pytest.mark.parametrize("message", [VALID[0], b'{"value":1,"stream":7}', b"20.5", *LINES[:2]])
-def test_the_short_cuts_give_what_the_long_way_does(message, each):
+def test_the_short_cuts_give_what_the_long_way_does(message, each, count):
     encoding = Encoding(format="line-protocol" if message in LINES else "json")
     quick, slow = Decoder(Fields(each=each), encoding), Decoder(Fields(each=each), encoding)
     slow._splitter.take_simple, slow._splitter._is_plain = iter, False
-    for data in damaged(message, [message, b'"end":true \n\\iu=e_'], 3000):
+    for data in damaged(message, [message, b'"end":true \n\\iu=e_'], count):
         records = [Record(data, b"key", 5)]
         assert repr(quick.decode(records)) == repr(slow.decode(records))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, *range(2, 8)))]
+)
 def test_wild_readings_fault_nothing_and_restarts_change_nothing(subtask, seed):
     random = np.random.default_rng(seed)
 
@@ -144,9 +152,9 @@ def test_wild_readings_fault_nothing_and_restarts_change_nothing(subtask, seed):
         return usual if random.random() < 0.95 else odd
 
     messages = []
-    for turn in range(1500):
+    for place in range(1500):
         stream = pick("narrow", "wide")
-        now = 1_700_000_000_000 + 10 * turn
+        now = 1_700_000_000_000 + 10 * place
         wild = pick(None, 0, now - 40, now - 10**6, "9999-12-31T23:59:59Z", "0001-01-01T00:00:00Z")
         message = {"stream": stream, "timestamp": now if random.random() < 0.9 else wild}
         if random.random() < 0.8:

@@ -12,6 +12,8 @@ from fastavro.schema import fingerprint, to_parsing_canonical_form
 from segstream.operators.formats.limits import MAX_MESSAGE_BYTES, MAX_NESTING
 from segstream.operators.formats.schemas.avro import AvroReader
 from segstream.operators.messages import Rejection
+from segstream.operators.settings import Encoding
+from tests.operators.formats.driving import decode
 from tests.operators.formats.schemas.making import (
     READING,
     access,
@@ -207,12 +209,17 @@ def doubling(depth):
         (doubling(50), b""),
         (record("Self", again="Self"), b""),
         (CHAIN, b"\2" * 1_000_000),
-        ("bytes", bytes(MAX_MESSAGE_BYTES + 1)),
     ],
-    ids=["nulls", "records", "fixed", "arrays", "doubling", "endless", "chain", "size"],
+    ids=["nulls", "records", "fixed", "arrays", "doubling", "endless", "chain"],
 )
 def test_bytes_that_would_unfold_without_bound_meet_a_limit(schema, data):
     assert letter(by_avro_file(schema), data).startswith("limit")
+
+
+def test_a_record_that_fits_its_schema_may_still_be_too_large():
+    encoding = Encoding(format="avro", schema=b'"bytes"')
+    (found,) = decode(avro("bytes", bytes(MAX_MESSAGE_BYTES)), encoding=encoding).letters
+    assert (found.reason, f"the limit is {MAX_MESSAGE_BYTES}" in found.detail) == ("limit", True)
 
 
 def test_a_recursive_schema_is_read_up_to_the_limit_of_nesting():

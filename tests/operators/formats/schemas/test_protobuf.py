@@ -5,8 +5,8 @@ import pytest
 from google.protobuf import json_format
 from google.protobuf.descriptor_pb2 import FileDescriptorSet
 
-from segstream.operators.formats.limits import MAX_NESTING
-from segstream.operators.formats.schemas import SchemaError, budget, protobuf
+from segstream.operators.formats.limits import MAX_NESTING, MAX_VALUES
+from segstream.operators.formats.schemas import SchemaError, protobuf
 from tests.operators.formats.schemas.making import (
     READING,
     by_protobuf_file,
@@ -224,7 +224,7 @@ def test_nesting_is_limited():
 
 
 def test_the_values_of_a_message_are_limited(monkeypatch):
-    monkeypatch.setattr(protobuf, "MAX_VALUES", budget.MAX_VALUES // 1000)
+    monkeypatch.setattr(protobuf, "MAX_VALUES", MAX_VALUES // 1000)
     parse = by_protobuf_file(plant(), "All")
     assert letter(parse, b"\x6a\0" * 1000).startswith("limit")
     assert len(parse(b"\x6a\0" * 100)["children"]) == 100

@@ -190,10 +190,9 @@ def test_a_schema_of_another_type_names_the_setting(registry, kind):
 @pytest.mark.parametrize("kind", SERIALIZERS)
 def test_a_key_is_read_whatever_its_type(registry, kind):
     key = SERIALIZERS[kind](registry, key=True)(READING)
-    parse = key_parser(Encoding(registry=access(registry)))
+    parse = key_parser(access(registry))
     assert parse(key)["stream"] == "pump-7"
     assert letter(parse, key[:-1]).startswith("invalid_format: in the Kafka key")
-    assert "set registry.url" in letter(key_parser(Encoding()), key)
 
 
 def test_a_login_works_over_tls_and_each_fault_has_its_cure():
