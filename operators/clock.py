@@ -13,7 +13,9 @@ _MICROSECOND = timedelta(microseconds=1)
 
 def from_datetime(moment: datetime) -> int:
     """The time of a moment, which is in UTC unless it has a zone."""
-    return (moment - (UTC_EPOCH if moment.tzinfo else LOCAL_EPOCH)) // _MICROSECOND
+    # Dividing by a microsecond would take longer, and this runs for every reading with a date.
+    since = moment - (UTC_EPOCH if moment.tzinfo else LOCAL_EPOCH)
+    return (since.days * 86_400 + since.seconds) * 1_000_000 + since.microseconds
 
 
 EARLIEST, LATEST = from_datetime(datetime.min), from_datetime(datetime.max)

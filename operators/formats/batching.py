@@ -21,7 +21,7 @@ _pack_into = msgpack.Encoder().encode_into
 
 
 class Undecodable(Struct):
-    """The records of a batch that gave no reading."""
+    """The records that gave no reading."""
 
     letters: list[DeadLetter] = []
     tombstones: int = 0
@@ -50,7 +50,7 @@ class _OpenBatch(Struct, gc=False):
 
 
 class BatchBuilder:
-    """Takes what the records of a batch decode to, in order.
+    """Takes what each record decodes to, in order, and keeps a batch for each stream.
 
     Attributes:
         open: The batches that can still grow, oldest first.

@@ -1,4 +1,4 @@
-"""Turns a batch of records into a batch of readings for each stream."""
+"""Turns records into a batch of readings for each stream."""
 
 from __future__ import annotations
 

@@ -120,7 +120,7 @@ class TimeReader:
         if len(text) >= 80:
             raise ValueError
         text = text.strip()
-        if text[4:5] != "-" and text[8:9] != "T" and ":" not in text:
+        if text[4:5] != "-" and text[8:9] != "T" and ":" not in text and "/" not in text:
             # With a unit, digits are always a number.
             may_be_date = self.unit == "auto" or not text.replace(".", "").isdigit()
             if may_be_date and (moment := compact_date(text)):

@@ -63,7 +63,7 @@ class MessageSplitter(Splitter[_Element]):
             self._reader.times,
         )
         in_ms, known = times.unit in ("auto", "ms"), self._builder.open
-        # The diagnostics sees only what goes the long way.
+        # Only what goes the long way is checked against the settings, so the first records do.
         while (diagnostics.unseen or self._watched > 0) and (first := next(records, None)):
             self._watched -= 1
             yield first

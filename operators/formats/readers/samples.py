@@ -30,6 +30,7 @@ _Columns = dict[str, list[Any]]
 _SWITCH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 # Such a time stays the same from one sample to the next.
 _OF_THE_PAST = re.compile("boot|start|reset|changed|install|calibrat|expir", re.IGNORECASE)
+_UNEQUAL = "the samples of the block do not have the same channels"
 _LONGEST_NUMBER = 400
 _MOST_SHAPES = 1000
 _MOST_FIELDS = 4 * MAX_CHANNELS
@@ -216,9 +217,7 @@ class SampleReader:
         cells: list[Any] = []
         for row in rows:
             if row is not None and (type(row) is not list or len(row) != width):
-                raise Rejection(
-                    "channels", "the samples of the block do not have the same channels"
-                )
+                raise Rejection("channels", _UNEQUAL)
             cells += row or [None] * width
         # A block may reach far back from its message's time.
         days = 1 if len(rows) == 1 else 366
@@ -360,7 +359,7 @@ def _columns_of(rows: list[Any]) -> _Columns:
         if row is None:
             continue
         if type(row) is not dict:
-            raise Rejection("channels", "the samples of the block do not have the same channels")
+            raise Rejection("channels", _UNEQUAL)
         for name, cell in _flat(row) if dict in map(type, row.values()) else row.items():
             if (column := columns.get(name)) is None:
                 if len(columns) >= _MOST_FIELDS:
