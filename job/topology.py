@@ -15,7 +15,7 @@ from .settings import Settings
 
 
 def build(env: StreamExecutionEnvironment, settings: Settings) -> None:
-    """Kafka readings -> batch -> decode -> key by stream -> gate -> segment -> Kafka."""
+    """Kafka readings -> batch -> decode -> key by stream -> buffer -> segment -> Kafka."""
     shaded = complete_classpath(env, settings.kafka)
     records = read_records(env, settings, shaded)
     results = _process(records, settings, in_rounds=True)
@@ -33,8 +33,8 @@ def build_for_file(env: StreamExecutionEnvironment, path: Path, settings: Settin
 def _process(records: DataStream, settings: Settings, *, in_rounds: bool = False) -> Segmented:
     job, profiles = settings.job, bool(settings.output.profiles)
     # Events that show only at a checkpoint are no later for a longer wait before it.
-    patient = in_rounds and settings.output.delivery == "exactly-once"
-    sparse_delay_ms = min(5 * job.batch_delay_ms, 1000) if patient else 0
+    transactional = in_rounds and settings.output.delivery == "exactly-once"
+    sparse_delay_ms = min(5 * job.batch_delay_ms, 1000) if transactional else 0
     batches = batch_records(records, job.batch_delay_ms, sparse_delay_ms)
     decoded = decode_batches(batches, settings.fields, settings.encoding(), in_rounds=in_rounds)
     return segment_batches(

@@ -1,34 +1,31 @@
+package segstream.operators;
+
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
 import org.apache.flink.api.common.operators.ProcessingTimeService.ProcessingTimeCallback;
 import org.apache.flink.runtime.metrics.TimerGauge;
-import org.apache.flink.streaming.api.graph.StreamConfig;
-import org.apache.flink.streaming.api.operators.AbstractStreamOperator;
-import org.apache.flink.streaming.api.operators.OneInputStreamOperator;
-import org.apache.flink.streaming.api.operators.Output;
+import org.apache.flink.streaming.api.operators.*;
 import org.apache.flink.streaming.api.watermark.Watermark;
 import org.apache.flink.streaming.runtime.streamrecord.StreamRecord;
-import org.apache.flink.streaming.runtime.tasks.ProcessingTimeService;
-import org.apache.flink.streaming.runtime.tasks.StreamTask;
 import org.apache.flink.types.Row;
 
 /**
- * Packs records, in order, into the MessagePack of records.Batch.
+ * Packs records, in order, into the MessagePack of records.RecordBatch.
  *
- * The decoder may hold readings back until a batch is marked as the last of its round. A round ends
- * after the delay, or a longer one while input is sparse, and before every checkpoint, so neither
- * operator has state. Watermarks wait for that too. Flink compiles this with Janino when the job
- * starts, which rules out generics and lambdas.
+ * The decoder may hold readings back until a batch is marked as the last of its period. A period
+ * ends after the delay, or a longer one while input is sparse, and before every checkpoint, so
+ * neither operator has state. Watermarks wait for that too.
  */
 public class Batcher extends AbstractStreamOperator
         implements OneInputStreamOperator, ProcessingTimeCallback {
 
+    private static final long serialVersionUID = 1L;
     private static final int HEADER = 17;
     // Small enough that a batch's Python objects stay in the processor's cache.
     private static final int BATCH_BYTES = 96 << 10;
-    private static final long LONGEST_ROUND_MS = 10000;
-    // Each round costs several milliseconds in each Python operator, as much as a thousand records.
+    private static final long LONGEST_PERIOD_MS = 10000;
+    // Each period costs several milliseconds in each Python operator, as much as a thousand records.
     private static final int SPARSE_BYTES = 512 << 10;
     private static final int FRAMING = 64;
     // The types with a length of one byte. Two above each is the one with a length of four.
@@ -37,41 +34,40 @@ public class Batcher extends AbstractStreamOperator
 
     private final long delayMs;
     private final long sparseDelayMs;
-    private final TimerGauge idle;
-    private ByteBuffer buffer = ByteBuffer.allocate(1 << 16);
-    private final StreamRecord batch = new StreamRecord(null);
+    private transient TimerGauge idle;
+    private transient ByteBuffer buffer;
+    private transient StreamRecord batch;
+    private transient Watermark newest;
     private int count;
-    private boolean inRound;
-    private long roundStart;
-    private long roundBytes;
-    private long due;
+    private boolean inPeriod;
+    private long periodStart;
+    private long periodBytes;
+    private long timerAt;
     private long idleAtStart;
-    private Watermark newest = Watermark.UNINITIALIZED;
     private long watermarkAtStart;
     private boolean behind;
     private String topic;
     private byte[] topicBytes;
 
-    public Batcher(
-            Object[] references,
-            StreamTask task,
-            StreamConfig config,
-            Output output,
-            ProcessingTimeService timeService) {
-        delayMs = ((Number) references[0]).longValue();
-        sparseDelayMs = ((Number) references[1]).longValue();
-        idle = task.getEnvironment().getMetricGroup().getIOMetricGroup().getIdleTimeMsPerSecond();
-        buffer.position(HEADER);
-        setup(task, config, output);
-        setProcessingTimeService(timeService);
+    public Batcher(long delayMs, long sparseDelayMs) {
+        this.delayMs = delayMs;
+        this.sparseDelayMs = sparseDelayMs;
+    }
+
+    public void open() {
+        idle = getContainingTask().getEnvironment().getMetricGroup().getIOMetricGroup()
+                .getIdleTimeMsPerSecond();
+        buffer = ByteBuffer.allocate(1 << 16).position(HEADER);
+        batch = new StreamRecord(null);
+        newest = Watermark.UNINITIALIZED;
     }
 
     public void processElement(StreamRecord element) throws Exception {
-        if (!inRound) {
-            inRound = true;
-            roundBytes = 0;
+        if (!inPeriod) {
+            inPeriod = true;
+            periodBytes = 0;
             watermarkAtStart = newest.getTimestamp();
-            roundStart = getProcessingTimeService().getCurrentProcessingTime();
+            periodStart = processingTimeService.getCurrentProcessingTime();
             idleAtStart = idle.getAccumulatedCount();
             schedule();
         }
@@ -95,46 +91,46 @@ public class Batcher extends AbstractStreamOperator
     }
 
     public void onProcessingTime(long time) throws Exception {
-        if (time != due || !inRound) {
+        if (time != timerAt || !inPeriod) {
             return;
         }
-        // A task that hardly waits for input is behind. Longer rounds are cheaper, and catch up.
-        long elapsed = getProcessingTimeService().getCurrentProcessingTime() - roundStart;
+        // A task that hardly waits for input is behind. Longer periods are cheaper, and catch up.
+        long elapsed = processingTimeService.getCurrentProcessingTime() - periodStart;
         boolean busy = idle.getAccumulatedCount() - idleAtStart < elapsed / 5;
-        boolean sparse = roundBytes + buffer.position() < SPARSE_BYTES;
-        if ((busy && elapsed < LONGEST_ROUND_MS) || (sparse && elapsed + delayMs / 2 < sparseDelayMs)) {
+        boolean sparse = periodBytes + buffer.position() < SPARSE_BYTES;
+        if ((busy && elapsed < LONGEST_PERIOD_MS) || (sparse && elapsed + delayMs / 2 < sparseDelayMs)) {
             schedule();
         } else {
-            endRound();
+            endPeriod();
         }
     }
 
     public void prepareSnapshotPreBarrier(long checkpointId) throws Exception {
-        endRound();
+        endPeriod();
     }
 
     public void processWatermark(Watermark mark) throws Exception {
         if (mark.getTimestamp() == Long.MAX_VALUE) {
-            endRound();
+            endPeriod();
         }
         newest = mark;
-        if (!inRound) {
+        if (!inPeriod) {
             super.processWatermark(mark);
         }
     }
 
     public void finish() throws Exception {
-        endRound();
+        endPeriod();
     }
 
     private void schedule() {
-        due = getProcessingTimeService().getCurrentProcessingTime() + delayMs;
-        getProcessingTimeService().registerTimer(due, this);
+        timerAt = processingTimeService.getCurrentProcessingTime() + delayMs;
+        processingTimeService.registerTimer(timerAt, this);
     }
 
-    private void endRound() throws Exception {
-        if (inRound) {
-            inRound = false;
+    private void endPeriod() throws Exception {
+        if (inPeriod) {
+            inPeriod = false;
             send(true);
             behind = false;
             if (newest.getTimestamp() > watermarkAtStart) {
@@ -149,7 +145,7 @@ public class Batcher extends AbstractStreamOperator
         buffer.put(3, (byte) 0xd3).putLong(4, newest.getTimestamp());
         buffer.put(12, (byte) 0xdd).putInt(13, count);
         byte[] bytes = Arrays.copyOf(buffer.array(), buffer.position());
-        roundBytes += buffer.position();
+        periodBytes += buffer.position();
         buffer.position(HEADER);
         count = 0;
         output.collect(batch.replace(bytes));

@@ -6,7 +6,6 @@ No other file names them, so a Flink upgrade that changes them touches this one 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -21,21 +20,21 @@ from pyflink.util.java_utils import (
 )
 
 
-class Escorted(DataStream):  # type: ignore[misc]
+class ChainedStream(DataStream):  # type: ignore[misc]
     """A stream whose operator must stay in one chain with others, which follow its placing."""
 
-    def __init__(self, stream: DataStream, escorts: Sequence[DataStream]) -> None:
+    def __init__(self, stream: DataStream, others: Sequence[DataStream]) -> None:
         super().__init__(stream._j_data_stream)
-        self._escorts = [each._j_data_stream.getTransformation() for each in escorts]
+        self._others = [each._j_data_stream.getTransformation() for each in others]
 
     def set_parallelism(self, parallelism: int) -> DataStream:
-        for escort in self._escorts:
-            escort.setParallelism(parallelism)
+        for other in self._others:
+            other.setParallelism(parallelism)
         return super().set_parallelism(parallelism)
 
     def set_max_parallelism(self, max_parallelism: int) -> DataStream:
-        for escort in self._escorts:
-            escort.setMaxParallelism(max_parallelism)
+        for other in self._others:
+            other.setMaxParallelism(max_parallelism)
         return super().set_max_parallelism(max_parallelism)
 
     def force_non_parallel(self) -> DataStream:
@@ -45,8 +44,8 @@ class Escorted(DataStream):  # type: ignore[misc]
     def slot_sharing_group(self, slot_sharing_group: Any) -> DataStream:
         super().slot_sharing_group(slot_sharing_group)
         group = self._j_data_stream.getTransformation().getSlotSharingGroup().get()
-        for escort in self._escorts:
-            escort.setSlotSharingGroup(group)
+        for other in self._others:
+            other.setSlotSharingGroup(group)
         return self
 
 
@@ -58,45 +57,27 @@ def parallelism_of(stream: DataStream) -> int:
 def add_java_operator(
     stream: DataStream,
     name: str,
-    java_classes: Sequence[str],
-    arguments: Sequence[object],
     output: TypeInformation,
-    uid: str | None = None,
+    jar: Path,
+    java_class: str,
+    *arguments: int,
 ) -> DataStream:
-    """Follow the stream with the operator in the first of these .java files below this folder.
+    """Follow the stream with an operator from the operators' jar, which then goes with the job.
 
-    It goes through the code generator that Flink's Table API uses for its own, so it needs no jar.
     Unless the stream is keyed, the operator has the stream's parallelism.
     """
-    jvm = get_gateway().jvm
-    flink = jvm.org.apache.flink
-    folder = resources.files(__package__)
-    text = "".join(folder.joinpath(f"{each}.java").read_text("utf-8") for each in java_classes)
-    # The generator takes one file, in which all imports must come first.
-    source = "\n".join(sorted(text.splitlines(), key=lambda line: not line.startswith("import ")))
-    code = flink.table.runtime.generated.GeneratedOperator(
-        Path(java_classes[0]).name,
-        source,
-        to_jarray(jvm.Object, arguments),
-        flink.configuration.Configuration(),
+    upstream = stream._j_data_stream
+    load_jars([jar])
+    factory = new_java(
+        "segstream.operators.OperatorFactory",
+        new_java(f"segstream.operators.{java_class}", *arguments),
+        get_j_env_configuration(upstream.getExecutionEnvironment()),
+        jar.as_uri(),
     )
-    upstream, keyed = stream._j_data_stream, isinstance(stream, KeyedStream)
-    environment = upstream.getExecutionEnvironment()
-    transformation = flink.streaming.api.transformations.OneInputTransformation(
-        upstream.getTransformation(),
-        name,
-        flink.table.runtime.operators.CodeGenOperatorFactory(code),
-        output.get_java_type_info(),
-        (environment if keyed else upstream).getParallelism(),
-        not keyed,  # Whether the parallelism counts as chosen, and so as a bound for schedulers.
+    added = DataStream(upstream.transform(name, output.get_java_type_info(), factory))
+    return (
+        added if isinstance(stream, KeyedStream) else added.set_parallelism(parallelism_of(stream))
     )
-    if uid:
-        transformation.setUid(uid)
-    if keyed:
-        transformation.setStateKeySelector(upstream.getKeySelector())
-        transformation.setStateKeyType(upstream.getKeyType())
-    environment.addOperator(transformation)
-    return DataStream(flink.streaming.api.datastream.DataStream(environment, transformation))
 
 
 def keyed_by_first(rows: DataStream, *, in_place: bool = False) -> KeyedStream:
@@ -149,11 +130,15 @@ def jar_of(java_class: str) -> Path:
     )
 
 
+def load_jars(jars: Sequence[Path]) -> None:
+    """Let the JVM that builds the job load them."""
+    add_jars_to_context_class_loader([jar.absolute().as_uri() for jar in jars])
+
+
 def add_jars(env: StreamExecutionEnvironment, jars: Sequence[Path]) -> None:
-    """Ship them with the job, and let the JVM that builds it load them too."""
-    if urls := [jar.absolute().as_uri() for jar in jars]:
-        env.add_jars(*urls)
-        add_jars_to_context_class_loader(urls)
+    """Load them, and ship them with the job."""
+    if jars:
+        env.add_jars(*(jar.absolute().as_uri() for jar in jars))
 
 
 def compile_java(sources: Sequence[Path], classes: Path) -> None:

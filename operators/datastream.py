@@ -8,9 +8,13 @@ from msgspec import json
 from pyflink.common import Instant, Row, Types
 from pyflink.datastream import DataStream
 
-from .bridge import Escorted, add_java_operator, keyed_by_first, parallelism_of, side_stream
+from .bridge import ChainedStream, add_java_operator, keyed_by_first, parallelism_of, side_stream
 from .functions import DecodeFunction, SegmentFunction, side_tag
+from .jar import operators_jar
 from .settings import BATCH_DELAY_MS, CACHE_MB, MAX_STREAMS, Encoding, Fields, Rule, Rules
+
+_BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
+_ITEMS = Types.ROW([Types.STRING(), _BYTES])
 
 
 class _Unpacked(NamedTuple):
@@ -50,7 +54,7 @@ def segment_streams(
         cache_mb: The memory of each subtask for live streams.
         max_streams: The most streams of each subtask. The readings of any more are dead letters.
     """
-    if readings.get_type() not in (Types.STRING(), Types.PRIMITIVE_ARRAY(Types.BYTE())):
+    if readings.get_type() not in (Types.STRING(), _BYTES):
         readings = readings.map(_to_json, Types.STRING()).set_parallelism(parallelism_of(readings))
     if not isinstance(rules, Rules):
         rules = Rules(rules or Rule())
@@ -68,8 +72,9 @@ def batch_records(records: DataStream, delay_ms: int, sparse_delay_ms: int = 0) 
     a Table window, it keeps the order, bounds a batch's size, and puts nothing in a savepoint.
     While few records come, they wait for ``sparse_delay_ms``, but never past a checkpoint.
     """
-    packed = Types.PRIMITIVE_ARRAY(Types.BYTE())
-    return add_java_operator(records, "batch", ["Batcher"], [delay_ms, sparse_delay_ms], packed)
+    return add_java_operator(
+        records, "batch", _BYTES, operators_jar(), "Batcher", delay_ms, sparse_delay_ms
+    )
 
 
 def decode_batches(
@@ -79,13 +84,10 @@ def decode_batches(
 
     With ``in_rounds``, the watermarks are the clock of the job's source, and partitions are merged.
     """
-    packed = Types.PRIMITIVE_ARRAY(Types.BYTE())
-    # Another parallelism would deal a stream's batches to several subtasks, out of order.
-    frames = batches.process(DecodeFunction(fields, encoding, in_rounds), packed).name("decode")
+    # Another parallelism would spread a stream's batches over several subtasks, out of order.
+    frames = batches.process(DecodeFunction(fields, encoding, in_rounds), _BYTES).name("decode")
     frames.set_parallelism(parallelism_of(batches))
-    return add_java_operator(
-        frames, "deal", ["buffer/Dealer"], [], Types.ROW([Types.STRING(), packed])
-    )
+    return add_java_operator(frames, "deal", _ITEMS, operators_jar(), "buffer.FrameSplitter")
 
 
 def segment_batches(
@@ -97,15 +99,10 @@ def segment_batches(
     profiles: bool,
     uid: str = "segstream",
 ) -> Segmented:
-    """Key the batches by stream, hold them until it is due, and run its detector."""
-    flushes = add_java_operator(
-        keyed_by_first(batches),
-        "gate",
-        ["buffer/Gate", "buffer/Slot", "buffer/Depot", "buffer/Flush"],
-        [max_streams],
-        batches.get_type(),
-        f"{uid}-gate",
-    )
+    """Key the batches by stream, hold them until they can give an event, and run the detector."""
+    jar, keyed = operators_jar(), keyed_by_first(batches)
+    flushes = add_java_operator(keyed, "gate", _ITEMS, jar, "buffer.StreamBuffer", max_streams)
+    flushes.uid(f"{uid}-gate")
     events = (
         keyed_by_first(flushes, in_place=True)
         .process(SegmentFunction(rules, cache_mb, profiles), Types.STRING())
@@ -114,10 +111,8 @@ def segment_batches(
     )
     sides = "dead-letters", "profiles", "states", "replies"
     letters, scores, guesses, replies = (side_stream(events, side_tag(name)) for name in sides)
-    listener = add_java_operator(
-        replies, "listen", ["buffer/Listener", "buffer/Fence"], [], Types.STRING()
-    )
-    results = Segmented(Escorted(events, [flushes, listener]), letters, scores)
+    listener = add_java_operator(replies, "listen", Types.STRING(), jar, "buffer.ReplyListener")
+    results = Segmented(ChainedStream(events, [flushes, listener]), letters, scores)
     results.states = guesses
     return results
 

@@ -7,11 +7,12 @@ import sys
 from pyflink.datastream import StreamExecutionEnvironment
 
 from ...core import SettingsError
-from ...operators.bridge import add_jars, jar_of, load_error
+from ...operators.bridge import add_jars, jar_of, load_error, load_jars
+from ...operators.jar import build_jar, operators_jar
 from ..settings.kafka import KafkaSettings
 from .clients import SHADE, named_classes
 from .jars import CLIENT, LIBRARIES, Jar, JarError
-from .java import build_jar
+from .java import kafka_sources
 from .preflight import PreflightError
 
 _CONNECTOR_CLASS = "org.apache.flink.connector.kafka.source.KafkaSourceOptions"
@@ -45,7 +46,8 @@ def complete_classpath(env: StreamExecutionEnvironment, kafka: KafkaSettings) ->
         print(f"segstream: zstd or OAuth would end the job, since {advice}", file=sys.stderr)
     add_jars(env, kafka.plugin_files())
     _check_plugins(kafka, shaded)
-    add_jars(env, [build_jar(shaded=shaded)])
+    load_jars([operators_jar()])
+    add_jars(env, [build_jar("segstream-kafka", kafka_sources(shaded=shaded))])
     return shaded
 
 

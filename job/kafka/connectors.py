@@ -47,7 +47,7 @@ def read_records(env: StreamExecutionEnvironment, settings: Settings, shaded: bo
         "partition.discovery.interval.ms": str(_DISCOVERY_MS),
     }
     readings = new_java(
-        "segstream.kafka.Readings",
+        "segstream.kafka.ReadingSource",
         java_properties(settings.kafka, _CONSUMER | own, shaded=shaded),
         source.topic_pattern or ",".join(source.topics),
         bool(source.topic_pattern),
@@ -76,7 +76,7 @@ def write_results(results: Segmented, settings: Settings, shaded: bool) -> None:
     own = {"transaction.timeout.ms": str(sink.transaction_timeout_ms)}
     prefix = sink.transaction_prefix or f"{settings.job.name}-{sink.events}"
     writer = new_java(
-        "segstream.kafka.Results",
+        "segstream.kafka.ResultSink",
         java_properties(settings.kafka, own, shaded=shaded),
         {str(kind.__struct_config__.tag): topic for kind, topic in topics.items() if topic},
         sink.delivery == "exactly-once",

@@ -16,47 +16,47 @@ MOST_HELD = 32
 UNCACHED_SLACK = 64
 
 
-def _patience_ms(settings: StreamSettings) -> int:
+def _max_silence_ms(settings: StreamSettings) -> int:
     """The silence after which such a stream may need a flush or an end. 0 if it never does."""
     flush_ms = settings.lateness_ms and settings.lateness_ms + settings.flush_after_ms
     return min(filter(None, (flush_ms, settings.expire_after_ms)), default=0)
 
 
-def flush_condition(stream: Stream, room: QueueStatus, *, uncached: bool) -> FlushCondition:
-    """The terms for a stream, given what it has in the merge queue. ``due`` is 0 for none."""
+def flush_condition(stream: Stream, queue: QueueStatus, *, uncached: bool) -> FlushCondition:
+    """The terms for a stream, given what it has in the merge queue."""
     settings, sorter = stream.settings, stream.sorter
-    known = (stream.tracker.newest_time, *(time for time, _ in sorter.held), room.newest)
+    known = (stream.tracker.newest_time, *(time for time, _ in sorter.held), queue.newest)
     times = [time for time in known if time is not None]
     gap = settings.max_gap_ms * 1000 or NEVER
-    if room.ends or any(later - time > gap for time, later in pairwise(times)):
+    if queue.ends or any(later - time > gap for time, later in pairwise(times)):
         return FlushCondition()
 
     ordered = settings.order == "timestamp"
-    spread = room.size > 0 or (ordered and room.stored and not room.route)
-    needed = stream.tracker.segmenter.due
+    spread = queue.size > 0 or (ordered and queue.stored and not queue.route)
+    until_event = stream.tracker.segmenter.due
     held = list(accumulate(reading.n_samples for _, reading in sorter.held))
-    due, horizon = needed - room.samples - (held[-1] if held else 0), NEVER
-    if held and held[-1] >= needed:
+    needed, cutoff = until_event - queue.samples - (held[-1] if held else 0), NEVER
+    if held and held[-1] >= until_event:
         # The deciding sample is here, and goes on when the stream's clock has passed its lateness.
-        deciding = next(place for place, count in enumerate(held) if count >= needed)
-        due, horizon = MOST_HELD, sorter.held[deciding][0] + settings.lateness_ms * 1000
-    if due <= 0 or max(times, default=UNKNOWN) >= horizon:
+        deciding = next(place for place, count in enumerate(held) if count >= until_event)
+        needed, cutoff = MOST_HELD, sorter.held[deciding][0] + settings.lateness_ms * 1000
+    if needed <= 0 or max(times, default=UNKNOWN) >= cutoff:
         return FlushCondition()
 
     least_step = -NEVER
-    if horizon != NEVER:
+    if cutoff != NEVER:
         least_step = 1  # An earlier reading would take the deciding sample's place.
     elif ordered and not spread and sorter.front is not None:
         # What may be late or a duplicate gets its dead letter at once.
         least_step = -settings.lateness_ms * 1000 or int(not sorter.coarse)
-    due = min(due, MOST_HELD)
+    needed = min(needed, MOST_HELD)
     return FlushCondition(
-        due=due,
-        most=due + UNCACHED_SLACK * uncached,
+        needed=needed,
+        most=needed + UNCACHED_SLACK * uncached,
         delay_ms=WAIT_MS * spread,
-        patience_ms=_patience_ms(settings) or NEVER * spread,
+        max_silence_ms=_max_silence_ms(settings) or NEVER * spread,
         newest=max(times, default=UNKNOWN) if spread or sorter.front is None else sorter.front,
         least_step=least_step,
         most_step=gap,
-        horizon=horizon,
+        cutoff=cutoff,
     )

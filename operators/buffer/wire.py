@@ -1,9 +1,10 @@
-"""The bytes to and from the buffer. Its Java reads and writes the same fields in the same order."""
+"""The bytes to and from the buffer. Its Java gets their offsets from ``as_java``."""
 
 from __future__ import annotations
 
 import struct
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 import lz4.block
@@ -17,16 +18,10 @@ from ..streams.timeline import UNKNOWN
 NO_STREAM = ""
 NEVER = 2**63 - 1
 
-# The kinds of flush: one that may be answered with any condition; with one that is not binding; one
-# from a buffer that hears no replies; and that of a new stream for which there is no room.
+# The kinds of flush: one that may be answered with any condition; with one that pauses no timers;
+# one from a buffer that hears no replies; and that of a new stream for which there is no room.
 READY, QUIET, UNCHAINED, REFUSED = range(4)
 
-# The sizes of the item and of the name after it. Then the item's head, which the buffer stores with
-# its batch: Flink's timestamp, left for the buffer, the turn, the earliest and the latest time,
-# the readings, the samples, the bytes that zipping saved, and whether the stream ends.
-_HEAD = struct.Struct(">ii8xqqqiii?")
-_ITEM_HEAD = _HEAD.size - 8
-_REPLY = struct.Struct(">qii8q?")
 _PIECE_BYTES = 256 << 10
 # Records are most of a batch, and are copied many times on their way to the keyed function.
 _ZIPPED_FROM_BYTES = 2000
@@ -64,24 +59,58 @@ class FlushCondition(NamedTuple):
     """Lets the buffer hold a stream's batches until one of these terms is met.
 
     Attributes:
-        due: So many samples may give an event.
+        needed: So many samples may give an event. With 0, there is no condition.
         most: They may wait for a while longer, until there are so many.
-        delay_ms: Samples count only so long after their turn, when they can be merged.
-        patience_ms: Above 0 the stream's timers are paused, so the buffer must end
-            it with a flush after this much silence, even if it holds nothing.
+        delay_ms: Samples count only so long after their round, when they can be merged.
+        max_silence_ms: Above 0 the stream's timers are paused, so the buffer must flush it after
+            this much silence, even if it holds nothing.
         newest: The stream's newest time, in microseconds.
-        least_step, most_step: A time that is nearer to the one before, or further, is due at once.
-        horizon: So is a time from here on.
+        least_step, most_step: A time that is nearer to the one before, or further, goes on at once.
+        cutoff: So does a time from here on.
     """
 
-    due: int = 0
+    needed: int = 0
     most: int = 0
     delay_ms: int = 0
-    patience_ms: int = 0
+    max_silence_ms: int = 0
     newest: int = UNKNOWN
     least_step: int = -NEVER
     most_step: int = NEVER
-    horizon: int = NEVER
+    cutoff: int = NEVER
+
+
+# A frame is its head, an item and the stream's id. An item is its head and a stream batch, and is
+# stored in savepoints. A reply is its head, the stream's id and a piece of the journal's tail.
+_FRAME = {"item_bytes": "i", "name_bytes": "i"}
+_ITEM = {
+    "timestamp": "8x",  # Flink's, which the buffer fills in.
+    **dict.fromkeys(("round", "earliest", "latest"), "q"),
+    **dict.fromkeys(("readings", "samples"), "i"),
+    "saved_bytes": "i",  # By zipping.
+    "ends": "?",
+}
+_TERMS = dict.fromkeys(FlushCondition._fields, "q")
+_REPLY = {"serial": "q", "waiting": "i", "name_bytes": "i", **_TERMS, "keeps_tail": "?"}
+
+
+def _head(fields: dict[str, str]) -> struct.Struct:
+    return struct.Struct(">" + "".join(fields.values()))
+
+
+_HEADS, _REPLY_HEAD, _ITEM_HEAD_BYTES = _head(_FRAME | _ITEM), _head(_REPLY), _head(_ITEM).size
+
+
+def as_java() -> str:
+    """A class with the kinds, each field's offset, as ``ITEM_ROUND``, and each head's size."""
+    constants = {"READY": READY, "QUIET": QUIET, "UNCHAINED": UNCHAINED, "REFUSED": REFUSED}
+    for part, fields in {"FRAME": _FRAME, "ITEM": _ITEM, "REPLY": _REPLY}.items():
+        offsets = accumulate((struct.calcsize(f">{code}") for code in fields.values()), initial=0)
+        constants |= zip(
+            (f"{part}_{name.upper()}" for name in (*fields, "head")), offsets, strict=True
+        )
+    lines = [f"static final int {name} = {value};" for name, value in constants.items()]
+    lines.append(f"static final long UNKNOWN = {UNKNOWN}L;")
+    return "\n".join(["package segstream.operators.buffer;", "final class Wire {", *lines, "}"])
 
 
 class Reply(NamedTuple):
@@ -103,8 +132,8 @@ class Reply(NamedTuple):
     def packed(self) -> bytes:
         """What the buffer reads."""
         name = self.stream.encode()
-        head = _REPLY.pack(self.serial, self.waiting, len(name), *self.condition, self.keeps_tail)
-        return head + name + self.tail
+        fields = self.serial, self.waiting, len(name), *self.condition, self.keeps_tail
+        return _REPLY_HEAD.pack(*fields) + name + self.tail
 
 
 def frames(batches: Iterable[tuple[str, StreamBatch]]) -> Iterator[bytes]:
@@ -124,9 +153,9 @@ def frames(batches: Iterable[tuple[str, StreamBatch]]) -> Iterator[bytes]:
             count = samples = 1
         else:
             earliest, latest, count, samples = batch.extent(UNKNOWN)
-        size, turn = _ITEM_HEAD + len(data), batch.round_ms or 0
-        piece += _HEAD.pack(
-            size, len(name), turn, earliest, latest, count, samples, saved, batch.end
+        size, round_ms = _ITEM_HEAD_BYTES + len(data), batch.round_ms or 0
+        piece += _HEADS.pack(
+            size, len(name), round_ms, earliest, latest, count, samples, saved, batch.end
         )
         piece += data
         piece += name
@@ -139,4 +168,4 @@ def frames(batches: Iterable[tuple[str, StreamBatch]]) -> Iterator[bytes]:
 
 def loose_frame(data: bytes) -> bytes:
     """Bytes of no stream, which pass the buffer as a flush's only batch."""
-    return _HEAD.pack(_ITEM_HEAD + len(data), 0, 0, UNKNOWN, UNKNOWN, 0, 0, 0, False) + data
+    return _HEADS.pack(_ITEM_HEAD_BYTES + len(data), 0, 0, UNKNOWN, UNKNOWN, 0, 0, 0, False) + data

@@ -14,56 +14,54 @@ import org.apache.kafka.clients.consumer.ConsumerRecord;
 import org.slf4j.*;
 
 /**
- * Takes a subtask's part in the conductor's turns, and begins each with its clock as a watermark.
+ * Takes a subtask's part in the coordinator's rounds, and begins each with its clock as a watermark.
  *
- * It sends rows with the fields of records.Record, and then whether the lane was catching up.
+ * It sends rows with the fields of records.Record, and then whether the partition was catching up.
  */
 public class Reader implements SourceReader {
 
     private static final Logger LOG = LoggerFactory.getLogger(Reader.class);
-    private static final long QUIET_TURN_MS = 200;
+    private static final long QUIET_ROUND_MS = 200;
     private static final long LIVE_MS = 10000;
-    private static final long PATIENCE_MS = Conductor.PATIENCE_MS;
+    private static final long STALL_MS = Coordinator.STALL_MS;
 
     private final SourceReaderContext context;
-    private final Lanes lanes;
+    private final Fetcher fetcher;
     private final long pollMs;
     private final Counter recordsIn;
     private CompletableFuture wake = new CompletableFuture();
-    private Conductor.Turn announced;
-    private Conductor.Turn turn = new Conductor.Turn();
+    private Coordinator.Round announced;
+    private Coordinator.Round round = new Coordinator.Round();
     private boolean offered = true;
     private int cursor;
-    private long polledAt = Conductor.now();
+    private long polledAt = Coordinator.now();
     private long pollAt = polledAt;
     private long offerAt = polledAt;
 
-    Reader(SourceReaderContext context, Lanes lanes, long pollMs) {
+    Reader(SourceReaderContext context, Fetcher fetcher, long pollMs) {
         this.pollMs = pollMs;
         this.context = context;
-        this.lanes = lanes;
+        this.fetcher = fetcher;
         recordsIn = context.metricGroup().getIOMetricGroup().getNumRecordsInCounter();
     }
 
     public InputStatus pollNext(ReaderOutput output) {
-        for (; cursor < lanes.active.length; cursor++) {
-            Lane lane = lanes.active[cursor];
-            ConsumerRecord record = lane.take();
+        for (; cursor < fetcher.active.length; cursor++) {
+            PartitionBuffer buffer = fetcher.active[cursor];
+            ConsumerRecord record = buffer.take();
             if (record != null) {
                 recordsIn.inc();
-                output.collect(Row.of(new Object[] {
-                    record.value(), record.key(), Long.valueOf(record.timestamp()), record.topic(),
-                    Integer.valueOf(record.partition()), Long.valueOf(record.offset()),
-                    Boolean.valueOf(!lane.live)}));
+                output.collect(Row.of(record.value(), record.key(), record.timestamp(),
+                        record.topic(), record.partition(), record.offset(), !buffer.live));
                 return InputStatus.MORE_AVAILABLE;
             }
         }
         cursor = 0;
-        long now = Conductor.now();
+        long now = Coordinator.now();
         if (announced != null) {
-            turn = announced;
+            round = announced;
             announced = null;
-            if (turn.ended) {
+            if (round.ended) {
                 return InputStatus.END_OF_INPUT;
             }
             begin(output, now);
@@ -81,47 +79,47 @@ public class Reader implements SourceReader {
     }
 
     private void begin(ReaderOutput output, long now) {
-        output.emitWatermark(new Watermark(turn.clock));
-        if (turn.partitions != null) {
-            lanes.subscribe(turn.partitions);
+        output.emitWatermark(new Watermark(round.clock));
+        if (round.partitions != null) {
+            fetcher.subscribe(round.partitions);
         }
-        for (Lane lane : lanes.active) {
-            lane.admit(turn.horizon);
+        for (PartitionBuffer buffer : fetcher.active) {
+            buffer.admit(round.cutoff);
         }
         offered = false;
-        offerAt = turn.behind ? now : now + QUIET_TURN_MS;
+        offerAt = round.behind ? now : now + QUIET_ROUND_MS;
         pollAt = now;
     }
 
     private void offer(long now) {
-        Conductor.Offer offer = new Conductor.Offer();
-        offer.clock = turn.clock;
-        offer.ended = lanes.bounded;
-        for (Lane lane : lanes.active) {
-            if (lane.lag != 0 && lane.size() == 0 && lane.silentMs < PATIENCE_MS) {
+        Coordinator.Offer offer = new Coordinator.Offer();
+        offer.clock = round.clock;
+        offer.ended = fetcher.bounded;
+        for (PartitionBuffer buffer : fetcher.active) {
+            if (buffer.lag != 0 && buffer.size() == 0 && buffer.silentMs < STALL_MS) {
                 return;
             }
         }
-        for (Lane lane : lanes.active) {
-            if (!offered && turn.horizon == Long.MAX_VALUE) {
-                lane.live = true;
-                lane.caughtUpAt = now;
+        for (PartitionBuffer buffer : fetcher.active) {
+            if (!offered && round.cutoff == Long.MAX_VALUE) {
+                buffer.live = true;
+                buffer.caughtUpAt = now;
             }
-            // A full lane is not fetched for, so its lag may be out of date.
-            boolean complete = lane.size() == 0 || (lane.lag == 0 && (lanes.bounded || !lane.full()));
-            offer.horizon = Math.min(offer.horizon, lane.offer(complete));
-            offer.behind |= !complete || !lane.live;
-            offer.ended &= lane.lag == 0 && lane.size() == 0;
+            // A full buffer is not fetched for, so its lag may be out of date.
+            boolean complete = buffer.size() == 0 || (buffer.lag == 0 && (fetcher.bounded || !buffer.full()));
+            offer.cutoff = Math.min(offer.cutoff, buffer.offer(complete));
+            offer.behind |= !complete || !buffer.live;
+            offer.ended &= buffer.lag == 0 && buffer.size() == 0;
         }
         offered = true;
-        // It is repeated, since the conductor acts only on offers, and may be waiting for Kafka.
-        offerAt = now + QUIET_TURN_MS;
+        // It is repeated, since the coordinator acts only on offers, and may be waiting for Kafka.
+        offerAt = now + QUIET_ROUND_MS;
         context.sendSourceEventToCoordinator(offer);
     }
 
     private void poll(long now) {
         try {
-            lanes.fill(1L);
+            fetcher.fill(1L);
         } catch (RuntimeException error) {
             if (ExceptionUtils.findThrowable(error, LinkageError.class).isPresent()) {
                 throw unloadable(error);
@@ -133,18 +131,18 @@ public class Reader implements SourceReader {
         long waited = Math.min(now - polledAt, pollMs);
         polledAt = now;
         pollAt = now + pollMs;
-        for (Lane lane : lanes.active) {
-            if (lane.lag == 0 && !lane.full()) {
-                lane.caughtUpAt = now;
-                lane.silentMs = 0;
-            } else if (!lane.full() && lane.lag != 0) {
+        for (PartitionBuffer buffer : fetcher.active) {
+            if (buffer.lag == 0 && !buffer.full()) {
+                buffer.caughtUpAt = now;
+                buffer.silentMs = 0;
+            } else if (!buffer.full() && buffer.lag != 0) {
                 // Records are on their way, unless the brokers are gone.
-                pollAt = lane.silentMs < QUIET_TURN_MS ? now : pollAt;
-                if (lane.silentMs < PATIENCE_MS && (lane.silentMs += waited) >= PATIENCE_MS) {
-                    LOG.warn("{} gives no records. The others go on without it.", lane.partition);
+                pollAt = buffer.silentMs < QUIET_ROUND_MS ? now : pollAt;
+                if (buffer.silentMs < STALL_MS && (buffer.silentMs += waited) >= STALL_MS) {
+                    LOG.warn("{} gives no records. The others go on without it.", buffer.partition);
                 }
             }
-            lane.live &= now - lane.caughtUpAt < LIVE_MS;
+            buffer.live &= now - buffer.caughtUpAt < LIVE_MS;
         }
     }
 
@@ -157,7 +155,7 @@ public class Reader implements SourceReader {
     }
 
     public void handleSourceEvents(SourceEvent event) {
-        announced = (Conductor.Turn) event;
+        announced = (Coordinator.Round) event;
         wake.complete(null);
     }
 
@@ -167,16 +165,16 @@ public class Reader implements SourceReader {
 
     public void addSplits(List splits) {
         for (Object split : splits) {
-            lanes.add((KafkaPartitionSplit) split);
+            fetcher.add((KafkaPartitionSplit) split);
         }
     }
 
     public List snapshotState(long checkpoint) {
-        return lanes.snapshot(checkpoint, turn.ended);
+        return fetcher.snapshot(checkpoint, round.ended);
     }
 
     public void notifyCheckpointComplete(long checkpoint) {
-        lanes.commit(checkpoint);
+        fetcher.commit(checkpoint);
     }
 
     public void start() {}
@@ -184,6 +182,6 @@ public class Reader implements SourceReader {
     public void notifyNoMoreSplits() {}
 
     public void close() {
-        lanes.close();
+        fetcher.close();
     }
 }

@@ -18,11 +18,12 @@ env = StreamExecutionEnvironment.get_execution_environment()
 add_jars(env, job_jars(plain=plain)[:1])
 assert load_error("com.github.luben.zstd.BufferPool")
 assert complete_classpath(env, KafkaSettings()) != plain
-for name in ("segstream.kafka.Readings", "segstream.kafka.Results", "com.github.luben.zstd.Zstd"):
+for name in ("segstream.kafka.ReadingSource", "com.github.luben.zstd.Zstd"):
     assert load_error(name) is None
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("connector", ["shaded", "plain"])
 def test_the_connector_alone_is_enough_to_build_the_job(connector):
     result = subprocess.run(

@@ -8,47 +8,47 @@ import org.apache.flink.connector.kafka.source.split.KafkaPartitionSplit;
 /**
  * Makes all readers pass through their partitions together, in the order of Kafka's timestamps.
  *
- * They go in turns. Each reader offers a time up to which it has fetched all its partitions. The
- * earliest is the turn's horizon, and all send what they have up to there. A turn thus holds a
+ * They go in rounds. Each reader offers a time up to which it has fetched all its partitions. The
+ * earliest is the round's cutoff, and all send what they have up to there. A round thus holds a
  * bounded number of records, whether those span a millisecond or a month. Flink's own alignment
  * bounds the span instead, which no one value suits, and must guess which partitions are idle.
  */
-public class Conductor implements SplitEnumerator {
+public class Coordinator implements SplitEnumerator {
 
-    // The clock follows the wall's, but takes many turns to pass the time that readings wait.
+    // The clock follows the wall's, but takes many rounds to pass the time that readings wait.
     private static final long LONGEST_STEP_MS = 250;
     // It all but stands while a partition's leader has not been heard from for this long.
     private static final long SILENCE_MS = 2500;
     /** For how long a partition that cannot be read holds up the others. */
-    static final long PATIENCE_MS = 120000;
+    static final long STALL_MS = 120000;
 
-    /** A reader has sent its share of a turn. */
+    /** A reader has sent its share of a round. */
     public static class Offer implements SourceEvent {
         private static final long serialVersionUID = 1L;
         long clock;
-        long horizon = Long.MAX_VALUE;
+        long cutoff = Long.MAX_VALUE;
         boolean behind;
         boolean ended;
     }
 
-    /** The next turn. Its partitions are null if they have not changed. */
-    public static class Turn extends Offer {
+    /** The next round. Its partitions are null if they have not changed. */
+    public static class Round extends Offer {
         private static final long serialVersionUID = 1L;
         HashMap partitions;
     }
 
     private final SplitEnumeratorContext context;
-    private final KafkaSourceEnumerator dealer;
-    private final Catalogue catalogue;
+    private final KafkaSourceEnumerator enumerator;
+    private final PartitionDiscovery discovery;
     private final Map offers = new HashMap();
     private HashMap announced;
     private long clock = System.currentTimeMillis();
-    private long turnStart = now();
+    private long roundStart = now();
 
-    Conductor(SplitEnumeratorContext context, KafkaSourceEnumerator dealer, Catalogue catalogue) {
+    Coordinator(SplitEnumeratorContext context, KafkaSourceEnumerator enumerator, PartitionDiscovery discovery) {
         this.context = context;
-        this.dealer = dealer;
-        this.catalogue = catalogue;
+        this.enumerator = enumerator;
+        this.discovery = discovery;
     }
 
     public void handleSourceEvent(int subtask, SourceEvent event) {
@@ -57,32 +57,32 @@ public class Conductor implements SplitEnumerator {
             offers.put(Integer.valueOf(subtask), offer);
         }
         int readers = context.currentParallelism();
-        HashMap partitions = catalogue.partitions;
+        HashMap partitions = discovery.partitions;
         if (offers.size() < readers || context.registeredReaders().size() < readers
-                || partitions == null || (partitions != announced && !dealt(partitions))) {
+                || partitions == null || (partitions != announced && !assigned(partitions))) {
             return;
         }
-        Turn turn = new Turn();
-        turn.ended = true;
+        Round round = new Round();
+        round.ended = true;
         for (Object each : offers.values()) {
-            turn.horizon = Math.min(turn.horizon, ((Offer) each).horizon);
-            turn.behind |= ((Offer) each).behind;
-            turn.ended &= ((Offer) each).ended;
+            round.cutoff = Math.min(round.cutoff, ((Offer) each).cutoff);
+            round.behind |= ((Offer) each).behind;
+            round.ended &= ((Offer) each).ended;
         }
         if (partitions != announced) {
             // No offer has covered the new partitions yet.
-            turn.partitions = announced = partitions;
-            turn.horizon = Long.MIN_VALUE;
-            turn.behind = true;
-            turn.ended = false;
+            round.partitions = announced = partitions;
+            round.cutoff = Long.MIN_VALUE;
+            round.behind = true;
+            round.ended = false;
         }
         long now = now();
-        boolean silence = catalogue.silentMs() > SILENCE_MS && catalogue.silentMs() < PATIENCE_MS;
-        turn.clock = clock += silence ? 1L : Math.max(1L, Math.min(now - turnStart, LONGEST_STEP_MS));
-        turnStart = now;
+        boolean silence = discovery.silentMs() > SILENCE_MS && discovery.silentMs() < STALL_MS;
+        round.clock = clock += silence ? 1L : Math.max(1L, Math.min(now - roundStart, LONGEST_STEP_MS));
+        roundStart = now;
         offers.clear();
         for (int reader = 0; reader < readers; reader++) {
-            context.sendEventToSourceReader(reader, turn);
+            context.sendEventToSourceReader(reader, round);
         }
     }
 
@@ -91,7 +91,7 @@ public class Conductor implements SplitEnumerator {
         return System.nanoTime() / 1000000;
     }
 
-    private boolean dealt(Map partitions) {
+    private boolean assigned(Map partitions) {
         Set left = new HashSet(partitions.keySet());
         for (Object split : ((KafkaSourceEnumState) snapshotState(0L)).assignedSplits()) {
             left.remove(((KafkaPartitionSplit) split).getTopicPartition());
@@ -100,19 +100,19 @@ public class Conductor implements SplitEnumerator {
     }
 
     public void addReader(int subtask) {
-        // It may have restarted, and then knows neither the turn nor the partitions.
+        // It may have restarted, and then knows neither the round nor the partitions.
         announced = null;
         offers.remove(Integer.valueOf(subtask));
-        dealer.addReader(subtask);
+        enumerator.addReader(subtask);
     }
 
     public void addSplitsBack(List splits, int subtask) {
-        dealer.addSplitsBack(splits, subtask);
+        enumerator.addSplitsBack(splits, subtask);
     }
 
     public Object snapshotState(long checkpoint) {
         try {
-            return dealer.snapshotState(checkpoint);
+            return enumerator.snapshotState(checkpoint);
         } catch (Exception error) {
             throw new IllegalStateException(error);
         }
@@ -121,10 +121,10 @@ public class Conductor implements SplitEnumerator {
     public void handleSplitRequest(int subtask, String host) {}
 
     public void start() {
-        dealer.start();
+        enumerator.start();
     }
 
     public void close() {
-        dealer.close();
+        enumerator.close();
     }
 }

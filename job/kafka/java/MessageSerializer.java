@@ -13,7 +13,7 @@ import org.apache.kafka.clients.producer.ProducerRecord;
  *
  * A dead letter is made to fit its topic, since a refused one would come again after each restart.
  */
-public class Addresser implements KafkaRecordSerializationSchema, KafkaDatasetFacetProvider {
+public class MessageSerializer implements KafkaRecordSerializationSchema, KafkaDatasetFacetProvider {
 
     private static final long serialVersionUID = 1L;
     private static final ObjectMapper JSON = new ObjectMapper();
@@ -25,11 +25,11 @@ public class Addresser implements KafkaRecordSerializationSchema, KafkaDatasetFa
     private int letterBytes = Integer.MAX_VALUE;
     private String cleanup;
 
-    Addresser(HashMap topicsBySchema) {
+    MessageSerializer(HashMap topicsBySchema) {
         topics = topicsBySchema;
     }
 
-    Addresser fittedTo(Brokers brokers) {
+    MessageSerializer fittedTo(Brokers brokers) {
         Map settings = brokers.settingsOf((String) topics.get(LETTER));
         letterBytes = Integer.parseInt((String) settings.getOrDefault("max.message.bytes", "" + letterBytes));
         letterBytes = Math.min(letterBytes, brokers.requestBytes());

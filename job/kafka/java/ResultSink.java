@@ -1,7 +1,6 @@
 package segstream.kafka;
 
 import java.io.IOException;
-import java.lang.reflect.Field;
 import java.time.Duration;
 import java.util.*;
 import org.apache.flink.api.connector.sink2.*;
@@ -15,22 +14,23 @@ import org.apache.flink.util.ExceptionUtils;
 import org.apache.kafka.clients.admin.Admin;
 import org.apache.kafka.common.errors.InvalidPidMappingException;
 import org.slf4j.*;
+import segstream.operators.PrivateField;
 
 /**
  * The sink. It is Flink's, but reuses a few transactional ids where the brokers allow that, and gets
  * past a transaction that they no longer know.
  */
-public class Results implements Sink, SupportsWriterState, SupportsCommitter, SupportsPostCommitTopology {
+public class ResultSink implements Sink, SupportsWriterState, SupportsCommitter, SupportsPostCommitTopology {
 
     private static final long serialVersionUID = 1L;
-    private static final Logger LOG = LoggerFactory.getLogger(Results.class);
+    private static final Logger LOG = LoggerFactory.getLogger(ResultSink.class);
 
     private final Properties properties;
     private final HashMap topics;
     private final boolean exactlyOnce;
     private final String prefix;
 
-    public Results(Properties properties, Map topicsBySchema, boolean exactlyOnce, String prefix) {
+    public ResultSink(Properties properties, Map topicsBySchema, boolean exactlyOnce, String prefix) {
         this.properties = properties;
         this.topics = new HashMap(topicsBySchema);
         this.exactlyOnce = exactlyOnce;
@@ -45,25 +45,15 @@ public class Results implements Sink, SupportsWriterState, SupportsCommitter, Su
         Brokers brokers = new Brokers(properties);
         try {
             boolean pooled = exactlyOnce && mayPool(state, brokers);
-            KafkaSink sink = sink(new Addresser(topics).fittedTo(brokers), pooled);
+            KafkaSink sink = sink(new MessageSerializer(topics).fittedTo(brokers), pooled);
             StatefulSinkWriter writer = ((SupportsWriterState) sink).restoreWriter(context, state);
             if (pooled) {
-                closeAdminOf(writer);
+                // The writer lists transactions once, and would leave that client's thread behind.
+                ((Admin) new PrivateField(writer, "adminClient").value).close(Duration.ZERO);
             }
             return writer;
         } finally {
             brokers.close();
-        }
-    }
-
-    /** The writer lists transactions once, and would leave that client's thread behind for ever. */
-    private static void closeAdminOf(Object writer) {
-        try {
-            Field field = writer.getClass().getDeclaredField("adminClient");
-            field.setAccessible(true);
-            ((Admin) field.get(writer)).close(Duration.ZERO);
-        } catch (ReflectiveOperationException error) {
-            LOG.warn("The sink's admin client stays open.", error);
         }
     }
 
@@ -115,13 +105,13 @@ public class Results implements Sink, SupportsWriterState, SupportsCommitter, Su
 
     /** For all but the writer, which alone depends on what the brokers say. */
     private KafkaSink sink() {
-        return sink(new Addresser(topics), true);
+        return sink(new MessageSerializer(topics), true);
     }
 
-    private KafkaSink sink(Addresser addresser, boolean pooled) {
+    private KafkaSink sink(MessageSerializer serializer, boolean pooled) {
         return KafkaSink.builder()
                 .setKafkaProducerConfig(properties)
-                .setRecordSerializer(addresser)
+                .setRecordSerializer(serializer)
                 .setDeliveryGuarantee(
                         exactlyOnce ? DeliveryGuarantee.EXACTLY_ONCE : DeliveryGuarantee.AT_LEAST_ONCE)
                 .setTransactionalIdPrefix(prefix)

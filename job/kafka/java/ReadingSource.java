@@ -8,7 +8,7 @@ import org.apache.flink.connector.kafka.source.enumerator.initializer.*;
 import org.apache.flink.core.io.SimpleVersionedSerializer;
 
 /** The source. Its state is that of Flink's Kafka source, with each topic's id beside its offsets. */
-public class Readings implements Source {
+public class ReadingSource implements Source {
 
     private static final long serialVersionUID = 1L;
 
@@ -20,7 +20,7 @@ public class Readings implements Source {
     private final int pollMs;
 
     /** The topics are a pattern, or else names with commas between them. */
-    public Readings(
+    public ReadingSource(
             Properties properties, String topics, boolean pattern, String start, boolean bounded,
             int pollMs) {
         this.pollMs = pollMs;
@@ -37,7 +37,7 @@ public class Readings implements Source {
 
     public SourceReader createReader(SourceReaderContext context) {
         Logins.prepare(properties);
-        return new Reader(context, new Lanes(properties, context, bounded), pollMs);
+        return new Reader(context, new Fetcher(properties, context, bounded), pollMs);
     }
 
     public SplitEnumerator createEnumerator(SplitEnumeratorContext context) {
@@ -49,16 +49,16 @@ public class Readings implements Source {
         OffsetsInitializer first = start.equals("earliest") ? OffsetsInitializer.earliest()
                 : start.equals("latest") ? OffsetsInitializer.latest()
                 : OffsetsInitializer.committedOffsets();
-        Catalogue catalogue = new Catalogue(topics, pattern, bounded, (KafkaSourceEnumState) state);
-        // Flink's enumerator only deals out partitions. When reading ends is the conductor's affair.
-        KafkaSourceEnumerator dealer = new KafkaSourceEnumerator(
-                catalogue, first, new NoStoppingOffsetsInitializer(), properties, context,
+        PartitionDiscovery discovery = new PartitionDiscovery(topics, pattern, bounded, (KafkaSourceEnumState) state);
+        // Flink's enumerator only assigns partitions. The coordinator decides when reading ends.
+        KafkaSourceEnumerator enumerator = new KafkaSourceEnumerator(
+                discovery, first, new NoStoppingOffsetsInitializer(), properties, context,
                 Boundedness.CONTINUOUS_UNBOUNDED, (KafkaSourceEnumState) state);
-        return new Conductor(context, dealer, catalogue);
+        return new Coordinator(context, enumerator, discovery);
     }
 
     public SimpleVersionedSerializer getSplitSerializer() {
-        return new Bookmark.Serializer();
+        return new Split.Serializer();
     }
 
     public SimpleVersionedSerializer getEnumeratorCheckpointSerializer() {

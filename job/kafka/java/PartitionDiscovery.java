@@ -13,10 +13,10 @@ import org.apache.kafka.common.errors.UnknownTopicOrPartitionException;
 import org.slf4j.*;
 
 /** The partitions that the settings name. A topic that goes away does not stop the others. */
-public class Catalogue implements KafkaSubscriber {
+public class PartitionDiscovery implements KafkaSubscriber {
 
     private static final long serialVersionUID = 1L;
-    private static final Logger LOG = LoggerFactory.getLogger(Catalogue.class);
+    private static final Logger LOG = LoggerFactory.getLogger(PartitionDiscovery.class);
     private static final int CALL_MS = 900;
 
     private final String topics;
@@ -25,12 +25,12 @@ public class Catalogue implements KafkaSubscriber {
     // Flink's enumerator cannot take a partition back, and would log its absence at every search.
     private final HashSet everSeen = new HashSet();
     private boolean failing;
-    private volatile long answeredAt = Conductor.now();
+    private volatile long answeredAt = Coordinator.now();
 
     /** Each partition with its topic's id, or null before the first answer. It never changes in place. */
     volatile HashMap partitions;
 
-    Catalogue(String topics, boolean pattern, boolean bounded, KafkaSourceEnumState restored) {
+    PartitionDiscovery(String topics, boolean pattern, boolean bounded, KafkaSourceEnumState restored) {
         this.topics = topics;
         this.pattern = pattern;
         this.bounded = bounded;
@@ -41,7 +41,7 @@ public class Catalogue implements KafkaSubscriber {
 
     /** For how long some partition's leader has not been heard from. */
     long silentMs() {
-        return Conductor.now() - answeredAt;
+        return Coordinator.now() - answeredAt;
     }
 
     public Set getSubscribedTopicPartitions(AdminClient admin) {
@@ -56,7 +56,7 @@ public class Catalogue implements KafkaSubscriber {
                 partitions = found;
             }
             callLeaders(admin);
-            answeredAt = Conductor.now();
+            answeredAt = Coordinator.now();
             failing = false;
         } catch (Exception error) {
             if (partitions == null) {

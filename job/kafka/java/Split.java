@@ -7,17 +7,17 @@ import org.apache.flink.core.memory.*;
 import org.apache.kafka.common.TopicPartition;
 
 /** A partition's offsets, and the id of the topic that they count in. The id is empty if unknown. */
-public class Bookmark extends KafkaPartitionSplit {
+public class Split extends KafkaPartitionSplit {
 
     final String topicId;
 
-    Bookmark(TopicPartition partition, long next, long end, String topicId) {
+    Split(TopicPartition partition, long next, long end, String topicId) {
         super(partition, next, end);
         this.topicId = topicId;
     }
 
     static String topicIdOf(KafkaPartitionSplit split) {
-        return split instanceof Bookmark ? ((Bookmark) split).topicId : "";
+        return split instanceof Split ? ((Split) split).topicId : "";
     }
 
     /** Versions below ours are the connector's own, which 0.1.0 wrote. */
@@ -53,7 +53,7 @@ public class Bookmark extends KafkaPartitionSplit {
             byte[] rest = new byte[in.available()];
             in.readFully(rest);
             KafkaPartitionSplit split = (KafkaPartitionSplit) plain.deserialize(plainVersion, rest);
-            return new Bookmark(
+            return new Split(
                     split.getTopicPartition(), split.getStartingOffset(), endOf(split), topicId);
         }
     }

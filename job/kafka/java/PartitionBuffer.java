@@ -10,9 +10,9 @@ import org.apache.kafka.common.utils.Utils;
 /**
  * One partition: where it stands, and its records that are fetched but not yet sent.
  *
- * The horizon is a median and the share a count, so that a few wrong timestamps move neither far.
+ * Its offer is a median and its share of a round a count, so a few wrong timestamps move neither far.
  */
-public class Lane {
+public class PartitionBuffer {
 
     private static final int RECORD_OVERHEAD = 200;
     private static final int SAMPLES = 31;
@@ -24,7 +24,7 @@ public class Lane {
     long end;
     /** The records that Kafka has beyond those fetched, or -1 if that is not known. */
     long lag;
-    /** Whether the job has caught up here. Records whose keys recur then wait for no turn. */
+    /** Whether the job has caught up here. Records whose keys recur then wait for no round. */
     boolean live;
     long caughtUpAt;
     /** For how long it has been asked for records that it must have, and has given none. */
@@ -38,22 +38,23 @@ public class Lane {
     // any number of keys that do, so do those with the least hashes of their kind.
     private final int[] leastHashes = new int[16];
     private boolean keysRecur;
+    // The records that its offer covers, and those that may go in this round.
     private int offered;
-    private int due;
-    // Where the last two turns began, the older first, if the lane was catching up in them.
+    private int admitted;
+    // Where the last two rounds began, the older first, if it was catching up in them.
     private Long[] starts = new Long[2];
 
-    Lane(KafkaPartitionSplit split, boolean bounded) {
+    PartitionBuffer(KafkaPartitionSplit split, boolean bounded) {
         partition = split.getTopicPartition();
-        topicId = Bookmark.topicIdOf(split);
+        topicId = Split.topicIdOf(split);
         next = split.getStartingOffset();
-        end = bounded ? Bookmark.endOf(split) : KafkaPartitionSplit.NO_STOPPING_OFFSET;
+        end = bounded ? Split.endOf(split) : KafkaPartitionSplit.NO_STOPPING_OFFSET;
     }
 
     void forgetFetched() {
         records.clear();
         bytes = silentMs = 0L;
-        offered = due = 0;
+        offered = admitted = 0;
         lag = -1;
         starts = new Long[2];
     }
@@ -82,7 +83,7 @@ public class Lane {
         return bytes >= room;
     }
 
-    /** A time up to which all is fetched. The lane must hold records, unless it is complete. */
+    /** A time up to which all is fetched. It must hold records, unless it is complete. */
     long offer(boolean complete) {
         offered = records.size();
         if (complete) {
@@ -97,28 +98,28 @@ public class Lane {
         return times[SAMPLES / 2];
     }
 
-    /** The offset for the group. It leaves out records whose new streams wait for the turn's end. */
+    /** The offset for the group. It leaves out records whose new streams wait for the round's end. */
     long handled() {
         return starts[0] != null ? starts[0].longValue() : starts[1] != null ? starts[1].longValue() : next;
     }
 
-    void admit(long horizon) {
+    void admit(long cutoff) {
         starts = new Long[] {starts[1], live ? null : Long.valueOf(next)};
         Iterator waiting = records.iterator();
         for (; offered > 0; offered--) {
-            due += ((ConsumerRecord) waiting.next()).timestamp() <= horizon ? 1 : 0;
+            admitted += ((ConsumerRecord) waiting.next()).timestamp() <= cutoff ? 1 : 0;
         }
     }
 
     /** The next record, if it may go now. */
     ConsumerRecord take() {
         ConsumerRecord record = (ConsumerRecord) records.peek();
-        if (record == null || (due == 0 && !(live && keysRecur && record.serializedKeySize() > 0))) {
+        if (record == null || (admitted == 0 && !(live && keysRecur && record.serializedKeySize() > 0))) {
             return null;
         }
         records.remove();
         bytes -= sizeOf(record);
-        due = Math.max(due - 1, 0);
+        admitted = Math.max(admitted - 1, 0);
         offered = Math.max(offered - 1, 0);
         next = record.offset() + 1;
         return record;

@@ -1,3 +1,5 @@
+package segstream.operators.buffer;
+
 import java.io.ByteArrayOutputStream;
 import java.util.*;
 import org.apache.flink.api.common.state.*;
@@ -7,25 +9,25 @@ import org.apache.flink.streaming.api.operators.AbstractStreamOperator;
 import org.apache.flink.types.Row;
 
 /**
- * The gate's managed state: each stream's held items, and the tail of its journal.
+ * The buffer's managed state: each stream's held items, and the tail of its journal.
  *
  * New items stay on the heap until the next checkpoint, since a write costs as much for one as for
  * several, and many leave before then.
  */
-final class Depot {
+final class BufferState {
 
     static final byte[] NO_TAIL = new byte[0];
 
     private static final long MOST_UNSAVED_BYTES = 16 << 20;
 
-    private final AbstractStreamOperator gate;
+    private final AbstractStreamOperator operator;
     private final ListState held;
     private final ListState tail;
     private final List unsaved = new ArrayList();
     private long unsavedBytes;
 
-    Depot(AbstractStreamOperator gate, KeyedStateStore store) {
-        this.gate = gate;
+    BufferState(AbstractStreamOperator operator, KeyedStateStore store) {
+        this.operator = operator;
         // Savepoints hold these names and types. Every known stream has a tail, if only an empty one.
         held = store.getListState(
                 new ListStateDescriptor("held", BytePrimitiveArraySerializer.INSTANCE));
@@ -33,32 +35,32 @@ final class Depot {
                 new ListStateDescriptor("tail", BytePrimitiveArraySerializer.INSTANCE));
     }
 
-    /** A slot for each stream in the restored state. */
+    /** Each stream in the restored state. */
     List restore(long now) throws Exception {
-        java.util.stream.Stream keys = gate.getKeyedStateBackend().getKeys("tail", VoidNamespace.INSTANCE);
+        java.util.stream.Stream keys = operator.getKeyedStateBackend().getKeys("tail", VoidNamespace.INSTANCE);
         Object[] rows = keys.toArray();
         keys.close();
-        List slots = new ArrayList();
+        List streams = new ArrayList();
         for (Object row : rows) {
-            Slot slot = new Slot((String) ((Row) row).getField(0), now);
-            slot.restored = true;
-            slot.hasTail = true;
-            select(slot);
+            BufferedStream stream = new BufferedStream((String) ((Row) row).getField(0), now);
+            stream.restored = true;
+            stream.hasTail = true;
+            select(stream);
             for (Object item : (Iterable) held.get()) {
-                slot.take((byte[]) item, now);
-                slot.hasSaved = true;
+                stream.take((byte[]) item, now);
+                stream.hasSaved = true;
             }
-            slots.add(slot);
+            streams.add(stream);
         }
-        return slots;
+        return streams;
     }
 
-    void hold(Slot slot, byte[] item) throws Exception {
-        if (slot.unsaved == null) {
-            slot.unsaved = new ArrayList();
-            unsaved.add(slot);
+    void hold(BufferedStream stream, byte[] item) throws Exception {
+        if (stream.unsaved == null) {
+            stream.unsaved = new ArrayList();
+            unsaved.add(stream);
         }
-        slot.unsaved.add(item);
+        stream.unsaved.add(item);
         unsavedBytes += item.length;
         if (unsavedBytes > MOST_UNSAVED_BYTES) {
             save();
@@ -66,19 +68,19 @@ final class Depot {
     }
 
     /** Take out all the stream's items, in order. */
-    List release(Slot slot) throws Exception {
+    List release(BufferedStream stream) throws Exception {
         List items = new ArrayList();
-        if (slot.hasSaved) {
-            select(slot);
+        if (stream.hasSaved) {
+            select(stream);
             for (Object item : (Iterable) held.get()) {
                 items.add(item);
             }
             held.clear();
-            slot.hasSaved = false;
+            stream.hasSaved = false;
         }
-        if (slot.unsaved != null) {
-            items.addAll(slot.unsaved);
-            slot.unsaved.clear();
+        if (stream.unsaved != null) {
+            items.addAll(stream.unsaved);
+            stream.unsaved.clear();
         }
         return items;
     }
@@ -86,20 +88,20 @@ final class Depot {
     /** A snapshot is whole only after this. */
     void save() throws Exception {
         for (Object each : unsaved) {
-            Slot slot = (Slot) each;
-            if (!slot.unsaved.isEmpty()) {
-                select(slot);
-                held.addAll(slot.unsaved);
-                slot.hasSaved = true;
+            BufferedStream stream = (BufferedStream) each;
+            if (!stream.unsaved.isEmpty()) {
+                select(stream);
+                held.addAll(stream.unsaved);
+                stream.hasSaved = true;
             }
-            slot.unsaved = null;
+            stream.unsaved = null;
         }
         unsaved.clear();
         unsavedBytes = 0;
     }
 
-    byte[] tailOf(Slot slot) throws Exception {
-        select(slot);
+    byte[] tailOf(BufferedStream stream) throws Exception {
+        select(stream);
         ByteArrayOutputStream whole = new ByteArrayOutputStream();
         for (Object piece : (Iterable) tail.get()) {
             whole.write((byte[]) piece);
@@ -108,31 +110,31 @@ final class Depot {
     }
 
     /** Add a piece to the tail or, without `keep`, put it in the tail's place. */
-    void extendTail(Slot slot, boolean keep, byte[] piece) throws Exception {
-        if (!keep && slot.hasTail) {
-            select(slot);
+    void extendTail(BufferedStream stream, boolean keep, byte[] piece) throws Exception {
+        if (!keep && stream.hasTail) {
+            select(stream);
             tail.update(Collections.singletonList(piece));
-            slot.hasTail = piece.length > 0;
+            stream.hasTail = piece.length > 0;
         } else if (piece.length > 0) {
-            select(slot);
+            select(stream);
             tail.add(piece);
-            slot.hasTail = true;
+            stream.hasTail = true;
         }
     }
 
-    void admit(Slot slot) throws Exception {
-        select(slot);
+    void admit(BufferedStream stream) throws Exception {
+        select(stream);
         tail.add(NO_TAIL);
     }
 
     /** The stream must hold no items. */
-    void forget(Slot slot) {
-        select(slot);
+    void forget(BufferedStream stream) {
+        select(stream);
         tail.clear();
     }
 
     /** PyFlink wraps each key in a row, and savepoints depend on that. */
-    private void select(Slot slot) {
-        gate.setCurrentKey(Row.of(new Object[] {slot.name}));
+    private void select(BufferedStream stream) {
+        operator.setCurrentKey(Row.of(stream.name));
     }
 }

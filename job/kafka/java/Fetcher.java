@@ -12,17 +12,17 @@ import org.apache.kafka.common.errors.TimeoutException;
 import org.slf4j.*;
 
 /** A subtask's partitions, and the Kafka consumer that fills them. All runs in the task's thread. */
-public class Lanes implements OffsetCommitCallback, Gauge {
+public class Fetcher implements OffsetCommitCallback, Gauge {
 
-    private static final Logger LOG = LoggerFactory.getLogger(Lanes.class);
+    private static final Logger LOG = LoggerFactory.getLogger(Fetcher.class);
     private static final Duration CLOSING = Duration.ofSeconds(5);
-    // The bytes that all lanes share, and the bounds for one.
+    // The bytes that all buffers share, and the bounds for one.
     private static final long ROOM = 32 << 20;
     private static final long LEAST_ROOM = 32 << 10;
     private static final long MOST_ROOM = 1536 << 10;
 
     /** Those that are read. The others keep their offsets, in case their topics come back. */
-    Lane[] active = new Lane[0];
+    PartitionBuffer[] active = new PartitionBuffer[0];
     final boolean bounded;
 
     private final Map all = new LinkedHashMap();
@@ -33,7 +33,7 @@ public class Lanes implements OffsetCommitCallback, Gauge {
     private Map unconfirmed;
     private volatile long pending;
 
-    Lanes(Properties given, SourceReaderContext context, boolean bounded) {
+    Fetcher(Properties given, SourceReaderContext context, boolean bounded) {
         this.bounded = bounded;
         properties.putAll(given);
         properties.put("client.id", given.get("client.id.prefix") + "-" + context.getIndexOfSubtask());
@@ -42,9 +42,9 @@ public class Lanes implements OffsetCommitCallback, Gauge {
     }
 
     void add(KafkaPartitionSplit split) {
-        // Flink's enumerator deals a partition twice when two of its searches overlap.
+        // Flink's enumerator assigns a partition twice when two of its searches overlap.
         if (!all.containsKey(split.getTopicPartition())) {
-            all.put(split.getTopicPartition(), new Lane(split, bounded));
+            all.put(split.getTopicPartition(), new PartitionBuffer(split, bounded));
             metrics.registerTopicPartition(split.getTopicPartition());
         }
     }
@@ -55,24 +55,24 @@ public class Lanes implements OffsetCommitCallback, Gauge {
         List wanted = new ArrayList();
         boolean moved = false;
         for (Object each : all.values()) {
-            Lane lane = (Lane) each;
-            String id = (String) topicIds.get(lane.partition);
+            PartitionBuffer buffer = (PartitionBuffer) each;
+            String id = (String) topicIds.get(buffer.partition);
             if (id == null) {
                 continue;
             }
-            if (!id.isEmpty() && !lane.topicId.isEmpty() && !id.equals(lane.topicId)) {
-                LOG.warn("{} is on other brokers, or was made anew. Its offset is dropped.", lane.partition);
+            if (!id.isEmpty() && !buffer.topicId.isEmpty() && !id.equals(buffer.topicId)) {
+                LOG.warn("{} is on other brokers, or was made anew. Its offset is dropped.", buffer.partition);
                 // After a move, the group has mirrored offsets or none. Here it has the old topic's.
-                lane.next = before.contains(lane)
+                buffer.next = before.contains(buffer)
                         ? KafkaPartitionSplit.EARLIEST_OFFSET : KafkaPartitionSplit.COMMITTED_OFFSET;
-                lane.end = KafkaPartitionSplit.NO_STOPPING_OFFSET;
+                buffer.end = KafkaPartitionSplit.NO_STOPPING_OFFSET;
                 moved = true;
             }
-            lane.topicId = id;
-            wanted.add(lane);
+            buffer.topicId = id;
+            wanted.add(buffer);
         }
         if (moved || !wanted.equals(before)) {
-            active = (Lane[]) wanted.toArray(new Lane[0]);
+            active = (PartitionBuffer[]) wanted.toArray(new PartitionBuffer[0]);
             assign();
         }
     }
@@ -88,92 +88,92 @@ public class Lanes implements OffsetCommitCallback, Gauge {
             metrics.registerNumBytesIn(consumer);
         }
         List partitions = new ArrayList();
-        for (Lane lane : active) {
-            partitions.add(lane.partition);
+        for (PartitionBuffer buffer : active) {
+            partitions.add(buffer.partition);
         }
         consumer.unsubscribe();
         consumer.assign(partitions);
         Map ends = bounded ? consumer.endOffsets(partitions) : null;
-        for (Lane lane : active) {
-            lane.forgetFetched();
-            lane.room = room;
-            if (bounded && lane.end < 0) {
-                lane.end = ((Long) ends.get(lane.partition)).longValue();
+        for (PartitionBuffer buffer : active) {
+            buffer.forgetFetched();
+            buffer.room = room;
+            if (bounded && buffer.end < 0) {
+                buffer.end = ((Long) ends.get(buffer.partition)).longValue();
             }
-            if (lane.next >= 0) {
-                consumer.seek(lane.partition, lane.next);
-            } else if (lane.next == KafkaPartitionSplit.EARLIEST_OFFSET) {
-                consumer.seekToBeginning(Collections.singleton(lane.partition));
-            } else if (lane.next == KafkaPartitionSplit.LATEST_OFFSET) {
-                consumer.seekToEnd(Collections.singleton(lane.partition));
+            if (buffer.next >= 0) {
+                consumer.seek(buffer.partition, buffer.next);
+            } else if (buffer.next == KafkaPartitionSplit.EARLIEST_OFFSET) {
+                consumer.seekToBeginning(Collections.singleton(buffer.partition));
+            } else if (buffer.next == KafkaPartitionSplit.LATEST_OFFSET) {
+                consumer.seekToEnd(Collections.singleton(buffer.partition));
             }
         }
     }
 
-    /** Fetch into the lanes that have room, and learn how far each is from its end. */
+    /** Fetch into the buffers that have room, and learn how far each is from its end. */
     void fill(long waitMs) {
         if (active.length == 0) {
             return;
         }
         List paused = new ArrayList();
         List resumed = new ArrayList();
-        for (Lane lane : active) {
-            (lane.full() || (bounded && lane.lag == 0) ? paused : resumed).add(lane.partition);
+        for (PartitionBuffer buffer : active) {
+            (buffer.full() || (bounded && buffer.lag == 0) ? paused : resumed).add(buffer.partition);
         }
         consumer.pause(paused);
         consumer.resume(resumed);
         ConsumerRecords fetched = consumer.poll(Duration.ofMillis(waitMs));
         for (Object partition : fetched.partitions()) {
-            ((Lane) all.get(partition)).add(fetched.records((TopicPartition) partition));
+            ((PartitionBuffer) all.get(partition)).add(fetched.records((TopicPartition) partition));
         }
         long unsent = 0;
-        for (Lane lane : active) {
-            locate(lane);
-            unsent += Math.max(lane.lag, 0L) + lane.size();
+        for (PartitionBuffer buffer : active) {
+            locate(buffer);
+            unsent += Math.max(buffer.lag, 0L) + buffer.size();
         }
         pending = unsent;
         metrics.updateNumBytesInCounter();
     }
 
-    private void locate(Lane lane) {
-        OptionalLong lag = consumer.currentLag(lane.partition);
+    private void locate(PartitionBuffer buffer) {
+        OptionalLong lag = consumer.currentLag(buffer.partition);
         if (!lag.isPresent()) {
             return;
         }
         long position;
         try {
-            position = consumer.position(lane.partition, Duration.ZERO);
+            position = consumer.position(buffer.partition, Duration.ZERO);
         } catch (TimeoutException leaderIsChanging) {
             return;
         }
         if (lag.getAsLong() < 0) {
             return; // The offset is past the end, and the consumer is about to reset it.
         }
-        lane.lag = bounded ? Math.max(lane.end - position, 0L) : lag.getAsLong();
-        if (lane.size() == 0) {
+        buffer.lag = bounded ? Math.max(buffer.end - position, 0L) : lag.getAsLong();
+        if (buffer.size() == 0) {
             // Transactions' markers take up offsets too.
-            lane.next = bounded ? Math.max(lane.next, Math.min(position, lane.end)) : position;
+            buffer.next = bounded ? Math.max(buffer.next, Math.min(position, buffer.end)) : position;
         }
-        metrics.recordCurrentOffset(lane.partition, lane.next - 1);
+        metrics.recordCurrentOffset(buffer.partition, buffer.next - 1);
     }
 
     List snapshot(long checkpoint, boolean ended) {
         Map offsets = new HashMap();
-        for (Lane lane : active) {
-            long offset = ended ? lane.next : lane.handled();
+        for (PartitionBuffer buffer : active) {
+            long offset = ended ? buffer.next : buffer.handled();
             if (offset >= 0) {
-                offsets.put(lane.partition, new OffsetAndMetadata(offset));
+                offsets.put(buffer.partition, new OffsetAndMetadata(offset));
             }
         }
         if (!offsets.isEmpty() && !"false".equals(properties.get("commit.offsets.on.checkpoint"))) {
             toCommit.put(Long.valueOf(checkpoint), offsets);
         }
-        List bookmarks = new ArrayList();
+        List splits = new ArrayList();
         for (Object each : all.values()) {
-            Lane lane = (Lane) each;
-            bookmarks.add(new Bookmark(lane.partition, lane.next, lane.end, lane.topicId));
+            PartitionBuffer buffer = (PartitionBuffer) each;
+            splits.add(new Split(buffer.partition, buffer.next, buffer.end, buffer.topicId));
         }
-        return bookmarks;
+        return splits;
     }
 
     void commit(long checkpoint) {
