@@ -1,60 +1,42 @@
 """When the buffer must flush a stream."""
 
-import json
 import random
 
 import pytest
 
 from segstream.operators.buffer.conditions import MOST_HELD, UNCACHED_SLACK
 from segstream.operators.buffer.wire import QUIET, READY, REFUSED, FlushCondition
-from segstream.operators.formats.decoder import Decoder
 from segstream.operators.messages import DeadLetter, Event
-from segstream.operators.records import Record
-from segstream.operators.settings import Fields
 from segstream.operators.state.waiting import WAIT_MS
-from segstream.operators.streams.timeline import UNKNOWN
+
+from .chain import Chain, batch_of
 
 SECOND = 1000
 
 
-def batch_of(message, round_ms=None, key=b"pump"):
-    record = Record(json.dumps(message).encode(), key, 1, "topic", 0, 0)
-    ((_, batch),), _ = Decoder(Fields()).decode([record])
-    batch.round_ms = round_ms
-    return batch
+def play(subtask, messages, *, key=b"pump", restarts=(), **settings):
+    """One message a second, through the real buffer. Returns the task and each output's second."""
+    chain, times = Chain(subtask, **settings), []
+    for second, message in enumerate([*messages, *[None] * 10], 1):
+        chain.watermark(second * SECOND).wait(SECOND)
+        if second in restarts:
+            chain.restart(**restarts[second])
+        if message:
+            chain.send(message, round_ms=second * SECOND, key=key)
+        times += [second] * (len(chain.task.output) - len(times))
+    return chain, times
 
 
-def play(task, messages, *, hold, key=b"pump", restarts=()):
-    """One message a second. Returns the second of each output, and the number of flushes."""
-    condition, held, ripe, times, flushes = FlushCondition(), [], 0, [], 0
+def play_unheld(subtask, messages, *, key=b"pump", **settings):
+    """The same with no buffer: each message reaches Python at once."""
+    task, times = subtask(**settings), []
     for second, message in enumerate([*messages, *[None] * 10], 1):
         task.advance(second * SECOND).wait(SECOND)
-        if second in restarts:
-            task.restart(**restarts[second])
-            condition, ripe = FlushCondition(), second
         if message:
-            held.append(batch := batch_of(message, second * SECOND, key))
-            earliest, latest, _, _ = batch.extent(UNKNOWN)
-            odd = UNKNOWN not in (condition.newest, latest) and (
-                earliest - condition.newest < condition.least_step
-                or latest - condition.newest > condition.most_step
-            )
-            condition = condition._replace(newest=latest)
-            enough = sum(each.extent(0)[3] for each in held) >= condition.most
-            if not ripe and (enough or odd or latest >= condition.horizon or batch.end):
-                ripe = second + (condition.delay_ms and condition.delay_ms // SECOND + 1)
-        if ripe == second:
-            reply = task.flush("pump", held, READY)
-            condition, held, ripe, flushes = (
-                reply.condition if hold else FlushCondition(),
-                [],
-                0,
-                flushes + 1,
-            )
-            if not hold:
-                task.flush("pump", [], QUIET)
+            task.flush("pump", [batch_of(message, second * SECOND, key)], READY)
+            task.flush("pump", [], QUIET)
         times += [second] * (len(task.output) - len(times))
-    return times, flushes
+    return task, times
 
 
 def shuffled(messages):
@@ -85,32 +67,34 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_holding_spares_most_flushes_and_delays_nothing(subtask, signal, readings, case):
     settings, change, share = CASES[case]
     messages = change(readings(signal[:2000]))
-    prompt, lazy = subtask(**settings), subtask(**settings)
+    prompt, soonest = play_unheld(subtask, messages, **settings)
 
-    times, flushes = play(lazy, messages, hold=True)
+    chain, times = play(subtask, messages, **settings)
 
-    assert times == play(prompt, messages, hold=False)[0]
-    assert (lazy.output, lazy.guesses) == (prompt.output, prompt.guesses)
-    assert lazy.sent(Event)
-    assert flushes <= share * len(messages)
+    assert times == soonest
+    assert (chain.task.output, chain.task.guesses) == (prompt.output, prompt.guesses)
+    assert chain.task.sent(Event)
+    assert len(chain.flushes) <= share * len(messages)
 
 
+@pytest.mark.slow
 def test_a_stream_with_no_key_is_held_too_and_waits_no_longer(subtask, signal, readings):
     messages = shuffled(readings(signal[:2000]))
-    prompt, lazy = subtask(), subtask()
+    prompt, unheld = play_unheld(subtask, messages, key=None)
 
-    times, flushes = play(lazy, messages, hold=True, key=None)
+    chain, times = play(subtask, messages, key=None)
 
-    unheld, _ = play(prompt, messages, hold=False, key=None)
-    assert lazy.output == prompt.output == lazy.sent(Event) != []
+    assert chain.task.output == prompt.output == prompt.sent(Event) != []
     assert all(time <= other for time, other in zip(times, unheld, strict=True))
-    assert flushes <= len(messages) / 10
+    assert len(chain.flushes) <= len(messages) / 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", [b"pump", None])
 @pytest.mark.parametrize("settings", [{}, {"lateness_ms": 30, "expire_after_ms": 100 * SECOND}])
 def test_restores_amid_conditions_and_tails_change_nothing(
@@ -119,9 +103,9 @@ def test_restores_amid_conditions_and_tails_change_nothing(
     chance, messages = random.Random(1), readings(signal)
     seconds = chance.sample(range(1, len(messages)), 25)
     restarts = {second: {"cache_mb": chance.choice([0, 100]), **settings} for second in seconds}
-    task = subtask(**settings)
+    ended = [*messages, {"stream": "pump", "end": True}]
 
-    play(task, [*messages, {"stream": "pump", "end": True}], hold=True, key=key, restarts=restarts)
+    task = play(subtask, ended, key=key, restarts=restarts, **settings)[0].task
 
     whole = subtask().send(messages).end()
     assert task.output == whole.output != []
@@ -132,17 +116,17 @@ def test_restores_amid_conditions_and_tails_change_nothing(
 
 def test_only_a_stream_outside_the_cache_waits_past_its_stride(subtask, signal, readings):
     block = {"stream": "pump", "timestamp": 1, "interval_ms": 1, "values": signal[:1000].tolist()}
-    due = -1000 % MOST_HELD
+    needed = -1000 % MOST_HELD
     for cache_mb, slack in ((100, 0), (0, UNCACHED_SLACK)):
         condition = subtask(cache_mb=cache_mb).flush("pump", [batch_of(block)], READY).condition
-        assert (condition.due, condition.most) == (due, due + slack)
+        assert (condition.needed, condition.most) == (needed, needed + slack)
 
 
-def test_timers_rest_under_a_binding_condition_and_count_from_the_last_reading(subtask, readings):
+def test_timers_pause_under_a_condition_and_count_from_the_last_reading(subtask, readings):
     task = subtask(expire_after_ms=10 * SECOND)
     first, second = (batch_of(message) for message in readings([1.0, 2.0]))
     assert task.flush("pump", [first], QUIET).condition == FlushCondition()
-    assert task.flush("pump", [], READY).condition.patience_ms == 10 * SECOND
+    assert task.flush("pump", [], READY).condition.max_silence_ms == 10 * SECOND
     task.wait(100 * SECOND)
     assert set(task.snapshots.lists) == {"pump"}
 
@@ -153,11 +137,11 @@ def test_timers_rest_under_a_binding_condition_and_count_from_the_last_reading(s
     assert (task.stored_bytes(), task.replies["pump"].waiting) == (0, -1)
 
 
-def test_a_timer_waits_for_the_tail_that_the_roll_call_brings(subtask, readings):
+def test_a_timer_waits_for_the_tail_that_the_first_flush_after_a_restore_brings(subtask, readings):
     task = subtask()
-    for turn, message in enumerate(readings([1.0, 2.0, 3.0]), 1):
-        task.flush("pump", [batch_of(message, turn * 2 * WAIT_MS, None)], QUIET)
-        task.advance(turn * 2 * WAIT_MS + (turn < 3) * 2 * WAIT_MS)
+    for number, message in enumerate(readings([1.0, 2.0, 3.0]), 1):
+        task.flush("pump", [batch_of(message, number * 2 * WAIT_MS, None)], QUIET)
+        task.advance(number * 2 * WAIT_MS + (number < 3) * 2 * WAIT_MS)
     assert task.tails["pump"]
 
     task.restart()
@@ -187,7 +171,7 @@ def test_restored_readings_do_not_make_an_outage_count_as_silence(subtask, readi
     assert task.stored_bytes() == 0
 
 
-def test_the_roll_call_flushes_a_stream_whose_lateness_is_gone(subtask, readings):
+def test_a_restore_releases_a_stream_whose_lateness_is_gone(subtask, readings):
     task = subtask(lateness_ms=1000)
     assert task.flush("pump", [batch_of(readings([1.0])[0])], READY).waiting == 1
 
