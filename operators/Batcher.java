@@ -140,11 +140,10 @@ public class Batcher extends AbstractStreamOperator
     }
 
     private void send(boolean last) {
-        buffer.put(0, (byte) 0x94).put(1, (byte) (last ? 0xc3 : 0xc2));
-        buffer.put(2, (byte) (behind ? 0xc3 : 0xc2));
-        buffer.put(3, (byte) 0xd3).putLong(4, newest.getTimestamp());
-        buffer.put(12, (byte) 0xdd).putInt(13, count);
         byte[] bytes = Arrays.copyOf(buffer.array(), buffer.position());
+        ByteBuffer header = ByteBuffer.wrap(bytes).put((byte) 0x94);
+        header.put((byte) (last ? 0xc3 : 0xc2)).put((byte) (behind ? 0xc3 : 0xc2));
+        header.put((byte) 0xd3).putLong(newest.getTimestamp()).put((byte) 0xdd).putInt(count);
         periodBytes += buffer.position();
         buffer.position(HEADER);
         count = 0;

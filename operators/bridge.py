@@ -1,11 +1,17 @@
-"""All that segstream needs of the Java objects behind PyFlink's, which are private.
+"""All that segstream needs of the JVM: its own Java, and the private objects behind PyFlink's.
 
-No other file names them, so a Flink upgrade that changes them touches this one alone.
+No other file names those, so a Flink upgrade that changes them touches this one alone. The Java is
+compiled at submission by Flink's own Janino, which knows no lambdas and ignores generics.
 """
 
 from __future__ import annotations
 
+import atexit
+import shutil
+import tempfile
 from collections.abc import Mapping, Sequence
+from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +24,8 @@ from pyflink.util.java_utils import (
     get_j_env_configuration,
     to_jarray,
 )
+
+from .buffer import wire
 
 
 class ChainedStream(DataStream):  # type: ignore[misc]
@@ -55,29 +63,17 @@ def parallelism_of(stream: DataStream) -> int:
 
 
 def add_java_operator(
-    stream: DataStream,
-    name: str,
-    output: TypeInformation,
-    jar: Path,
-    java_class: str,
-    *arguments: int,
+    stream: DataStream, name: str, output: TypeInformation, java_class: str, *arguments: int
 ) -> DataStream:
-    """Follow the stream with an operator from the operators' jar, which then goes with the job.
-
-    Unless the stream is keyed, the operator has the stream's parallelism.
-    """
-    upstream = stream._j_data_stream
-    load_jars([jar])
-    factory = new_java(
-        "segstream.operators.OperatorFactory",
-        new_java(f"segstream.operators.{java_class}", *arguments),
-        get_j_env_configuration(upstream.getExecutionEnvironment()),
-        jar.as_uri(),
-    )
-    added = DataStream(upstream.transform(name, output.get_java_type_info(), factory))
-    return (
-        added if isinstance(stream, KeyedStream) else added.set_parallelism(parallelism_of(stream))
-    )
+    """Follow the stream with an operator of ours, with its parallelism unless it is keyed."""
+    upstream, jar = stream._j_data_stream, load_operators()
+    operator = new_java(f"segstream.operators.{java_class}", *arguments)
+    options = get_j_env_configuration(upstream.getExecutionEnvironment())
+    factory = new_java("segstream.operators.OperatorFactory", operator, options, jar)
+    added = upstream.transform(name, output.get_java_type_info(), factory)
+    if not isinstance(stream, KeyedStream):
+        added.setParallelism(upstream.getParallelism())
+    return DataStream(added)
 
 
 def keyed_by_first(rows: DataStream, *, in_place: bool = False) -> KeyedStream:
@@ -130,19 +126,47 @@ def jar_of(java_class: str) -> Path:
     )
 
 
-def load_jars(jars: Sequence[Path]) -> None:
-    """Let the JVM that builds the job load them."""
-    add_jars_to_context_class_loader([jar.absolute().as_uri() for jar in jars])
-
-
 def add_jars(env: StreamExecutionEnvironment, jars: Sequence[Path]) -> None:
-    """Load them, and ship them with the job."""
-    if jars:
-        env.add_jars(*(jar.absolute().as_uri() for jar in jars))
+    """Ship them with the job, and let the JVM that builds it load them too."""
+    for jar in jars:
+        env.add_jars(jar.absolute().as_uri())
+
+
+def sources_in(package: str) -> dict[str, str]:
+    """The text of each of its .java files, by name."""
+    files = resources.files(package).iterdir()
+    return {file.name: file.read_text("utf-8") for file in files if file.name.endswith(".java")}
+
+
+def operator_sources() -> dict[str, str]:
+    """All the Java below this folder, and the constants that it takes from ``wire``."""
+    return sources_in(__package__) | sources_in(wire.__package__) | {"Wire.java": wire.as_java()}
+
+
+def load_operators() -> str:
+    """Let the JVM that builds the job load our operators. Returns their jar's URL."""
+    add_jars_to_context_class_loader([url := _operators_jar().as_uri()])
+    return url
+
+
+@cache
+def _operators_jar() -> Path:
+    return build_jar("segstream-operators", operator_sources())
+
+
+def build_jar(name: str, sources: Mapping[str, str]) -> Path:
+    """A jar that is kept until exit. Each file is compiled as it is, so traces have its lines."""
+    folder = Path(tempfile.mkdtemp(prefix="segstream-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    for file, text in sources.items():
+        (folder / file).write_text(text, "utf-8")
+    compile_java(sorted(folder.glob("*.java")), folder / "classes")
+    archive = shutil.make_archive(str(folder / "classes"), "zip", folder / "classes")
+    return Path(archive).rename(folder / f"{name}.jar")
 
 
 def compile_java(sources: Sequence[Path], classes: Path) -> None:
-    """Compile with Janino, which is part of Flink, against all that the job can load."""
+    """Compile against all that the job can load."""
     jvm = get_gateway().jvm
     janino = jvm.org.codehaus.janino
     compiler = janino.Compiler()
@@ -162,8 +186,7 @@ def new_java(java_class: str, *arguments: object) -> Any:
         if not isinstance(argument, Mapping):
             return argument
         properties = jvm.java.util.Properties()
-        for name, value in argument.items():
-            properties.setProperty(name, value)
+        properties.putAll(dict(argument))
         return properties
 
     (constructor,) = _load(java_class).getConstructors()

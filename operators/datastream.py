@@ -10,7 +10,6 @@ from pyflink.datastream import DataStream
 
 from .bridge import ChainedStream, add_java_operator, keyed_by_first, parallelism_of, side_stream
 from .functions import DecodeFunction, SegmentFunction, side_tag
-from .jar import operators_jar
 from .settings import BATCH_DELAY_MS, CACHE_MB, MAX_STREAMS, Encoding, Fields, Rule, Rules
 
 _BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
@@ -72,9 +71,7 @@ def batch_records(records: DataStream, delay_ms: int, sparse_delay_ms: int = 0) 
     a Table window, it keeps the order, bounds a batch's size, and puts nothing in a savepoint.
     While few records come, they wait for ``sparse_delay_ms``, but never past a checkpoint.
     """
-    return add_java_operator(
-        records, "batch", _BYTES, operators_jar(), "Batcher", delay_ms, sparse_delay_ms
-    )
+    return add_java_operator(records, "batch", _BYTES, "Batcher", delay_ms, sparse_delay_ms)
 
 
 def decode_batches(
@@ -87,7 +84,7 @@ def decode_batches(
     # Another parallelism would spread a stream's batches over several subtasks, out of order.
     frames = batches.process(DecodeFunction(fields, encoding, in_rounds), _BYTES).name("decode")
     frames.set_parallelism(parallelism_of(batches))
-    return add_java_operator(frames, "deal", _ITEMS, operators_jar(), "buffer.FrameSplitter")
+    return add_java_operator(frames, "deal", _ITEMS, "buffer.FrameSplitter")
 
 
 def segment_batches(
@@ -100,8 +97,8 @@ def segment_batches(
     uid: str = "segstream",
 ) -> Segmented:
     """Key the batches by stream, hold them until they can give an event, and run the detector."""
-    jar, keyed = operators_jar(), keyed_by_first(batches)
-    flushes = add_java_operator(keyed, "gate", _ITEMS, jar, "buffer.StreamBuffer", max_streams)
+    keyed = keyed_by_first(batches)
+    flushes = add_java_operator(keyed, "gate", _ITEMS, "buffer.StreamBuffer", max_streams)
     flushes.uid(f"{uid}-gate")
     events = (
         keyed_by_first(flushes, in_place=True)
@@ -111,7 +108,7 @@ def segment_batches(
     )
     sides = "dead-letters", "profiles", "states", "replies"
     letters, scores, guesses, replies = (side_stream(events, side_tag(name)) for name in sides)
-    listener = add_java_operator(replies, "listen", Types.STRING(), jar, "buffer.ReplyListener")
+    listener = add_java_operator(replies, "listen", Types.STRING(), "buffer.ReplyListener")
     results = Segmented(ChainedStream(events, [flushes, listener]), letters, scores)
     results.states = guesses
     return results

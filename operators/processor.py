@@ -146,7 +146,9 @@ class Processor:
                 cached.stream, status, uncached=self._store.cache.is_uncached(name)
             )
             condition = (
-                condition if flush.kind == READY or not condition.max_silence_ms else FlushCondition()
+                condition
+                if flush.kind == READY or not condition.max_silence_ms
+                else FlushCondition()
             )
         if condition.max_silence_ms:
             self._paused.add(name)

@@ -7,8 +7,7 @@ import sys
 from pyflink.datastream import StreamExecutionEnvironment
 
 from ...core import SettingsError
-from ...operators.bridge import add_jars, jar_of, load_error, load_jars
-from ...operators.jar import build_jar, operators_jar
+from ...operators.bridge import add_jars, build_jar, jar_of, load_error, load_operators
 from ..settings.kafka import KafkaSettings
 from .clients import SHADE, named_classes
 from .jars import CLIENT, LIBRARIES, Jar, JarError
@@ -46,7 +45,7 @@ def complete_classpath(env: StreamExecutionEnvironment, kafka: KafkaSettings) ->
         print(f"segstream: zstd or OAuth would end the job, since {advice}", file=sys.stderr)
     add_jars(env, kafka.plugin_files())
     _check_plugins(kafka, shaded)
-    load_jars([operators_jar()])
+    load_operators()  # The sink uses their PrivateField.
     add_jars(env, [build_jar("segstream-kafka", kafka_sources(shaded=shaded))])
     return shaded
 

@@ -162,7 +162,8 @@ public class StreamBuffer extends AbstractStreamOperator
         }
         budget = FLUSHES_A_TICK;
         sendQueued(!chained);
-        processingTimeService.registerTimer(processingTimeService.getCurrentProcessingTime() + TICK_MS, this);
+        long next = processingTimeService.getCurrentProcessingTime() + TICK_MS;
+        processingTimeService.registerTimer(next, this);
     }
 
     /** The events of a flush that misses this checkpoint would show only at the next one. */

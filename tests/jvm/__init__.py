@@ -33,10 +33,10 @@ HARNESS = (
 def jvm():
     """py4j's view of the JVM, which starts at the first call and ends with this process."""
     from pyflink.java_gateway import get_gateway
+    from pyflink.util.java_utils import add_jars_to_context_class_loader as load
 
     from segstream.job.kafka.java import kafka_sources
-    from segstream.operators.bridge import load_jars
-    from segstream.operators.jar import build_jar, operators_jar
+    from segstream.operators.bridge import build_jar, load_operators
 
     logs = tempfile.mkdtemp(prefix="segstream-")
     atexit.register(shutil.rmtree, logs, ignore_errors=True)
@@ -44,9 +44,10 @@ def jvm():
     options = {"HADOOP_CLASSPATH": os.pathsep.join(str(jar.fetch()) for jar in HARNESS)}
     with patch.dict(os.environ, options, FLINK_LOG_DIR=logs, JVM_ARGS=" ".join(QUICK_START)):
         gateway = get_gateway()
-    load_jars([operators_jar(), *job_jars(plain=True)])
+    load_operators()
+    load([jar.as_uri() for jar in job_jars(plain=True)])
     own = {file.name: file.read_text() for file in Path(__file__).parent.glob("*.java")}
-    load_jars([build_jar("tests", kafka_sources(shaded=False) | own)])
+    load([build_jar("tests", kafka_sources(shaded=False) | own).as_uri()])
     return gateway.jvm
 
 
@@ -58,18 +59,29 @@ def array(values, kind=None):
 
 def new(name, *arguments):
     """An object of a class that need not be public."""
-    loader = jvm().Thread.currentThread().getContextClassLoader()
-    (constructor,) = loader.loadClass(name).getDeclaredConstructors()
+    (constructor,) = _load(name).getDeclaredConstructors()
     constructor.setAccessible(True)
     return Opened(constructor.newInstance(array(arguments)))
 
 
+def _load(name):
+    return jvm().Thread.currentThread().getContextClassLoader().loadClass(name)
+
+
+@cache
+def _members_of(name):
+    java_class = _load(name)
+    parent = java_class.getSuperclass().getName()
+    inherited = _members_of(parent) if parent.startswith("segstream.") else {}
+    own = [*java_class.getDeclaredFields(), *java_class.getDeclaredMethods()]
+    return inherited | {each.getName(): each for each in own}
+
+
 class Opened:
-    """A Java object, with the fields and methods that its class declares, however private."""
+    """A Java object, with the fields and methods of its class, however private."""
 
     def __init__(self, java):
-        members = [*java.getClass().getDeclaredFields(), *java.getClass().getDeclaredMethods()]
-        vars(self).update(java=java, members={each.getName(): each for each in members})
+        vars(self).update(java=java, members=_members_of(java.getClass().getName()))
 
     def __getattr__(self, name):
         member = self.members[name]

@@ -1,9 +1,15 @@
 """The operators in a user's own job."""
 
+import os
 import subprocess
 import sys
+import zipfile
 
-PROGRAM = """
+import pytest
+
+pytestmark = pytest.mark.slow
+
+PLACED = """
 from pyflink.common import Types
 from pyflink.datastream import StreamExecutionEnvironment
 from segstream.operators.datastream import segment_streams
@@ -14,9 +20,37 @@ events.set_parallelism(3).set_max_parallelism(99).slot_sharing_group("own")
 for vertex in env._generate_stream_graph(False).getJobGraph().getVerticesAsArray():
     print(vertex.getName(), vertex.getParallelism(), vertex.getMaxParallelism(), sep=";")
 """
+IN_A_TABLE = """
+import sys
+from pyflink.common import Configuration, Types
+from pyflink.datastream import StreamExecutionEnvironment
+from pyflink.table import StreamTableEnvironment
+from segstream.operators.datastream import batch_records
+
+options = Configuration()
+for role in ("jobmanager.bind-host", "taskmanager.bind-host", "rest.bind-address"):
+    options.set_string(role, "127.0.0.1")
+env = StreamExecutionEnvironment.get_execution_environment(options).set_parallelism(1)
+tables = StreamTableEnvironment.create(env)
+tables.get_config().set("pipeline.jars", sys.argv[1])
+batches = batch_records(env.from_collection(["a reading"], Types.STRING()), 10)
+print(list(tables.from_data_stream(batches).execute().collect()))
+"""
 
 
-def test_the_gate_follows_where_the_events_operator_is_placed():
-    run = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
+def output_of(program, folder, *arguments):
+    options = {"FLINK_LOG_DIR": str(folder), "JVM_ARGS": "-XX:TieredStopAtLevel=1"}
+    command = [sys.executable, "-c", program, *arguments]
+    run = subprocess.run(command, env=os.environ | options, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    return run.stdout
 
-    assert "gate -> segment -> listen;3;99" in run.stdout.splitlines(), run.stdout + run.stderr
+
+def test_the_buffer_follows_where_the_events_operator_is_placed(tmp_path):
+    assert "gate -> segment -> listen;3;99" in output_of(PLACED, tmp_path).splitlines()
+
+
+def test_the_operators_run_although_a_table_names_jars_of_its_own(tmp_path):
+    zipfile.ZipFile(jar := tmp_path / "connector.jar", "w").close()
+
+    assert "a reading" in output_of(IN_A_TABLE, tmp_path, jar.as_uri())

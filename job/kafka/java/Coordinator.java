@@ -3,6 +3,7 @@ package segstream.kafka;
 import java.util.*;
 import org.apache.flink.api.connector.source.*;
 import org.apache.flink.connector.kafka.source.enumerator.*;
+import org.apache.flink.connector.kafka.source.enumerator.initializer.*;
 import org.apache.flink.connector.kafka.source.split.KafkaPartitionSplit;
 
 /**
@@ -12,8 +13,9 @@ import org.apache.flink.connector.kafka.source.split.KafkaPartitionSplit;
  * earliest is the round's cutoff, and all send what they have up to there. A round thus holds a
  * bounded number of records, whether those span a millisecond or a month. Flink's own alignment
  * bounds the span instead, which no one value suits, and must guess which partitions are idle.
+ * Flink's enumerator only assigns the partitions. When reading ends is decided here.
  */
-public class Coordinator implements SplitEnumerator {
+public class Coordinator extends KafkaSourceEnumerator {
 
     // The clock follows the wall's, but takes many rounds to pass the time that readings wait.
     private static final long LONGEST_STEP_MS = 250;
@@ -38,16 +40,17 @@ public class Coordinator implements SplitEnumerator {
     }
 
     private final SplitEnumeratorContext context;
-    private final KafkaSourceEnumerator enumerator;
     private final PartitionDiscovery discovery;
     private final Map offers = new HashMap();
     private HashMap announced;
     private long clock = System.currentTimeMillis();
     private long roundStart = now();
 
-    Coordinator(SplitEnumeratorContext context, KafkaSourceEnumerator enumerator, PartitionDiscovery discovery) {
+    Coordinator(PartitionDiscovery discovery, OffsetsInitializer start, Properties properties,
+            SplitEnumeratorContext context, KafkaSourceEnumState state) {
+        super(discovery, start, new NoStoppingOffsetsInitializer(), properties, context,
+                Boundedness.CONTINUOUS_UNBOUNDED, state);
         this.context = context;
-        this.enumerator = enumerator;
         this.discovery = discovery;
     }
 
@@ -93,8 +96,12 @@ public class Coordinator implements SplitEnumerator {
 
     private boolean assigned(Map partitions) {
         Set left = new HashSet(partitions.keySet());
-        for (Object split : ((KafkaSourceEnumState) snapshotState(0L)).assignedSplits()) {
-            left.remove(((KafkaPartitionSplit) split).getTopicPartition());
+        try {
+            for (Object split : snapshotState(0L).assignedSplits()) {
+                left.remove(((KafkaPartitionSplit) split).getTopicPartition());
+            }
+        } catch (Exception error) {
+            throw new IllegalStateException(error);
         }
         return left.isEmpty();
     }
@@ -103,28 +110,6 @@ public class Coordinator implements SplitEnumerator {
         // It may have restarted, and then knows neither the round nor the partitions.
         announced = null;
         offers.remove(Integer.valueOf(subtask));
-        enumerator.addReader(subtask);
-    }
-
-    public void addSplitsBack(List splits, int subtask) {
-        enumerator.addSplitsBack(splits, subtask);
-    }
-
-    public Object snapshotState(long checkpoint) {
-        try {
-            return enumerator.snapshotState(checkpoint);
-        } catch (Exception error) {
-            throw new IllegalStateException(error);
-        }
-    }
-
-    public void handleSplitRequest(int subtask, String host) {}
-
-    public void start() {
-        enumerator.start();
-    }
-
-    public void close() {
-        enumerator.close();
+        super.addReader(subtask);
     }
 }

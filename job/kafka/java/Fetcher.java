@@ -77,6 +77,7 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
         }
     }
 
+    @SuppressWarnings("deprecation") // Stored splits may have LATEST_OFFSET.
     private void assign() {
         long room = Math.max(LEAST_ROOM, Math.min(ROOM / Math.max(active.length, 1), MOST_ROOM));
         if (consumer == null) {
@@ -206,6 +207,7 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
         return Long.valueOf(pending);
     }
 
+    @SuppressWarnings("deprecation") // Clients before Kafka 4.1 have no other timed close.
     void close() {
         if (consumer == null) {
             return;

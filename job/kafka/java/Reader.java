@@ -24,6 +24,10 @@ public class Reader implements SourceReader {
     private static final long QUIET_ROUND_MS = 200;
     private static final long LIVE_MS = 10000;
     private static final long STALL_MS = Coordinator.STALL_MS;
+    private static final String UNLOADABLE =
+            "segstream: a library that Kafka's client needs cannot be loaded. Put all the jars "
+            + "of `segstream bundle` where the connector is, let the TaskManagers run native "
+            + "code from their temporary folder, and resume from the last checkpoint";
 
     private final SourceReaderContext context;
     private final Fetcher fetcher;
@@ -106,7 +110,8 @@ public class Reader implements SourceReader {
                 buffer.caughtUpAt = now;
             }
             // A full buffer is not fetched for, so its lag may be out of date.
-            boolean complete = buffer.size() == 0 || (buffer.lag == 0 && (fetcher.bounded || !buffer.full()));
+            boolean complete = buffer.size() == 0
+                    || (buffer.lag == 0 && (fetcher.bounded || !buffer.full()));
             offer.cutoff = Math.min(offer.cutoff, buffer.offer(complete));
             offer.behind |= !complete || !buffer.live;
             offer.ended &= buffer.lag == 0 && buffer.size() == 0;
@@ -120,13 +125,12 @@ public class Reader implements SourceReader {
     private void poll(long now) {
         try {
             fetcher.fill(1L);
-        } catch (RuntimeException error) {
+        } catch (Throwable error) {
             if (ExceptionUtils.findThrowable(error, LinkageError.class).isPresent()) {
-                throw unloadable(error);
+                // A restart would meet the same batch, for ever.
+                throw new SuppressRestartsException(new IllegalStateException(UNLOADABLE, error));
             }
-            throw error;
-        } catch (LinkageError error) {
-            throw unloadable(error);
+            ExceptionUtils.rethrow(error);
         }
         long waited = Math.min(now - polledAt, pollMs);
         polledAt = now;
@@ -144,14 +148,6 @@ public class Reader implements SourceReader {
             }
             buffer.live &= now - buffer.caughtUpAt < LIVE_MS;
         }
-    }
-
-    /** A restart would meet the same batch, for ever. */
-    private static RuntimeException unloadable(Throwable error) {
-        return new SuppressRestartsException(new IllegalStateException(
-                "segstream: a library that Kafka's client needs cannot be loaded. Put all the jars "
-                + "of `segstream bundle` where the connector is, let the TaskManagers run native "
-                + "code from their temporary folder, and resume from the last checkpoint", error));
     }
 
     public void handleSourceEvents(SourceEvent event) {

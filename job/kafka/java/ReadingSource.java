@@ -49,12 +49,9 @@ public class ReadingSource implements Source {
         OffsetsInitializer first = start.equals("earliest") ? OffsetsInitializer.earliest()
                 : start.equals("latest") ? OffsetsInitializer.latest()
                 : OffsetsInitializer.committedOffsets();
-        PartitionDiscovery discovery = new PartitionDiscovery(topics, pattern, bounded, (KafkaSourceEnumState) state);
-        // Flink's enumerator only assigns partitions. The coordinator decides when reading ends.
-        KafkaSourceEnumerator enumerator = new KafkaSourceEnumerator(
-                discovery, first, new NoStoppingOffsetsInitializer(), properties, context,
-                Boundedness.CONTINUOUS_UNBOUNDED, (KafkaSourceEnumState) state);
-        return new Coordinator(context, enumerator, discovery);
+        KafkaSourceEnumState restored = (KafkaSourceEnumState) state;
+        PartitionDiscovery discovery = new PartitionDiscovery(topics, pattern, bounded, restored);
+        return new Coordinator(discovery, first, properties, context, restored);
     }
 
     public SimpleVersionedSerializer getSplitSerializer() {

@@ -67,6 +67,7 @@ public class ResultSink implements Sink, SupportsWriterState, SupportsCommitter,
                 && brokers.listTransactions(topics.values());
     }
 
+    @SuppressWarnings("try") // It is Flink's Committer whose close may throw anything.
     public Committer createCommitter(CommitterInitContext context) {
         Logins.prepare(properties);
         final Committer committer = sink().createCommitter(context);

@@ -6,7 +6,7 @@ partition, whose offset is stored as a `Split`. `ResultSink` asks the `Brokers` 
 has its `MessageSerializer` pick topics and keys. `Logins` serves both.
 """
 
-from ....operators.jar import sources_in
+from ....operators.bridge import sources_in
 from ..clients import SHADE
 
 

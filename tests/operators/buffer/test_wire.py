@@ -5,10 +5,10 @@ import pytest
 
 from segstream.operators.buffer.wire import READY, Flush, frames
 from segstream.operators.formats.decoder import Decoder
-from segstream.operators.records import Record
+from segstream.operators.records import Reading, Record, StreamBatch
 from segstream.operators.settings import Fields
 
-# As Dealer.java and Slot.java read them.
+# Savepoints hold items with this layout, so these never change.
 SIZES, SAVED, BATCH = 8, 40, 45
 
 
@@ -27,3 +27,11 @@ def test_a_batch_arrives_with_its_records_and_weighs_as_they_do(readings, count,
     assert batch.originals() == records
     assert (saved > size / 2) == zipped
     assert size < len(item) + saved < size + 20 * count + 100
+
+
+def test_an_item_has_the_head_that_earlier_releases_stored():
+    batch = StreamBatch([Reading(5, [0.5] * 3, timing=[5, 6, 9])], end=True, round_ms=7)
+
+    (frame,) = frames([("pump", batch)])
+
+    assert struct.unpack(">qqqqiii?", frame[SIZES : SIZES + BATCH]) == (0, 7, 5, 9, 1, 3, 0, True)

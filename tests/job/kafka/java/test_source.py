@@ -1,0 +1,222 @@
+"""The source's real classes, with no broker: its splits, partition buffers and coordinator."""
+
+import pytest
+from py4j.protocol import Py4JJavaError
+
+from tests.jvm import Opened, jvm, new
+
+pytestmark = pytest.mark.slow
+
+NEVER = 2**63 - 1
+NO_END = EARLIEST = -(2**63)
+# The connector's version 0, as 0.1.0 stored it: the topic, the partition, the offset and the end.
+PLAIN = b"\x00\x08readings" + b"\0\0\0\x03" + (70).to_bytes(8, "big") + b"\x80" + bytes(7)
+# As 0.2.0 stored it: the topic's id, the connector's version and the connector's bytes.
+WITH_ID = b"\x00\x02id" + bytes(4) + PLAIN
+
+
+def partition(number):
+    return jvm().org.apache.kafka.common.TopicPartition("readings", number)
+
+
+def split_of(number, offset=0, end=NO_END):
+    splits = jvm().org.apache.flink.connector.kafka.source.split
+    return splits.KafkaPartitionSplit(partition(number), offset, end)
+
+
+def java_list(values):
+    result = jvm().java.util.ArrayList()
+    for value in values:
+        result.add(value)
+    return result
+
+
+def source():
+    properties = jvm().java.util.Properties()
+    return jvm().segstream.kafka.ReadingSource(properties, "readings", False, "earliest", False, 15)
+
+
+@pytest.mark.parametrize(
+    ("version", "stored", "topic_id"),
+    [(0, PLAIN, ""), (1001, WITH_ID, "id")],
+    ids=["0.1.0", "0.2.0"],
+)
+def test_the_splits_of_each_release_are_read(version, stored, topic_id):
+    split = source().getSplitSerializer().deserialize(version, stored)
+
+    buffer = new("segstream.kafka.PartitionBuffer", split, True)
+    assert (str(buffer.partition), buffer.next, buffer.end) == ("readings-3", 70, NO_END)
+    assert buffer.topicId == topic_id
+
+
+def test_a_split_is_stored_as_before():
+    serializer = source().getSplitSerializer()
+    split = new("segstream.kafka.Split", partition(3), 70, NO_END, "id").java
+
+    assert (serializer.getVersion(), serializer.serialize(split)) == (1001, WITH_ID)
+
+
+def test_a_split_of_a_later_release_is_refused():
+    with pytest.raises(Py4JJavaError, match="from a later release"):
+        source().getSplitSerializer().deserialize(1002, WITH_ID)
+
+
+def buffer_with(timestamps, keys=None, end=NO_END):
+    kafka = jvm().org.apache.kafka
+    headers = kafka.common.header.internals.RecordHeaders()
+    rest = headers, jvm().java.util.Optional.empty()
+    kind = kafka.common.record.TimestampType.CREATE_TIME
+    records = [
+        kafka.clients.consumer.ConsumerRecord(
+            "readings", 0, offset, timestamp, kind, len(key) if key else -1, 2, key, b"{}", *rest
+        )
+        for offset, (timestamp, key) in enumerate(
+            zip(timestamps, keys or [None] * len(timestamps), strict=True)
+        )
+    ]
+    buffer = new("segstream.kafka.PartitionBuffer", split_of(0, end=end), end != NO_END)
+    buffer.add(java_list(records))
+    return buffer
+
+
+def offsets_taken(buffer):
+    return [record.offset() for record in iter(buffer.take, None)]
+
+
+def test_a_few_wrong_timestamps_move_neither_the_offer_nor_the_share():
+    times = list(range(100, 131))
+    times[0], times[30] = 10**15, 0
+    buffer = buffer_with(times)
+
+    assert buffer.offer(False) == 115
+    assert offsets_taken(buffer) == []
+    buffer.admit(115)
+    assert offsets_taken(buffer) == list(range(16))
+    assert (buffer.next, buffer.size()) == (16, 15)
+
+
+def test_a_partition_that_is_read_to_its_end_holds_up_nothing():
+    buffer = buffer_with([5, 6, 7, 8], end=3)
+
+    assert buffer.offer(True) == NEVER
+    buffer.admit(NEVER)
+    assert offsets_taken(buffer) == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("live", "keys", "going"),
+    [
+        (True, [b"pump", b"pump", None, b"pump"], [0, 1]),
+        (True, [b"id-1", b"id-2", b"id-3", b"id-4"], []),
+        (False, [b"pump"] * 4, []),
+    ],
+)
+def test_only_recurring_keys_of_a_live_partition_wait_for_no_round(live, keys, going):
+    buffer = buffer_with([1, 2, 3, 4], keys)
+    buffer.live = live
+
+    assert offsets_taken(buffer) == going
+
+
+def test_in_a_backlog_the_groups_offset_trails_by_two_rounds():
+    buffer, handled = buffer_with([1, 2, 3, 4]), []
+    for cutoff in (1, 2, 3, 4):
+        buffer.offer(True)
+        buffer.admit(cutoff)
+        offsets_taken(buffer)
+        handled.append(buffer.handled())
+
+    assert (handled, buffer.next) == ([0, 0, 1, 2], 4)
+
+
+class Readers:
+    """Two readers of a real coordinator, which has assigned the partitions 0 and 1."""
+
+    def __init__(self):
+        flink = jvm().org.apache.flink
+        self.context = flink.api.connector.source.mocks.MockSplitEnumeratorContext(2)
+        states = flink.connector.kafka.source.enumerator
+        state = states.KafkaSourceEnumState(java_list(map(split_of, (0, 1))), java_list([]), True)
+        self.coordinator = source().restoreEnumerator(self.context, state)
+        self.discovery = Opened(Opened(self.coordinator).discovery)
+        self.discover(0, 1)
+        self.clock = self.seen = 0
+        for reader in (0, 1):
+            self.context.registerReader(flink.api.connector.source.ReaderInfo(reader, "here"))
+            self.coordinator.addReader(reader)
+
+    def discover(self, *numbers):
+        partitions = jvm().java.util.HashMap()
+        for number in numbers:
+            partitions.put(partition(number), "id")
+        self.discovery.partitions = partitions
+
+    def offer(self, reader, **fields):
+        """The round that this begins, if any."""
+        offer = new("segstream.kafka.Coordinator$Offer")
+        for name, value in ({"clock": self.clock} | fields).items():
+            setattr(offer, name, value)
+        self.coordinator.handleSourceEvent(reader, offer.java)
+        sent = self.context.getSentSourceEvent()
+        rounds = [list(sent.get(each) or [])[self.seen :] for each in (0, 1)]
+        assert rounds[0] == rounds[1]
+        if not rounds[0]:
+            return None
+        (begun,) = map(Opened, rounds[0])
+        self.clock, self.seen = begun.clock, self.seen + 1
+        return begun
+
+    def round(self, **fields):
+        assert self.offer(0, **fields) is None
+        return self.offer(1, **fields)
+
+
+@pytest.fixture
+def readers():
+    readers = Readers()
+    readers.first = readers.round(cutoff=500, ended=True)
+    yield readers
+    readers.context.close()
+
+
+def test_the_first_round_only_names_the_partitions(readers):
+    first = readers.first
+
+    assert (len(first.partitions), first.cutoff, first.behind, first.ended) == (
+        2,
+        EARLIEST,
+        True,
+        False,
+    )
+
+
+def test_a_round_waits_for_every_reader_and_has_the_earliest_offer(readers):
+    assert readers.offer(0, cutoff=300, behind=True, ended=True) is None
+    assert readers.offer(1, cutoff=100, clock=readers.clock - 1) is None
+
+    begun = readers.offer(1, cutoff=700)
+
+    assert (begun.cutoff, begun.behind, begun.ended, begun.partitions) == (300, True, False, None)
+    assert readers.round(ended=True).ended
+
+
+@pytest.mark.parametrize(("silent_ms", "step"), [(0, 250), (3000, 1), (120_000, 250)])
+def test_the_clock_takes_small_steps_and_waits_two_minutes_for_a_leader(readers, silent_ms, step):
+    coordinator, before = Opened(readers.coordinator), readers.clock
+    coordinator.roundStart -= 1000
+    readers.discovery.answeredAt = coordinator.now() - silent_ms
+
+    assert readers.round().clock == before + step
+
+
+def test_no_round_begins_until_a_new_partition_has_its_reader(readers):
+    readers.discover(0, 1, 2)
+
+    assert readers.round() is None
+
+
+def test_a_reader_that_has_restarted_is_told_the_partitions_again(readers):
+    readers.coordinator.addReader(1)
+    readers.offer(0)
+
+    assert len(readers.offer(1, clock=0).partitions) == 2
