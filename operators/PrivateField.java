@@ -18,6 +18,7 @@ public final class PrivateField {
                 field = type.getDeclaredField(name);
                 field.setAccessible(true);
                 value = field.get(owner);
+                cause = null;
             } catch (Exception error) {
                 cause = error;
             }

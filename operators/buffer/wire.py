@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterable, Iterator
-from itertools import accumulate
 from typing import NamedTuple
 
 import lz4.block
@@ -101,13 +100,13 @@ _HEADS, _REPLY_HEAD, _ITEM_HEAD_BYTES = _head(_FRAME | _ITEM), _head(_REPLY), _h
 
 
 def as_java() -> str:
-    """A class with the kinds, each field's offset, as ``ITEM_ROUND``, and each head's size."""
+    """A class with the kinds, offsets such as ``ITEM_ROUND``, and sizes such as ``ITEM_HEAD``."""
     constants = {"READY": READY, "QUIET": QUIET, "UNCHAINED": UNCHAINED, "REFUSED": REFUSED}
     for part, fields in {"FRAME": _FRAME, "ITEM": _ITEM, "REPLY": _REPLY}.items():
-        offsets = accumulate((struct.calcsize(f">{code}") for code in fields.values()), initial=0)
-        constants |= zip(
-            (f"{part}_{name.upper()}" for name in (*fields, "head")), offsets, strict=True
-        )
+        offset = 0
+        for name, code in (fields | {"head": ""}).items():
+            constants[f"{part}_{name.upper()}"] = offset
+            offset += struct.calcsize(f">{code}")
     lines = [f"static final int {name} = {value};" for name, value in constants.items()]
     lines.append(f"static final long UNKNOWN = {UNKNOWN}L;")
     return "\n".join(["package segstream.operators.buffer;", "final class Wire {", *lines, "}"])

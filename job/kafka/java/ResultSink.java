@@ -20,7 +20,8 @@ import segstream.operators.PrivateField;
  * The sink. It is Flink's, but reuses a few transactional ids where the brokers allow that, and gets
  * past a transaction that they no longer know.
  */
-public class ResultSink implements Sink, SupportsWriterState, SupportsCommitter, SupportsPostCommitTopology {
+public class ResultSink
+        implements Sink, SupportsWriterState, SupportsCommitter, SupportsPostCommitTopology {
 
     private static final long serialVersionUID = 1L;
     private static final Logger LOG = LoggerFactory.getLogger(ResultSink.class);
