@@ -11,7 +11,7 @@ from typing import Any
 
 from ..messages import Rejection
 from ..settings import Fields
-from .names import hint_of, is_id_like
+from .field_names import hint_of, is_id_like
 from .paths import ABSENT, KEY, TOPIC, finder, walk
 
 # A field counts as absent after this many readings without it, or this long after the first.

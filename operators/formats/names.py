@@ -1,11 +1,8 @@
-"""The names of streams and channels, and what the name of a field says about it."""
+"""The names of streams and channels, within their limits."""
 
 from __future__ import annotations
 
 import math
-import re
-from functools import lru_cache
-from typing import Literal
 
 import msgspec
 
@@ -13,19 +10,6 @@ from ...core import MAX_CHANNELS
 from ..messages import Rejection
 from .limits import MAX_CHANNEL_NAME_BYTES, MAX_NAME_LENGTH
 from .paths import shown
-
-Hint = Literal["time", "maybe time", "sensor", "counter", ""]
-
-_WORD_START = re.compile(r"(?<=[a-z0-9])(?=[A-Z])|[^A-Za-z0-9]+")
-_UNIT = r"(?: ?(?:s|sec|ms|millis|us|micros|ns|nanos|utc|unix|epoch))?"
-_TIME = re.compile(rf"(?:(?:\w+ )*time ?stamp|time|ts|date ?time|epoch|unix ?time){_UNIT}")
-_MAYBE_TIME = re.compile(
-    r"(?:\w+ )*(?:t|ts|tst|dt|\w*time|date|at|when|epoch|seen|created|updated|changed|received"
-    rf"|clock|stamp|utc|unix|millis){_UNIT}"
-)
-_SENSOR = re.compile(r"name|alias|(?:stream|sensor|device|tag|metric|node|point)(?: ?(?:id|name))?")
-_IDENTIFIER = re.compile(r"(?:\w+ )*(?:id|uu?id|eui|mac|serial(?: number)?|host(?: ?name)?)")
-_COUNTER = re.compile(r"(?:\w+ )*(?:id|seq|sequence(?: number)?)")
 
 
 def parse_name(value: object, what: str) -> str:
@@ -82,45 +66,3 @@ def check_channels(count: int) -> None:
             f"a sample has {count} channels; the limit is {MAX_CHANNELS}. "
             "Pick some with fields.channels",
         )
-
-
-def hint_of(name: str) -> Hint:
-    """What a field of this name is likely to hold, other than samples.
-
-    >>> [hint_of(name) for name in ("SourceTimestamp", "measured_at", "deviceId", "temp")]
-    ['time', 'maybe time', 'sensor', '']
-    """
-    return _hint_of(name[-60:])
-
-
-def is_id_like(name: str) -> bool:
-    """Whether a field of this name is likely to say what a reading comes from."""
-    return hint_of(name) == "sensor" or bool(_IDENTIFIER.fullmatch(_words(name[-60:])))
-
-
-def telling_keys(keys: tuple[str, ...]) -> tuple[list[str], list[str]]:
-    """Those of an object's keys that may tell sensors apart, and those that may hold a time."""
-    is_small = len(keys) <= 32 and len("".join(keys)) <= 1000
-    return (_telling_keys if is_small else _telling_keys.__wrapped__)(keys)
-
-
-@lru_cache(maxsize=256)
-def _telling_keys(keys: tuple[str, ...]) -> tuple[list[str], list[str]]:
-    labels = [key for key in keys if key == "tags" or hint_of(key) == "sensor"]
-    return labels, [key for key in keys if "time" in hint_of(key)]
-
-
-def _words(name: str) -> str:
-    return _WORD_START.sub(" ", name.rpartition(".")[2]).strip().lower()
-
-
-@lru_cache(maxsize=4096)
-def _hint_of(name: str) -> Hint:
-    words = _words(name)
-    if _TIME.fullmatch(words):
-        return "time"
-    if _MAYBE_TIME.fullmatch(words):
-        return "maybe time"
-    if _SENSOR.fullmatch(words):
-        return "sensor"
-    return "counter" if _COUNTER.fullmatch(words) else ""

@@ -10,16 +10,18 @@ from pathlib import Path
 from unicodedata import normalize
 
 from ...operators.settings import Fields, Rules
+from ..inference.preview import Preview
+from ..inference.roles import find_roles
 from ..tables.options import FileError, Notify, ReadOptions
 from ..tables.table import Table, listed, tidy
 from .block import Block
 from .dumps.dump import Dump
 from .dumps.scanning import holds_messages
 from .notes import Notes
+from .questions import check_channels, check_streams, explain_roles
 from .readers.arrays import npy_tables, parquet_tables
 from .readers.delimited import delimited_tables
 from .readers.workbook import workbook_tables
-from .roles.choice import find_roles
 from .source import STDIN, Source
 from .tabular import TableReader
 
@@ -95,14 +97,17 @@ class Recording:
         if not holds_messages(start):
             return self._of_tables(delimited_tables(pieces, options, notes), source)
         dump = Dump(self._name, options, self._fields, self._rules, notes)
-        return self._of_messages(dump, dump.batches(start, pieces), source)
+        return self._of_messages(dump, dump.blocks(dump.records(start, pieces)), source)
 
     def _of_tables(
         self, tables: Iterator[Table], source: Source
     ) -> Iterator[tuple[list[Block], bool]]:
         if (first := next(tables, None)) is None:
             return
-        roles = find_roles(first, self._options, self._notes.note)
+        roles = find_roles(preview := Preview(first, self._options), self._options)
+        check_streams(roles, self._options)
+        check_channels(preview, roles)
+        explain_roles(preview, roles, self._notes.note)
         self.columns = roles.summary()
         reader = TableReader(first, roles, self._name, self._options, self._notes)
         for table in chain([first], tables):

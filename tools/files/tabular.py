@@ -5,6 +5,8 @@ from functools import partial
 import numpy as np
 
 from ...core import MAX_CHANNELS
+from ..inference.flattening import is_value
+from ..inference.roles import Roles
 from ..tables.numbers import Numbers, shown_mark
 from ..tables.options import FileError, ReadOptions
 from ..tables.table import (
@@ -23,9 +25,7 @@ from ..tables.table import (
 from ..tables.times import Times
 from .block import Block, channel_names
 from .notes import IDLE, SKIPPED, Fault, Notes
-from .roles.choice import Roles
-from .roles.names import is_value
-from .roles.streams import Lookout
+from .questions import LateSensorCheck
 from .time_gaps import TimeGaps
 
 MISSING = "missing value(s) keep their places"
@@ -42,6 +42,8 @@ class TableReader:
         self, first: Table, roles: Roles, name: str, options: ReadOptions, notes: Notes
     ) -> None:
         self._roles, self._name, self._options, self._notes = roles, name, options, notes
+        self.prefix = ""
+        """What the channels' names leave out of their columns'."""
         self._known = set(first.columns)
         mark = next(filter(None, (shown_mark(first.column(name)) for name in roles.values)), None)
         self._new_numbers = partial(Numbers, options, first.delimiter, mark, notes.note)
@@ -50,7 +52,7 @@ class TableReader:
         if roles.time:
             self._times = Times(first, roles.time, options, self._new_numbers(), notes.note)
         self._time_gaps = TimeGaps(notes)
-        self._lookout = Lookout(roles.stream, roles.suspects, roles.values)
+        self._late_sensors = LateSensorCheck(roles)
         self._channels: dict[str, list[str]] = {}
         """Those of each stream that has given numbers. In JSON, each may have its own."""
 
@@ -62,7 +64,7 @@ class TableReader:
         is_text = np.zeros(len(table), bool)
         is_text[list(bad)] = np.isnan(values[list(bad)]).all(axis=1)
         times = self._times.read(table, bad) if self._times else None
-        self._lookout.check(table, times)
+        self._late_sensors.check(table, times)
         streams = self._rows_by_stream(table)
         for row in self._drop_texts(streams, is_text):
             bad.pop(row, None)
@@ -85,7 +87,8 @@ class TableReader:
                         f"{table.place(int(own[0]))}: stream {name} has no times in column "
                         f"{self._roles.time[0]}; do without them with --time-column none"
                     )
-                blocks.append(Block(name, channel_names(used), samples, own_times))
+                channels = channel_names([column.removeprefix(self.prefix) for column in used])
+                blocks.append(Block(name, channels, samples, own_times))
         self._notes.settle(len(table))
         return blocks
 
@@ -133,10 +136,10 @@ class TableReader:
             self._channels[stream] = list(np.array(columns, object)[present.any(axis=0)])
         if self._options.each:
             prefix = f"{stream}/" if self._roles.stream or self._options.name else ""
+            names = (column.removeprefix(self.prefix).removeprefix("value.") for column in columns)
+            parts = zip(names, columns, present.T, strict=True)
             return [
-                (prefix + column.removeprefix("value."), [column], rows[has])
-                for column, has in zip(columns, present.T, strict=True)
-                if has.any()
+                (prefix + name, [column], rows[has]) for name, column, has in parts if has.any()
             ]
         used = self._channels.get(stream, [])
         if len(used) > MAX_CHANNELS:

@@ -12,12 +12,15 @@ from ...job.settings import Settings
 from ...operators.formats.paths import KEY
 from ...operators.records import Record
 from ...operators.settings import Encoding, Fields
-from .anatomy import USUAL, Anatomy, find_anatomy
-from .dry_run import DryRun, dry_run
-from .encodings import Sighting, parse_newest, sight
-from .hints import find_hints
+from ..inference.encodings import FormatReport, find_format
+from ..inference.flattening import Flattener
+from ..inference.preview import Preview
+from ..inference.roles import find_roles
+from ..inference.schema import USUAL, Schema
+from ..tables.options import ReadOptions
+from .hints import find_hints, misspelled_numbers
 from .mismatches import Mismatch, find_mismatches, sample_columns
-from .survey import Survey, survey
+from .outcome import Outcome, dry_run
 
 _ROUNDS = 2
 _OUTERMOST = ("input.format", "input.key_format", "fields.readings")
@@ -35,7 +38,7 @@ class Proposal:
     settings: Settings
     encoding: Encoding
     changes: dict[str, Any]
-    outcome: DryRun
+    outcome: Outcome
     left_out: dict[str, str]
 
 
@@ -44,14 +47,14 @@ class Diagnosis:
     """What an excerpt shows.
 
     Attributes:
-        formats: As in `Sighting`.
+        formats: As in `FormatReport`.
         outcome: That of the settings as they are.
         faults: Where those do not fit the messages.
         hints: What only the user can decide.
     """
 
     formats: dict[str, float]
-    outcome: DryRun
+    outcome: Outcome
     faults: list[str] = field(default_factory=list)
     proposal: Proposal | None = None
     hints: list[str] = field(default_factory=list)
@@ -60,22 +63,19 @@ class Diagnosis:
 def diagnose(records: Sequence[Record], settings: Settings, encoding: Encoding) -> Diagnosis:
     """``encoding`` is that of the settings. Only `RegistryError` comes of any records."""
     outcome = dry_run(records, settings.fields, encoding, settings.rules)
-    seen = sight(records, encoding)
+    seen = find_format(records, encoding)
     if seen.cure or not seen.formats:
         faults = [f"The format is {next(iter(seen.formats))}; {seen.cure}."] if seen.cure else []
         return Diagnosis(seen.formats, outcome, faults)
     fields, best = settings.fields, outcome
     if seen.encoding != encoding:
         best = dry_run(records, fields, seen.encoding, settings.rules)
-    table = survey(parse_newest(records, fields, seen.encoding), fields.readings)
-    if seen.encoding.format == "line-protocol":
-        table.shortcuts = ("fields.", "tags.")
-    anatomy = find_anatomy(table) if table.columns else None
+    schema = _infer(records, fields, seen.encoding)
 
     mismatches: list[str] = []
     # One cure can bring the next fault to light, as when a list is first read.
     for _ in range(_ROUNDS):
-        found = find_mismatches(_as_read(fields, seen.encoding), best, anatomy) if anatomy else []
+        found = find_mismatches(fields, best, schema) if schema else []
         found = [mismatch for mismatch in found if mismatch.fault not in mismatches]
         mismatches += [mismatch.fault for mismatch in found]
         for mended in _choices(fields, found):
@@ -85,19 +85,29 @@ def diagnose(records: Sequence[Record], settings: Settings, encoding: Encoding) 
                 break
 
     fitting = seen.encoding
-    if fitting.key_format != encoding.key_format and not _reads_keys(fields, table):
+    if fitting.key_format != encoding.key_format and not _reads_keys(fields, schema):
         fitting = replace(fitting, key_format=encoding.key_format)
         # A message that lacks its stream's id still goes by its key.
         best = dry_run(records, fields, fitting, settings.rules)
     proposal = None
     if best.streams and (fields, fitting) != (settings.fields, encoding):
-        proposal = _propose(settings, fields, fitting, best, anatomy)
+        proposal = _propose(settings, fields, fitting, best, schema)
     faults = [*_of_encoding(seen, encoding, fitting), *mismatches]
-    hints = list(find_hints(_as_read(fields, seen.encoding), best, anatomy))
+    hints = list(find_hints(fields, best, schema))
     return Diagnosis(seen.formats, outcome, faults, proposal, hints)
 
 
-def _of_encoding(seen: Sighting, encoding: Encoding, fitting: Encoding) -> Iterator[str]:
+def _infer(records: Sequence[Record], fields: Fields, encoding: Encoding) -> Schema | None:
+    flattener, options = Flattener(records, encoding, fields), ReadOptions()
+    if not (table := flattener.newest(records)):
+        return None
+    roles = find_roles(preview := Preview(table, options), options)
+    unreadable = misspelled_numbers(preview, roles.values)
+    roles = replace(roles, values=[name for name in roles.values if name not in unreadable])
+    return Schema(flattener, preview, roles, options)
+
+
+def _of_encoding(seen: FormatReport, encoding: Encoding, fitting: Encoding) -> Iterator[str]:
     if fitting.format != encoding.format:
         usual = next(iter(seen.formats))
         yield f'The format is {usual}, but input.format is "{encoding.format}".'
@@ -105,15 +115,9 @@ def _of_encoding(seen: Sighting, encoding: Encoding, fitting: Encoding) -> Itera
         yield "The keys are JSON, and all their text is taken for a stream's id."
 
 
-def _reads_keys(fields: Fields, table: Survey) -> bool:
-    by_default = fields.stream == USUAL.stream and USUAL.stream not in table.columns
+def _reads_keys(fields: Fields, schema: Schema | None) -> bool:
+    by_default = fields.stream == USUAL.stream and not (schema and schema.columns(USUAL.stream))
     return by_default or KEY in fields.stream_paths
-
-
-def _as_read(fields: Fields, encoding: Encoding) -> Fields:
-    """The settings, with what the format implies spelled out."""
-    implied = encoding.format == "line-protocol" and fields.value == USUAL.value
-    return structs.replace(fields, value="fields") if implied else fields
 
 
 def _choices(fields: Fields, mismatches: list[Mismatch]) -> Iterator[Fields]:
@@ -126,7 +130,7 @@ def _choices(fields: Fields, mismatches: list[Mismatch]) -> Iterator[Fields]:
             yield mended
 
 
-def _is_no_worse(new: DryRun, old: DryRun) -> bool:
+def _is_no_worse(new: Outcome, old: Outcome) -> bool:
     # Once times and streams are right, some readings may well prove to be late or repeated.
     return bool(new.streams) and new.lost_share <= old.lost_share + 0.1
 
@@ -135,8 +139,8 @@ def _propose(
     settings: Settings,
     fields: Fields,
     encoding: Encoding,
-    outcome: DryRun,
-    anatomy: Anatomy | None,
+    outcome: Outcome,
+    schema: Schema | None,
 ) -> Proposal:
     source = structs.replace(settings.input, format=encoding.format, key_format=encoding.key_format)
     changes = {
@@ -149,12 +153,14 @@ def _propose(
         if value != getattr(old, name)
     }
     changes = dict(sorted(changes.items(), key=lambda item: item[0] not in _OUTERMOST))
-    left_out = dict(anatomy.measures.misspelled) if anatomy else {}
-    if anatomy and changes.keys() & {"fields.value", "fields.values", "fields.channels"}:
-        used = {c.path for c in sample_columns(_as_read(fields, encoding), anatomy.table)}
-        unnamed = {c.path: "a measurement that is not named" for c in anatomy.measures.columns}
-        left_out |= {
-            p: x for p, x in (unnamed | anatomy.measures.left_out).items() if p not in used
-        }
+    left_out = {}
+    if schema:
+        free = [name for name in schema.table.columns if name not in schema.roles.stream]
+        reasons = misspelled_numbers(schema.preview, free)
+        if changes.keys() & {"fields.value", "fields.values", "fields.channels"}:
+            used = {*sample_columns(fields, schema), *schema.roles.time, *reasons}
+            for name in (name for name in schema.numeric if name not in used):
+                reasons[name] = schema.roles.left_out.get(name, "a measurement that is not named")
+        left_out = {schema.flattener.path(name): why for name, why in reasons.items()}
     proposed = replace(settings, input=source, fields=fields)
     return Proposal(proposed, encoding, changes, outcome, left_out)

@@ -2,27 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+from ...operators.formats.field_names import STATUS
 from ...operators.settings import Fields
-from ..tables.table import listed
-from .anatomy import Anatomy
-from .clocks import zone_hint
-from .dry_run import NO_TIME, DryRun, SetAside
-from .measures import COUNTER, SEQUENCE
+from ..inference.channel_columns import COUNTER, bad_rows, objection
+from ..inference.preview import Preview
+from ..inference.schema import Schema
+from ..tables.options import NONE
+from ..tables.table import SENT, listed
 from .mismatches import sample_columns
-from .quality import quality_hints
+from .outcome import Outcome, SetAside
 
 _MANY = 20
+_LOCAL_TIME = re.compile(
+    r"(?!.*:\d\d[.,\d]* ?[+-]\d).*\d:\d\d([.,]\d+)?|(19|20)\d{6}(T\d{4,9}|\d{6}(\d{3})?)"
+)
+_OFFSETS = (*range(-12, 15), -9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5, 12.75, 13.75)
+_DRIFT = 0.05
+"""The hours by which a device's clock, and the way to Kafka, may add to a zone's offset."""
+_SPELLINGS = {
+    "text with a decimal comma": re.compile(r"[-+]?\d[\d. ]*,\d+"),
+    "text with a unit": re.compile(r"[-+]?\d+([.,]\d+)? ?(%|°|°?[^\W\d_]{1,4}(/\w{1,3})?)"),
+}
 
 
 def _some(streams: set[str]) -> str:
     return ", ".join(sorted(streams)[:3]) + f" and {len(streams) - 3:,} more" * (len(streams) > 3)
 
 
-def find_hints(fields: Fields, outcome: DryRun, anatomy: Anatomy | None) -> Iterator[str]:
-    clock = anatomy.table.columns.get(fields.timestamp) if anatomy else None
-    if anatomy and clock and not fields.zone() and (hint := zone_hint(anatomy.table, clock)):
+def find_hints(fields: Fields, outcome: Outcome, schema: Schema | None) -> Iterator[str]:
+    if schema and not fields.zone() and (hint := _zone_hint(fields, schema)):
         yield hint
     elif "late" in outcome.set_aside:
         yield (
@@ -36,7 +49,7 @@ def find_hints(fields: Fields, outcome: DryRun, anatomy: Anatomy | None) -> Iter
             "aside, which harms no other stream, but fills the topic of dead letters."
         )
     bare = outcome.set_aside.get("missing_field", SetAside()).streams
-    if bare and fields.channels and anatomy and anatomy.measures.left_out:
+    if bare and fields.channels and schema and schema.roles.left_out:
         yield (
             f"Readings of {_some(bare)} have none of the channels. To keep them, add "
             "one of their fields to fields.channels."
@@ -44,7 +57,7 @@ def find_hints(fields: Fields, outcome: DryRun, anatomy: Anatomy | None) -> Iter
     if "invalid_timestamp" in outcome.set_aside and not outcome.streams:
         yield (
             "To go by Kafka's timestamps in place of these times, name a field that no message "
-            f"has: --set fields.timestamp={NO_TIME}. The job then warns once that it is absent."
+            f"has: --set fields.timestamp={NONE}. The job then warns once that it is absent."
         )
     if len(outcome.streams) > _MANY and outcome.n_samples < 1.5 * len(outcome.streams):
         yield (
@@ -56,20 +69,91 @@ def find_hints(fields: Fields, outcome: DryRun, anatomy: Anatomy | None) -> Iter
             "Decimals in base64 do not say where their point is. If they have decimal places, "
             "give the number with --set fields.decimal_scale=N, so that events have true means."
         )
-    if anatomy:
-        yield from _of_columns(fields, outcome, anatomy)
+    if schema:
+        yield from _of_columns(fields, outcome, schema)
 
 
-def _of_columns(fields: Fields, outcome: DryRun, anatomy: Anatomy) -> Iterator[str]:
-    read, measures = sample_columns(fields, anatomy.table), anatomy.measures
-    yield from quality_hints(anatomy.table, read, fields)
-    paths = [column.path for column in read]
-    rising = [repr(path) for path in paths if measures.left_out.get(path) in (COUNTER, SEQUENCE)]
-    if rising and any(column in measures.columns for column in read):
+def misspelled_numbers(preview: Preview, columns: Iterable[str]) -> dict[str, str]:
+    """Those that hold varying numbers in text that the job cannot read, each with the cause."""
+    found = {}
+    for name in columns:
+        some = preview.texts(name)
+        for why, spelling in _SPELLINGS.items():
+            fitting = list(filter(spelling.fullmatch, some))
+            if 2 * len(fitting) >= len(some) and len(set(fitting)) > 1:
+                found[name] = why
+    return found
+
+
+def _zone_hint(fields: Fields, schema: Schema) -> str | None:
+    """Advice for times that have no offset, unless Kafka's show them to be UTC."""
+    time = schema.columns(fields.timestamp)[:1]
+    if not time or not all(map(_LOCAL_TIME.fullmatch, schema.preview.texts(time[0]) or [""])):
+        return None
+    if (own := schema.preview.times(time)) is None or (
+        sent := schema.preview.times([SENT])
+    ) is None:
+        return None
+    leads = np.nan_to_num((own - sent)[~np.isnan(own)] / 3.6e9, nan=np.inf)
+    if not len(leads) or abs(usual := float(np.median(leads))) < _DRIFT:
+        return None
+    hours, evidence = (
+        min(_OFFSETS, key=lambda offset: abs(offset - usual)),
+        "If they are local times",
+    )
+    # A history that is sent in one burst lags by every amount, and so also by some zone's offset.
+    if np.mean(np.abs(leads - hours) < _DRIFT) > 0.9:
+        side = "ahead of" if hours > 0 else "behind"
+        evidence = f"They are {abs(hours):g} h {side} Kafka's, so they are local times"
+    return (
+        f"The times in {fields.timestamp!r} have no offset, and are read as UTC. {evidence}: name "
+        "the zone with --set fields.timezone=Area/City, or readings are late when clocks go back."
+    )
+
+
+def _of_columns(fields: Fields, outcome: Outcome, schema: Schema) -> Iterator[str]:
+    read = sample_columns(fields, schema)
+    numeric = [name for name in read if name in schema.numeric and name not in schema.roles.time]
+    yield from _of_quality(fields, schema, numeric)
+    rising = [n for n in numeric if objection(schema.preview, n, schema.streams) == COUNTER]
+    if 0 < len(rising) < len(numeric):
         yield (
-            f"These only count up, so their change points mean nothing: {listed(rising)}. "
+            "These only count up, so their change points mean nothing: "
+            f"{listed(list(map(repr, schema.paths(rising))))}. "
             "fields.channels can leave them out, but readings with no channel are set aside."
         )
-    wanted = [path for path in measures.misspelled if path in paths or not outcome.streams]
-    if texts := [f"{path!r} is {measures.misspelled[path]}" for path in wanted]:
+    spelled = misspelled_numbers(schema.preview, read if outcome.streams else schema.table.columns)
+    if texts := [f"{schema.flattener.path(name)!r} is {why}" for name, why in spelled.items()]:
         yield f"{listed(texts)}. No setting reads that; have the producer send plain numbers."
+
+
+def _of_quality(fields: Fields, schema: Schema, read: list[str]) -> Iterator[str]:
+    """The job does not look at the flags by which a device marks a reading as bad."""
+    missing = [float(code) for code in fields.missing if re.fullmatch(r"-?\d+(\.\d*)?", str(code))]
+    flags, flagged, good = {}, [], []
+    for flag in schema.table.columns:
+        if not (is_bad := bad_rows(schema.preview, flag)).any():
+            continue
+        # It is about the object that it, or the status that it is part of, lies in.
+        holder = (STATUS.holder(flag) or flag).rpartition(".")[0]
+        for name in (n for n in read if n != flag and n.startswith(holder and f"{holder}.")):
+            numbers = schema.preview.numbers(name)
+            counted = is_bad & ~np.isnan(numbers) & ~np.isin(numbers, missing)
+            if counted.any() and name not in flags:
+                flags[name] = schema.flattener.path(flag)
+                flagged.append(numbers[counted])
+                good.append(numbers[~counted])
+    if not flags:
+        return
+    codes = np.unique(samples := np.concatenate(flagged))
+    cure = "Have the producer send null for them, or leave them out."
+    if len(codes) == 1:
+        cure = f"All are {codes[0]:.15g}: add that to fields.missing to have them passed over."
+        if n_good := int((np.concatenate(good) == codes[0]).sum()):
+            cure += f" That also drops the good samples of that value, {n_good:,} here."
+    first, *others = dict.fromkeys(flags.values())
+    yield (
+        f"{first!r}{', or a flag like it,' * bool(others)} marks samples as bad, "
+        f"{len(samples):,} here. The job takes such readings as they are, so an outage can give "
+        f"change points. {cure}"
+    )

@@ -11,9 +11,9 @@ from ...job.settings import Settings
 from ...operators.formats.decoder import Decoder
 from ...operators.records import Record
 from ...operators.settings import Encoding
-from .dry_run import DryRun, SeenStream, dry_run
+from ..inference.encodings import some_of
 from .excerpt import Bound, Excerpt, Place
-from .survey import glance
+from .outcome import Outcome, SeenStream, dry_run
 
 _WORD = re.compile(rb"[\w-]+")
 _MOST_SOUGHT = 100
@@ -24,7 +24,7 @@ def matching(streams: list[SeenStream], pattern: str | None) -> list[SeenStream]
     return [stream for stream in streams if pattern is None or _matches(pattern, stream.name)]
 
 
-def chooser(outcome: DryRun, pattern: str | None, most: int) -> Callable[[str], bool]:
+def chooser(outcome: Outcome, pattern: str | None, most: int) -> Callable[[str], bool]:
     """Picks the names that match or, with no pattern, so many of the longest streams."""
     if pattern is not None:
         return partial(_matches, pattern)
@@ -34,7 +34,7 @@ def chooser(outcome: DryRun, pattern: str | None, most: int) -> Callable[[str], 
 
 def with_history(
     is_chosen: Callable[[str], bool],
-    outcome: DryRun,
+    outcome: Outcome,
     excerpt: Excerpt,
     read: Callable[..., Excerpt],
     settings: Settings,
@@ -72,7 +72,7 @@ def _mentions(streams: list[SeenStream], excerpt: Excerpt) -> Callable[[Record],
     """A test for the streams' names in a record's bytes, which takes a tenth of decoding it."""
     if not 0 < len(streams) <= _MOST_SOUGHT:
         return _any_record
-    some = b"".join(map(_bytes_of, glance(excerpt.records)))
+    some = b"".join(map(_bytes_of, some_of(excerpt.records)))
     everything = b"".join(map(_bytes_of, excerpt.records[-_SEARCHED:]))
     words = set()
     for stream in streams:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -28,6 +28,10 @@ METADATA = "metadata"
 """In `Table.aside`, a column that says how its record travelled."""
 IMPLIED = "implied"
 """There, one that the reader has added. It is no news that it is left out."""
+SWITCH = "true or false"
+"""There, one whose 0 and 1 were written so."""
+SENT = "$time"
+"""The column for Kafka's own timestamp."""
 
 
 class CellError(Exception):
@@ -56,6 +60,8 @@ class Table:
     """The columns that the format itself marks as no samples, each with what it is."""
     offsets: Floats | None = None
     """Microseconds to add to each row's time: its distance from the start of its block."""
+    inner: Set[str] = frozenset()
+    """The columns that come from a list in each message, and not from around it."""
 
     def __len__(self) -> int:
         return len(self.places)

@@ -14,9 +14,10 @@ from ...records import Reading, Record
 from ...settings import Encoding, Fields
 from ..batching import BatchBuilder
 from ..conventions import is_envelope, is_senml, resolve_senml, with_logical_types
+from ..field_names import telling_keys
 from ..json import parse_json, to_json
 from ..limits import MAX_NESTING, MAX_READINGS, check_readings
-from ..names import parse_name, telling_keys
+from ..names import parse_name
 from ..paths import ABSENT, finder, opened, shown
 from ..recognition import explained
 from ..serializers import NUMBERS, number_parser

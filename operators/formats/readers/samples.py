@@ -17,8 +17,9 @@ from ...records import Record
 from ...settings import Fields
 from ..conventions import from_base64, is_decimal
 from ..diagnostics import Diagnostics
+from ..field_names import hint_of
 from ..limits import MAX_BLOCK_SAMPLES, MAX_MESSAGE_BYTES, MAX_NESTING, too_deep
-from ..names import channel_names, check_channels, hint_of
+from ..names import channel_names, check_channels
 from ..paths import WHOLE, opened, shown
 from ..timestamps import TimeReader
 

@@ -216,14 +216,14 @@ LAYOUTS = {
     "zigbee2mqtt": (
         records(
             lambda i: {
-                "battery": 97 - i // 250,
+                "battery": 97,
                 "humidity": HUM[i],
                 "last_seen": iso(i),
                 "linkquality": 80 + i * i % 23,
                 "temperature": TEMP[i],
             }
         ),
-        {"dev": ("humidity", "temperature")},
+        {"dev": ("battery", "humidity", "linkquality", "temperature")},
     ),
     "tasmota": (
         records(

@@ -26,8 +26,8 @@ def test_a_mistyped_channel_is_mended_or_listed_as_left_out(typed):
     if typed[1] == "fan":
         assert proposal.changes == {"fields.channels": ("temp_input", "fan")}
     else:
-        assert proposal.settings.fields.value == "fields.temp_input"
-        assert list(proposal.left_out) == ["fields.fan"]
+        assert proposal.settings.fields.value == "temp_input"
+        assert list(proposal.left_out) == ["fan"]
 
 
 def host(i):

@@ -13,7 +13,7 @@ from segstream.operators.records import Record
 from segstream.tools.cli.flags import DetectorFlags, JobFlags
 from segstream.tools.cli.job_file import save_input
 from segstream.tools.inspection.diagnosis import diagnose
-from segstream.tools.inspection.dry_run import dry_run
+from segstream.tools.inspection.outcome import dry_run
 from tests.registry import StandInRegistry, avro_serializer, protobuf_serializer
 from tests.tools.inspection.layouts import (
     HUM,
@@ -100,7 +100,7 @@ def wide(i):
         (
             records(wide),
             {"channels": ["Temp", "hum", "n"]},
-            "'n' is a sequence number",
+            "'n' is a counter",
             {"channels": ("Temp", "hum")},
         ),
         (
@@ -190,7 +190,7 @@ def test_a_fleet_of_slow_sensors_is_told_apart_from_a_few_readings_each(n_readin
     assert {stream.interval_ms for stream in proposal.outcome.streams} == {60_000}
 
 
-def test_sensors_with_no_rhythm_are_told_apart_by_their_values():
+def test_sensors_with_no_pace_are_told_apart_by_their_values():
     random = np.random.default_rng(5)
     units = random.integers(40, size=3000).tolist()
 
@@ -207,7 +207,11 @@ def test_each_kind_of_device_on_a_mixed_topic_keeps_what_it_measures():
 
     found = records(minute, lambda number: [b"room", b"door"][number % 2])
     outcome = diagnosed(found).proposal.outcome
-    assert [stream.name for stream in outcome.streams] == ["door/contact", "room/temp"]
+    assert [stream.name for stream in outcome.streams] == [
+        "door/battery",
+        "door/contact",
+        "room/temp",
+    ]
 
 
 def test_the_keys_of_a_compacted_topic_are_not_taken_for_those_of_messages():

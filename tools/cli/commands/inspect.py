@@ -21,7 +21,7 @@ from ..terminal import note, out, progress
 from ..views.outputs import MAX_PLOTTED, check_outputs, save_plot
 
 if TYPE_CHECKING:
-    from ...inspection.dry_run import SeenStream
+    from ...inspection.outcome import SeenStream
     from ..streams import RecordedStream
 
 _REGISTRY_PATIENCE = 10
@@ -123,7 +123,7 @@ def inspect(
 @contextmanager
 def _offline() -> Iterator[None]:
     """Suits the process to decoding one large batch, outside the job."""
-    from ...files.dumps.replay import quiet_decoder
+    from ...dry_run import quiet_decoder
 
     # The collector would search the growing heap of records again and again, and free nothing.
     thresholds = gc.get_threshold()

@@ -14,9 +14,9 @@ from rich.table import Table
 from ....job.settings import Settings
 from ....operators.messages import DeadLetter
 from ...inspection.diagnosis import Diagnosis
-from ...inspection.dry_run import DryRun, SeenStream
 from ...inspection.excerpt import Excerpt
 from ...inspection.history import matching
+from ...inspection.outcome import Outcome, SeenStream
 from ...tables.table import listed
 from ..job_file import as_toml
 from ..streams import RecordedStream
@@ -106,7 +106,7 @@ def print_as_json(
     print_json(msgspec.json.encode(report))
 
 
-def _as_plain(outcome: DryRun, pattern: str | None) -> dict[str, object]:
+def _as_plain(outcome: Outcome, pattern: str | None) -> dict[str, object]:
     streams = [
         {
             "stream": stream.name,
@@ -180,14 +180,14 @@ def _print_excerpt(excerpt: Excerpt, diagnosis: Diagnosis) -> None:
         _say(f"{counted(tombstones, 'tombstone')}, which the job passes over.")
 
 
-def _totals(outcome: DryRun) -> str:
+def _totals(outcome: Outcome) -> str:
     found = f"{counted(len(outcome.streams), 'stream')}, {counted(outcome.n_samples, 'sample')}"
     if not outcome.set_aside:
         return f"{found}, nothing set aside"
     return f"{found}, {outcome.n_set_aside:,} set aside ({_share(outcome.lost_share)})"
 
 
-def _print_streams(outcome: DryRun, settings: Settings, pattern: str | None) -> None:
+def _print_streams(outcome: Outcome, settings: Settings, pattern: str | None) -> None:
     streams = matching(outcome.streams, pattern)
     if pattern is not None and outcome.streams:
         _say(f"{pattern} matches {counted(len(streams), 'stream')}.")
@@ -261,7 +261,7 @@ def _remarks(streams: list[SeenStream], settings: Settings) -> Iterator[str]:
         yield "Partitions: each stream is in one here, but no steady key holds it there."
 
 
-def _print_set_aside(outcome: DryRun, brief: bool) -> None:
+def _print_set_aside(outcome: Outcome, brief: bool) -> None:
     if outcome.absent:
         _say(f"Set, but in no message: {listed(list(map(repr, outcome.absent)))}.", style="red")
     for reason, letters in outcome.set_aside.items():

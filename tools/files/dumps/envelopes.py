@@ -8,13 +8,13 @@ from functools import lru_cache
 from typing import Any
 
 from ....operators.formats.conventions import is_senml
+from ....operators.formats.field_names import ENCODED
 from ....operators.formats.json import parse_json, to_json
 from ....operators.formats.line_protocol import is_line
 from ....operators.formats.timestamps import TimeReader
 from ....operators.messages import Rejection
 from ....operators.records import Record
 from ...tables.table import key
-from ..roles.names import ENCODED
 
 _OF_KAFKA = re.compile(
     r"topic|partition(id)?|offset|key|headers|ts|broker|leaderepoch|compression|truncated"

@@ -1,20 +1,16 @@
 """Turns a dry run of a file's messages into blocks, and its rejections into the reader's notes."""
 
-import logging
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
-from ....operators.formats.paths import WHOLE
 from ....operators.messages import DeadLetter
 from ....operators.records import Record
 from ....operators.settings import Encoding, Fields, Rule, Rules, StreamSettings
 from ....operators.streams.stream import YOUNG
 from ....operators.streams.timeline import UNKNOWN
-from ...dry_run import DryRunner, Recorder, Rejected
+from ...dry_run import DryRunner, Recorder, Rejected, quiet_decoder
 from ...tables.numbers import cure_for_words
 from ..block import Block, channel_names
 from ..notes import IDLE, Fault, Notes
@@ -30,26 +26,13 @@ _OF_ORDER = {
 }
 
 
-@contextmanager
-def quiet_decoder() -> Iterator[None]:
-    """The decoder's warnings are for the job's log. A command says the same in its own words."""
-    log = logging.getLogger("segstream.operators.formats")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)
-
-
 @dataclass(frozen=True)
 class Decoding:
     """The job's settings for some messages, and the names that the file's reader gives the result.
 
     Attributes:
-        key: It stands in for Kafka's, which a plain dump has lost.
+        key: It takes the place of Kafka's, which a plain dump has lost.
         overrides_key: Whether it also replaces one that names messages, and not sensors.
-        channel_prefix: What a channel's column has before the job's name for it.
         stream_prefix: What to put before a stream's id, once the key is taken from its start.
     """
 
@@ -57,13 +40,7 @@ class Decoding:
     encoding: Encoding
     key: bytes | None = None
     overrides_key: bool = False
-    channel_prefix: str = ""
     stream_prefix: str | None = None
-
-    def takes_whole(self, column: str) -> bool:
-        """Whether the column lies in an object of which all numbers are read."""
-        path, holder = column.removeprefix("payload."), self.fields.value
-        return not self.fields.channels and (holder == WHOLE or f"{path}.".startswith(f"{holder}."))
 
     def stream_name(self, stream: str) -> str:
         if self.stream_prefix is None:
@@ -82,7 +59,7 @@ class Replay:
     def __init__(self, decoding: Decoding, rules: Rules, notes: Notes) -> None:
         self._decoding, self._notes = decoding, notes
         self._runner = DryRunner(decoding.fields, decoding.encoding, rules)
-        self.decoder = self._runner.decoder
+        self.fields, self.decoder = decoding.fields, self._runner.decoder
         self._time_gaps = TimeGaps(notes)
         self._lives: Counter[str] = Counter()
         self.first_letter: DeadLetter | None = None
@@ -128,7 +105,7 @@ class Replay:
         (samples, times), name = taken, recorder.stream
         samples[np.isinf(samples)] = np.nan
         self._notes.count(MISSING, int(np.isnan(samples).sum()))
-        names = channel_names([self._decoding.channel_prefix + each for each in recorder.channels])
+        names = channel_names(list(recorder.channels))
         life = self._lives[name]
         mended = self._time_gaps.mend(f"{life} {name}", np.where(times == UNKNOWN, np.nan, times))
         return [Block(self._decoding.stream_name(name), names, samples, mended, life=life)]

@@ -3,10 +3,10 @@
 import re
 from itertools import takewhile
 
+from ....operators.formats.field_names import STREAM, TIME
 from ...tables.dates import is_time
 from ...tables.numbers import is_missing, is_number
 from ...tables.table import key
-from ..roles import names
 from .splitting import Row, is_comment, is_typed
 
 _UNIT = re.compile(
@@ -19,7 +19,7 @@ _MOST_UNIT_ROWS = 4
 
 def _has_role(cell: str) -> bool:
     words = key(cell), key(re.split(r"[,(\[]", cell)[0])
-    return any(role.fullmatch(w) for role in (names.TIME, names.STREAM, names.VALUE) for w in words)
+    return any(TIME.matches(w) or STREAM.matches(w) or w in ("value", "values") for w in words)
 
 
 def _is_units(cells: list[str]) -> bool:

@@ -62,7 +62,7 @@ def test_a_topic_gets_settings_that_fit_and_is_left_as_it_was(inspect, broker, f
         "set aside as missing_field",
         "No message has 'Temp'",
         'stream = "device"',
-        "seq (a sequence number)",
+        "seq (a counter)",
         "With the proposed settings: 30 streams",
         "1 min",
         "Partitions: several to a stream",

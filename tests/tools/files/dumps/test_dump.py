@@ -11,7 +11,7 @@ from segstream.operators.records import Record
 from segstream.operators.settings import Encoding, Fields, Rule, Rules, StreamSettings
 from segstream.tools.files.dumps import dump
 from segstream.tools.files.recording import Recording
-from segstream.tools.inspection.dry_run import dry_run
+from segstream.tools.inspection.outcome import dry_run
 from segstream.tools.tables.options import FileError, ReadOptions
 
 from ..exports import EXPORTS, FLOW, ROWS, kcat

@@ -15,10 +15,8 @@ from ...operators.settings import Encoding, Fields, Rules
 from ...operators.streams.timeline import UNKNOWN
 from ..dry_run import DryRunner, Rejected, Step, times_of
 from ..files.block import Block
+from ..tables.options import NONE
 from .excerpt import Place
-
-NO_TIME = "none"
-"""As `fields.timestamp` it is meant to be absent, so that Kafka's timestamps are taken."""
 
 _EXAMPLES = 2
 _SEARCHED = 2000
@@ -67,7 +65,7 @@ class SetAside:
 
 
 @dataclass(frozen=True)
-class DryRun:
+class Outcome:
     """The outcome of one choice of settings.
 
     Attributes:
@@ -96,11 +94,15 @@ class DryRun:
         return sum(letters.count for letters in self.set_aside.values())
 
     @property
+    def has_own_times(self) -> bool:
+        return any(stream.own_time for stream in self.streams)
+
+    @property
     def lost_share(self) -> float:
         return 1 - self.n_readings / max(self.n_readings + self.n_set_aside, 1)
 
 
-def dry_run(records: Sequence[Record], fields: Fields, encoding: Encoding, rules: Rules) -> DryRun:
+def dry_run(records: Sequence[Record], fields: Fields, encoding: Encoding, rules: Rules) -> Outcome:
     """Take the records as the job would if they were all that it ever got."""
     runner = DryRunner(fields, encoding, rules, merge=True)
     steps, rejected, tombstones = runner.feed(records)
@@ -116,12 +118,13 @@ def dry_run(records: Sequence[Record], fields: Fields, encoding: Encoding, rules
         set_aside[each.why.reason].add(each)
     streams = [_seen(name, own) for name, own in by_stream.items()]
     delays = [delay for step in steps if step.rejections for delay in _delays(step)]
+    # `fields.timestamp = "none"` is meant to be absent, so that Kafka's timestamps are taken.
     absent = runner.decoder.absent_fields()
-    return DryRun(
+    return Outcome(
         [stream for stream in streams if stream.n_samples],
         dict(sorted(set_aside.items(), key=lambda item: -item[1].count)),
         tombstones,
-        [path for path in absent if not path == fields.timestamp == NO_TIME],
+        [path for path in absent if not path == fields.timestamp == NONE],
         int(np.ceil(np.quantile(delays, 0.95, method="higher") / 1000)) if delays else 0,
     )
 

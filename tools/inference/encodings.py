@@ -1,25 +1,22 @@
-"""Sees which format the records have, and parses them to plain values as the decoder does."""
+"""Sees which format the records have, and parses them as the decoder does."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
-from ...operators.formats.conventions import is_envelope, is_senml, with_logical_types
+import numpy as np
+
 from ...operators.formats.json import parse_json
 from ...operators.formats.line_protocol import parse_line, split_lines
-from ...operators.formats.paths import opened
 from ...operators.formats.recognition import KnownFormat, is_plain_text, recognise
 from ...operators.formats.schemas import schema_type, value_parser
 from ...operators.formats.serializers import NUMBERS, number_parser
 from ...operators.messages import Rejection
 from ...operators.records import Record
-from ...operators.settings import Encoding, Fields, Format
-from ..files.dumps.tabulation import senml_readings
-from .survey import Parsed, glance
+from ...operators.settings import Encoding, Format
 
 _PREFIX = 5
 _TITLES = {
@@ -30,11 +27,12 @@ _TITLES = {
     **{name: f"a binary {name}" for name in NUMBERS},
 }
 _UNKNOWN = "unknown"
-_Parser = Callable[[bytes], list[Any]]
+_SOME = 300
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
-class Sighting:
+class FormatReport:
     """What the records' bytes are.
 
     Attributes:
@@ -48,10 +46,10 @@ class Sighting:
     cure: str = ""
 
 
-def sight(records: Sequence[Record], encoding: Encoding) -> Sighting:
-    values = glance([record.value for record in records if record.value])
+def find_format(records: Sequence[Record], encoding: Encoding) -> FormatReport:
+    values = some_of([record.value for record in records if record.value])
     if not values:
-        return Sighting({}, encoding)
+        return FormatReport({}, encoding)
     known = [_recognise(data, encoding) for data in values]
     guesses = [name for name, _ in Counter(each and each.format for each in known).most_common()]
     # Any four bytes are an int, so that a number parses says little.
@@ -72,21 +70,24 @@ def sight(records: Sequence[Record], encoding: Encoding) -> Sighting:
         cure = _cure(next((x for x in known if _guessed_title(x) == usual), None), encoding)
         if usual == _UNKNOWN and all(map(is_plain_text, values)):
             cure = "of text formats, the job reads only JSON and line protocol"
-    keys = glance([record.key for record in records if record.key])
+    keys = some_of([record.key for record in records if record.key])
     wrapped = encoding.key_format == "auto" and keys and all(map(_is_wrapped, keys))
     key_format = "json" if wrapped else encoding.key_format
-    return Sighting(formats, replace(encoding, format=best, key_format=key_format), cure)
+    return FormatReport(formats, replace(encoding, format=best, key_format=key_format), cure)
 
 
-def parse_newest(records: Sequence[Record], fields: Fields, encoding: Encoding) -> Iterator[Parsed]:
-    """The messages that can be parsed, newest first."""
-    parse = _parser(encoding)
-    paths = [*fields.stream_paths, *fields.channels, fields.value, fields.values, fields.timestamp]
-    wrapped = any(path.partition(".")[0] == "payload" for path in paths)
-    for record in reversed(records):
-        with suppress(Rejection):
-            for message in reversed(parse(record.value) if record.value else []):
-                yield record, _in_plain_terms(message, record, wrapped)
+def message_parser(encoding: Encoding) -> Callable[[bytes], Any]:
+    """It gives a record's plain values, or raises `Rejection`."""
+    if encoding.format in NUMBERS:
+        return number_parser(encoding.format)
+    own: dict[str, Callable[[bytes], Any]] = {"json": parse_json, "line-protocol": _points}
+    return own.get(encoding.format) or value_parser(encoding)
+
+
+def some_of(items: Sequence[_Item]) -> list[_Item]:
+    """A few hundred, in order, from all over. Their spacing is uneven, as sensors take turns."""
+    picked = np.random.default_rng(0).choice(len(items), min(len(items), _SOME), replace=False)
+    return [items[index] for index in sorted(picked.tolist())]
 
 
 def _recognise(data: bytes, encoding: Encoding) -> KnownFormat | None:
@@ -98,27 +99,24 @@ def _recognise(data: bytes, encoding: Encoding) -> KnownFormat | None:
     return known
 
 
-def _parser(encoding: Encoding) -> _Parser:
-    if encoding.format == "line-protocol":
-        return _lines
-    if encoding.format == "json":
-        return lambda data: [parse_json(data[_PREFIX:] if data[0] == 0 else data)]
-    parse = number_parser(encoding.format) if encoding.format in NUMBERS else value_parser(encoding)
-    return lambda data: [parse(data)]
-
-
-def _lines(data: bytes) -> list[Any]:
-    return [line | {"stream": stream} for stream, line in map(parse_line, split_lines(data))]
+def _points(data: bytes) -> list[dict[str, Any]]:
+    """Lines of line protocol, in the job's own layout."""
+    messages = []
+    for stream, point in map(parse_line, split_lines(data)):
+        sample = {name: cell for name, cell in point.pop("fields").items() if type(cell) is not str}
+        message = {"stream": stream} | {n: cell for n, cell in point.items() if cell is not None}
+        messages.append(message | {"value": sample["value"] if [*sample] == ["value"] else sample})
+    return messages
 
 
 def _which_parse(values: list[bytes], encoding: Encoding) -> list[bool]:
     if encoding.format in ("avro", "protobuf") and not (encoding.registry or encoding.schema):
         return [False] * len(values)
-    parse = _parser(encoding)
+    parse = message_parser(encoding)
 
     def parses(data: bytes) -> bool:
         try:
-            return bool(parse(data))
+            return parse(data) != [] or encoding.format != "line-protocol"
         except Rejection:
             return False
 
@@ -149,14 +147,3 @@ def _is_wrapped(key: bytes) -> bool:
         return key.startswith(b"{") and type(parse_json(key)) is dict
     except Rejection:
         return False
-
-
-def _in_plain_terms(message: Any, record: Record, wrapped: bool) -> Any:
-    """With ``wrapped``, paths spell out Kafka Connect's envelope."""
-    if is_envelope(message):
-        message = with_logical_types(message["payload"], message["schema"])
-        message = {"payload": message} if wrapped else message
-    message = opened(message)
-    if type(message) is list and message and is_senml(message):
-        return senml_readings(message, record)
-    return message

@@ -5,7 +5,7 @@ import pytest
 
 from segstream.operators.records import Record
 from segstream.operators.settings import Encoding, Fields, Rule, Rules, StreamSettings
-from segstream.tools.inspection.dry_run import dry_run
+from segstream.tools.inspection.outcome import dry_run
 
 START = 1_750_000_000_000
 

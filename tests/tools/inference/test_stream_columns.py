@@ -8,7 +8,7 @@ from segstream.tools.files import source
 from segstream.tools.files.dumps import dump
 from segstream.tools.tables.options import FileError
 
-from ..exports import FLOW, LOAD, ROWS, N, in_rounds, one_by_one
+from ..files.exports import FLOW, LOAD, ROWS, N, in_rounds, one_by_one
 
 RANDOM = np.random.default_rng(5)
 JITTER = RANDOM.uniform(0, 55, (N, 2)).round(1)
@@ -68,10 +68,13 @@ def test_a_sensor_that_starts_far_down_is_not_merged(read, monkeypatch, as_json,
     for name, value in {"CHUNK": 1, "_PIECE": 10 * size, "_FEWEST_LINES": 100}.items():
         monkeypatch.setattr(source, name, value)
     late = [row for row in ORDERS["moments apart"] if not row[1] or row[0] > ROWS[525].s]
-    text = saved(ORDERS.get(order, late), "host", "ab", as_json)
-    with pytest.raises(FileError, match="--stream-column 'host'"):
-        read(text)
-    assert read(text, stream_columns=("host",)).samples["a"] == [[v] for v in FLOW]
+    rows = ORDERS.get(order, late)
+    # In messages, an id such as `host` names the stream from the start.
+    assert not as_json or list(read(saved(rows, "host", "ab", True)).samples) == ["a", "b"]
+    column = "Becken" if as_json else "host"
+    with pytest.raises(FileError, match=f"--stream-column '{column}'"):
+        read(text := saved(rows, column, "ab", as_json))
+    assert read(text, stream_columns=(column,)).samples["a"] == [[v] for v in FLOW]
 
 
 def test_the_question_names_every_column_that_is_needed(read):

@@ -1,24 +1,24 @@
 """Tells the columns that hold a sensor's samples from counters, ids, more times and the like."""
 
-import re
-
 import numpy as np
 
-from ....operators.formats.names import hint_of
-from ...naming import HOUSEKEEPING, TOTAL, VALUE
-from ...tables.options import AmbiguityError, FileError
-from ...tables.table import METADATA, Floats, Rows, key, listed, quote
-from . import names
-from .clocks import is_duration, is_named_time
+from ...operators.formats import field_names as names
+from ...operators.formats.field_names import hint_of
+from ..tables.table import METADATA, SWITCH, Floats, Mask, Rows, key
 from .preview import Preview, is_linear, steps_within
+from .time_columns import is_calendar, is_duration
 
-MORE_TIMES, _COUNTER, _SPARSE = "more times", "a counter", "nearly empty"
-_ENCODED = re.compile(r"[{[].*|(0x)?[\w+/\\-]{4,}={0,2}|([\da-fA-F]{2} )+[\da-fA-F]{2}", re.DOTALL)
+MORE_TIMES, COUNTER, ROW_NUMBERS = "more times", "a counter", "row numbers"
+"""The reasons for which a channel gives false change points, and not merely none."""
+SPARSE, _FLAG = "nearly empty", "a quality flag"
+
 _OPC_GOOD = 192
+# In OPC UA, one of a status code's top two bits is set unless all is well.
+_UA_NOT_GOOD = 1 << 30
 _ENOUGH_STEPS = 20
 
 
-def find_sensors(
+def find_channels(
     preview: Preview, free: list[str], streams: Rows, each: bool
 ) -> tuple[list[str], dict[str, str]]:
     """The columns of samples, and for each other one what it is."""
@@ -31,20 +31,46 @@ def find_sensors(
         if name not in numeric:
             content = preview.content(name)
             reasons[name] = MORE_TIMES if content in ("time", "clock") else content
+        elif _is_flag(preview, name):
+            reasons[name] = _FLAG
         elif _is_sparse(preview, name, _filled(preview, name, streams), fullest, each):
-            reasons[name] = _SPARSE
+            reasons[name] = SPARSE
         else:
-            reasons[name] = preview.table.aside.get(name) or _objection(preview, name, streams)
+            reasons[name] = preview.table.aside.get(name) or objection(preview, name, streams)
     values = [name for name in numeric if reasons[name] is None]
-    _refuse_envelope(preview, [name for name in free if reasons[name] == "text"], values)
-    # A meter's only number is a counter.
-    values = values or [name for name in numeric if reasons[name] == _COUNTER] or numeric
-    if not values:
-        held = [
-            f"{name} ({reasons.get(name) or 'time or stream'})" for name in preview.table.columns
-        ]
-        raise FileError(f"no column of numbers is left among {listed(held)}")
+    # A meter's only number is a counter, and a door's its contact.
+    for lesser in (COUNTER, SWITCH):
+        values = values or [name for name in numeric if reasons[name] == lesser]
+    values = values or numeric
     return values, {name: why for name, why in reasons.items() if why and name not in values}
+
+
+def bad_rows(preview: Preview, name: str) -> Mask:
+    """The rows that the column marks as bad, which are none if it is no quality flag."""
+    if _is_flag(preview, name):
+        numbers = preview.numbers(name)
+        good = np.median(preview.known(name))
+        return np.asarray(numbers >= _UA_NOT_GOOD if _is_status(name) else numbers < good)
+    if not (_is_status(name) or names.QUALITY.fits(name)):
+        return np.zeros(len(preview.table), bool)
+    cells, codes = preview.spellings(name)
+    return np.array([cell.lower().startswith(("bad", "uncertain")) for cell in cells])[codes]
+
+
+def _is_status(name: str) -> bool:
+    return names.STATUS.fits(name) or names.STATUS.fits(name.rpartition(".")[0])
+
+
+def _is_flag(preview: Preview, name: str) -> bool:
+    """Whether it holds OPC's codes, or true and false, under a name for a reading's quality."""
+    if not (_is_status(name) or names.QUALITY.fits(name)) or not preview.is_whole(name):
+        return False
+    if not len(known := preview.known(name)):
+        return False
+    if _is_status(name):
+        is_code = "code" in name.lower() or known.any()
+        return bool(is_code and ((known == 0) | (known >= _UA_NOT_GOOD)).all())
+    return bool(np.median(known) == _OPC_GOOD or np.median(known) == known.max() == 1)
 
 
 def _filled(preview: Preview, name: str, streams: Rows) -> Floats:
@@ -53,7 +79,7 @@ def _filled(preview: Preview, name: str, streams: Rows) -> Floats:
 
 def _holds_numbers(preview: Preview, name: str, streams: Rows) -> bool:
     """Where one column holds every entity's state, most of those may be words."""
-    is_shared = streams.any() and (VALUE.fits(name) or names.word(name) == "state")
+    is_shared = streams.any() and (names.VALUE.fits(name) or _last_word(name) == "state")
     if is_shared and preview.content(name) in ("text", "time"):
         return bool((2 * _filled(preview, name, streams) > np.bincount(streams)).any())
     return preview.content(name) == "number"
@@ -68,35 +94,37 @@ def _is_sparse(preview: Preview, name: str, filled: Floats, fullest: Floats, eac
     return not (is_dense and len(rows) >= 50)
 
 
-def _objection(preview: Preview, name: str, streams: Rows) -> str | None:
-    word, known = key(name), preview.known(name)
-    if names.LABEL.fullmatch(word):
+def objection(preview: Preview, name: str, streams: Rows) -> str | None:
+    """What a column of numbers is, if it is no sensor."""
+    known = preview.known(name)
+    if names.LABEL.matches(name):
         return "labels"
-    is_time = names.TIME.fullmatch(word) or (is_named_time(name) and preview.is_epoch(name))
+    is_time = names.TIME.matches(name) or (names.TIME.fits(name) and preview.is_epoch(name))
     if is_time and not is_duration(preview, name):
         return MORE_TIMES
     if names.RADIO.holder(name) or names.ABOUT.holder(name):
         return METADATA
-    if names.VALUE.fullmatch(word) or not len(known):
+    if key(name) in ("value", "values") or not len(known):
         return None
     is_whole = preview.is_whole(name)
-    if names.ROW_NUMBER.fullmatch(word) and len(known) > 2 and (np.diff(known) == 1).all():
-        return "row numbers"
+    if names.ROW_NUMBER.matches(name) and len(known) > 2 and (np.diff(known) == 1).all():
+        return ROW_NUMBERS
     if is_whole and (_is_identifier(name, known) or _are_long_ids(known)):
         return "an id"
-    is_flag = np.median(known) == _OPC_GOOD or (np.median(known) == known.max() == 1)
-    if is_whole and names.OPC_QUALITY.fits(name) and is_flag:
-        return "a quality flag"
-    is_timely = "time" in hint_of(name) or bool(names.MAYBE_TIME.fullmatch(word))
+    is_timely = "time" in hint_of(name) or names.ELAPSED.matches(name)
     if (is_timely and preview.is_epoch(name)) or (is_whole and _is_part_of_date(preview, name)):
         return MORE_TIMES
     if names.MEASURED.fits(name) and not is_timely:
         return None
-    is_named = is_timely or bool(TOTAL.fits(name) or (is_whole and names.COUNTER.fits(name)))
+    is_named = is_timely or names.TOTAL.fits(name) or (is_whole and names.COUNTER.fits(name))
     for steps in (steps_within(preview.numbers(name), streams), np.diff(known)):
         if _only_rises(steps, is_named, is_whole):
-            is_clock = is_timely or preview.is_epoch(name) or (not is_whole and is_linear(steps))
-            return MORE_TIMES if is_clock else _COUNTER
+            is_clock = (
+                is_timely
+                or preview.is_epoch(name)
+                or (not (is_whole or is_named) and is_linear(steps))
+            )
+            return MORE_TIMES if is_clock else COUNTER
     return None
 
 
@@ -121,15 +149,15 @@ def _only_rises(steps: Floats, is_named: bool, is_whole: bool) -> bool:
 
 def _is_part_of_date(preview: Preview, name: str) -> bool:
     known = preview.known(name)
-    if names.is_calendar(name) and known.min() >= 0 and known.max() < 2400:
-        n_parts = sum(map(names.is_calendar, preview.table.columns))
-        return n_parts > 2 or bool(names.CALENDAR.fullmatch(key(name)))
-    return bool(names.FRACTION.fullmatch(names.word(name)))
+    if is_calendar(name) and known.min() >= 0 and known.max() < 2400:
+        n_parts = sum(map(is_calendar, preview.table.columns))
+        return n_parts > 2 or names.CALENDAR.matches(name)
+    return names.FRACTION.fits(name)
 
 
 def _is_identifier(name: str, known: Floats) -> bool:
     """Id is also a motor's current, and port a ship's side. Those wander over many values."""
-    if names.word(name) == "id" or names.word(name).endswith("port"):
+    if _last_word(name) == "id" or _last_word(name).endswith("port"):
         n_values, steps = len(np.unique(known)), np.diff(known)
         if 4 < n_values < 0.9 * len(known) and min(np.mean(steps < 0), np.mean(steps > 0)) > 0.2:
             return False
@@ -144,19 +172,5 @@ def _are_long_ids(known: Floats) -> bool:
     return not jumps.any() or bool(np.median(jumps) > 0.2 * np.median(known))
 
 
-def _refuse_envelope(preview: Preview, texts: list[str], values: list[str]) -> None:
-    """The numbers around an encoded payload are about its transport, unless they look measured."""
-    if any(not preview.is_whole(name) and not HOUSEKEEPING.fits(name) for name in values):
-        return
-    for name in texts:
-        cells = preview.texts(name)
-        is_named = names.ENCODED.fits(name) or cells[0].startswith("{")
-        is_opened = any("decoded" in value or "object." in value for value in values)
-        if not is_named or is_opened or not all(map(_ENCODED.fullmatch, cells)):
-            continue
-        if any(re.search(r"[\d=]", cell) for cell in cells) and len(set(cells)) > len(cells) / 10:
-            way = ", or pick other columns with --column" if values else ""
-            raise AmbiguityError(
-                f"the samples seem to be encoded in {name}, as in {quote(cells[0])}; save the "
-                f"decoded payloads, one a line{way}"
-            )
+def _last_word(name: str) -> str:
+    return key(name.rpartition(".")[2])

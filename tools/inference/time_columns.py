@@ -1,20 +1,21 @@
 """Finds the column that has the time of measurement."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ....operators.formats.names import hint_of
-from ...naming import DEVICE, RELAY_TIME, TOTAL
-from ...tables.table import METADATA, as_texts, matching
-from ...tables.times import are_digit_dates, unit_in
-from . import names
+from ...operators.formats import field_names as names
+from ...operators.formats.field_names import hint_of
+from ..tables.table import METADATA, SENT, as_texts, key, matching
+from ..tables.times import are_digit_dates, unit_in
 from .preview import Preview, is_linear
 
-SENT = "$time"
-"""The column for Kafka's own timestamp."""
+_DAY = 86_400e6
 
 
-def is_named_time(name: str) -> bool:
-    return bool(names.TIME.fullmatch(names.word(name)))
+def is_calendar(name: str) -> bool:
+    """Whether it may be a part of a date."""
+    return names.CALENDAR.fits(name) or names.SHORT_CALENDAR.fits(name)
 
 
 def is_duration(preview: Preview, name: str) -> bool:
@@ -27,7 +28,9 @@ def is_duration(preview: Preview, name: str) -> bool:
     return not preview.is_epoch(name) and bool(min(rising) < 0.85 and max(rising) > 0.15)
 
 
-def find_time(preview: Preview, free: list[str], picked: list[str]) -> list[str]:
+def find_time(
+    preview: Preview, free: list[str], picked: list[str], stream: Sequence[str] = ()
+) -> list[str]:
     """No column, one, or a date and a time of day."""
     dates, clocks, numbers, texts = (
         [name for name in free if preview.content(name) == content]
@@ -38,45 +41,59 @@ def find_time(preview: Preview, free: list[str], picked: list[str]) -> list[str]
         numbers = []
     epochs = [name for name in numbers if _is_epoch_time(preview, name)]
     filled = [name for name in numbers if 2 * len(preview.known(name)) > len(preview.table)]
-    elapsed = [name for name in numbers if is_named_time(name) and not is_duration(preview, name)]
+    elapsed = [name for name in numbers if names.TIME.fits(name) and not is_duration(preview, name)]
     elapsed += [name for name in filled if _is_elapsed(preview, name, name == filled[0])]
 
     def rank(name: str) -> tuple[bool, ...]:
-        is_relayed = RELAY_TIME.fits(name) or preview.table.aside.get(name) == METADATA
+        is_relayed = names.RELAY_TIME.fits(name) or preview.table.aside.get(name) == METADATA
+        stands_still = bool(stream) and 2 * preview.groups([*stream, name]).max() < len(
+            preview.table
+        )
         return (
-            preview.is_constant(name) and not is_named_time(name),
+            preview.is_constant(name) and (SENT in free or not names.TIME.fits(name)),
             name not in dates + epochs,
+            SENT in free and preview.filled(name).mean() < 0.5,
             name == SENT,
             bool(names.RADIO.holder(name)),
             is_relayed,
+            stands_still,
+            name not in preview.table.inner,
             name not in dates + clocks,
-            not is_named_time(name),
+            not names.TIME.fits(name),
         )
 
     if dates and clocks:
-        day = min(dates, key=lambda name: not is_named_time(name))
+        day = min(dates, key=lambda name: not names.TIME.fits(name))
         if not matching(as_texts(preview.table.column(day)[:100]), ":").any():
-            return [day, min(clocks, key=lambda name: not is_named_time(name))]
-    found = sorted(dates + clocks + epochs + elapsed, key=rank)
-    return (found + [name for name in texts if is_named_time(name)])[:1]
+            return [day, min(clocks, key=lambda name: not names.TIME.fits(name))]
+    found = dates + clocks + epochs + elapsed
+    found = sorted(found, key=rank) if len(found) > 1 else found
+    return (found + [name for name in texts if names.TIME.fits(name)])[:1]
 
 
 def _is_epoch_time(preview: Preview, name: str) -> bool:
     if not (preview.is_epoch(name) or are_digit_dates(as_texts(preview.table.column(name)[:99]))):
         return False
-    if is_named_time(name) or "time" in hint_of(name):
+    if names.TIME.fits(name) or "time" in hint_of(name):
+        return True
+    own, sent = (
+        preview.times([n]) if SENT in preview.table.columns else None for n in (name, SENT)
+    )
+    if own is not None and sent is not None and np.mean(np.abs(own - sent) < _DAY) > 0.8:
         return True
     steps = np.diff(preview.known(name))
-    counts = TOTAL.fits(name) or names.COUNTER.fits(name) or names.IDENTIFIER.fits(name)
-    return not (counts or DEVICE.fits(name)) and bool(steps.any() and np.mean(steps >= 0) > 0.95)
+    counts = names.TOTAL.fits(name) or names.COUNTER.fits(name) or names.IDENTIFIER.fits(name)
+    return not (counts or names.DEVICE.fits(name)) and bool(
+        steps.any() and np.mean(steps >= 0) > 0.95
+    )
 
 
 def _is_elapsed(preview: Preview, name: str, is_first: bool) -> bool:
     steps = np.diff(preview.known(name))
-    if names.MAYBE_TIME.fullmatch(names.word(name)):
+    if names.ELAPSED.fits(name):
         return bool(np.mean(steps >= 0) > 0.99 and steps.any()) if len(steps) else False
     if not is_first or not is_linear(steps):
         return False
     # With no name, an even axis in the first column is an oscilloscope's.
-    is_axis = (name.isdigit() or names.word(name) == "x") and not preview.is_whole(name)
+    is_axis = (name.isdigit() or key(name) == "x") and not preview.is_whole(name)
     return is_axis or bool(unit_in(preview.table.remarks.get(name, "")))

@@ -4,7 +4,7 @@ import pytest
 
 from segstream.tools.tables.options import FileError
 
-from ..exports import FLOW, MINUTES, ROWS, N, encoded
+from ..files.exports import FLOW, MINUTES, ROWS, N, encoded
 
 STEPS = np.arange(N)
 RANDOM = np.random.default_rng(3)

@@ -1,15 +1,17 @@
 """A table's cells, roughly read: enough to see what each column holds."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Literal
 
 import numpy as np
 
-from ...tables.dates import is_clock, is_time
-from ...tables.numbers import Numbers, is_missing, is_number, shown_mark
-from ...tables.options import ReadOptions
-from ...tables.table import CellError, Floats, Rows, Table, spellings
+from ..tables.dates import is_clock, is_time
+from ..tables.numbers import Numbers, is_missing, is_number, shown_mark
+from ..tables.options import FileError, ReadOptions
+from ..tables.table import CellError, Floats, Mask, Rows, Table, combined, spellings
+from ..tables.times import Times
 
 Content = Literal["empty", "number", "time", "clock", "text"]
 
@@ -28,6 +30,25 @@ class Preview:
 
     def codes(self, name: str) -> Rows:
         return self.spellings(name)[1]
+
+    def groups(self, names: Sequence[str]) -> Rows:
+        """A number from 0 for each row, which is the same where all these columns are."""
+        return combined(map(self.codes, names), len(self.table))
+
+    def filled(self, name: str) -> Mask:
+        cells, codes = self.spellings(name)
+        return np.asarray(codes != (cells.index("") if "" in cells else -1))
+
+    def times(self, names: Sequence[str]) -> Floats | None:
+        """The times in a column, or in a date and a time of day, with nothing said about them."""
+        if not names:
+            return None
+        numbers = Numbers(self._options, None, None, lambda message: None)
+        try:
+            reader = Times(self.table, names, self._options, numbers, lambda message: None)
+            return reader.read(self.table, {})
+        except FileError:  # It is raised again when the column is read in earnest.
+            return None
 
     def known(self, name: str) -> Floats:
         """The numbers, without the missing ones."""
@@ -58,8 +79,8 @@ class Preview:
 
         if len(cells) < 1000:
             codes = codes[np.array(list(map(is_filled, cells)))[codes]]
-        elif "" in cells:
-            codes = codes[codes != cells.index("")]
+        else:
+            codes = codes[self.filled(name)]
         # Unevenly spaced, since sensors take turns.
         some = np.random.default_rng(0).permutation(codes)[:100]
         return list(filter(is_filled, map(cells.__getitem__, some.tolist())))
