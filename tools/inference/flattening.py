@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ...operators.formats import conventions
 from ...operators.formats import field_names as names
@@ -27,7 +28,7 @@ OnFault = Callable[[int, str], None]
 _Row = dict[str, str]
 _OFFSET = "$offset"
 _BESIDE = "beside the value"
-_MOST_CELLS = 1_200_000
+_MOST_CELLS, _FEW_SAMPLES = 1_200_000, 4
 
 
 def is_value(column: str) -> bool:
@@ -107,17 +108,17 @@ class Flattener:
         ]
 
     def tables(self, records: Iterable[Record], on_fault: OnFault | None = None) -> Iterator[Table]:
-        rows = ((r.offset or 0, row) for r in records for row in self._rows(r, on_fault))
+        rows = ((r.offset or 0, row) for r in records for row in self._rows(r, on_fault, None))
         while batch := list(islice(rows, 200)):
             batch += islice(rows, rows_per_table(max(len(row) for _, row in batch)) - 200)
             yield self._table(batch)
 
     def newest(self, records: Sequence[Record]) -> Table:
-        """One table of as many of the last records as a few seconds allow."""
+        """A table of as many of the last records as a few seconds allow. Blocks are cut short."""
         batch: list[tuple[int, _Row]] = []
         fields: set[str] = set()
         for place in reversed(range(len(records))):
-            for row in reversed(list(self._rows(records[place], None))):
+            for row in reversed([*self._rows(records[place], None, _FEW_SAMPLES)]):
                 batch.append((place, row))
                 fields.update(row)
             if len(batch) * len(fields) > _MOST_CELLS:
@@ -135,8 +136,12 @@ class Flattener:
             if len(columns) * len(batch) > 20_000_000:
                 raise FileError("the records have too many different fields to make a table")
         steps = columns.pop(_OFFSET, None)
+        arrays = {name: texts(cells) for name, cells in columns.items()}
+        if SENT in arrays:  # As a date in UTC, it is safe from the flags for a unit or a zone.
+            local = arrays[SENT].cast("int64").cast("timestamp[us]").cast("string")
+            arrays[SENT] = pc.binary_join_element_wise(local, "Z", "")
         return Table(
-            {name: texts(cells) for name, cells in columns.items()},
+            arrays,
             [line for line, _ in batch],
             aside=self._aside(list(columns)),
             offsets=None if steps is None else np.array([s or 0 for s in steps], float).round(),
@@ -182,7 +187,7 @@ class Flattener:
         usual = ("stream", "name", "timestamp", "value")
         return [{name: entry[name] for name in usual if name in entry} for entry in entries]
 
-    def _rows(self, record: Record, on_fault: OnFault | None) -> Iterator[_Row]:
+    def _rows(self, record: Record, on_fault: OnFault | None, most: int | None) -> Iterator[_Row]:
         outer = {}
         if record.key:
             with suppress(Rejection):
@@ -190,16 +195,18 @@ class Flattener:
         if record.topic:
             outer[TOPIC] = record.topic
         if sent := kafka_time(record):
-            outer[SENT] = f"{np.datetime64(sent, 'us')}Z"
+            outer[SENT] = str(sent)
         try:
             for message in self._messages(record):
-                yield from self._unrolled(message, outer, self._readings)
+                yield from self._unrolled(message, outer, self._readings, most)
         except (Rejection, ValueError, TypeError, RecursionError) as error:
             unequal = "the block's lists differ in length, or its interval_ms is no number"
             if on_fault:
                 on_fault(record.offset or 0, getattr(error, "detail", unequal))
 
-    def _unrolled(self, message: Any, outer: _Row, lists: list[str]) -> Iterator[_Row]:
+    def _unrolled(
+        self, message: Any, outer: _Row, lists: list[str], most: int | None
+    ) -> Iterator[_Row]:
         if type(message) is not dict:
             yield self._row({"" if type(message) is list else "value": message}, outer)
             return
@@ -211,7 +218,7 @@ class Flattener:
                     if (value := conventions.sparkplug_value(element)) is not ABSENT:
                         element = {"value": value} | element
                     self._inner.update(element, ["value"])
-                yield from self._unrolled(element, outer, lists[1:])
+                yield from self._unrolled(element, outer, lists[1:], most)
         elif block := find_block(leaves, self._samples, self._is_alone):
             interval = 1000 * float(leaves.pop(self.interval, None) or 0)
             if not abs(interval) < 1e15:
@@ -224,7 +231,7 @@ class Flattener:
             paths = ["value" + p[6:] if p.partition(".")[0] == "values" else p for p in block]
             self.blocks.update({"values" if _in_value(p) else p: None for p in paths})
             self._inner.update(path.partition(".")[0] for path in paths)
-            for place, sample in enumerate(zip(*block.values(), strict=True)):
+            for place, sample in enumerate(islice(zip(*block.values(), strict=True), most)):
                 row = self._row(dict(zip(paths, sample, strict=True)), outer)
                 yield row | {_OFFSET: repr(place * interval)} if interval else row
         elif "end" not in leaves or not leaves.keys() <= {"stream", "timestamp", "end"}:
@@ -241,7 +248,9 @@ class Flattener:
         """Cells as text, so that one set of rules reads those of every format."""
         row = dict(outer)
         for path, cell in leaves.items():
-            if (kind := type(cell)) is dict:
+            if (kind := type(cell)) is str or kind is float or kind is int:
+                row[path] = f"{cell}"
+            elif kind is dict:
                 row |= self._row({f"{path}.{name}": item for name, item in cell.items()}, {})
             elif kind is list:
                 self.lists.add(path)
@@ -262,15 +271,17 @@ def _in_value(column: str) -> bool:
 def _leaves(message: dict[str, Any], prefix: str, into: Leaves) -> Leaves:
     for name, cell in message.items():
         path, kind = prefix + name, type(cell)
+        if kind is float or kind is int:
+            into[path] = cell
+            continue
         if kind is str and cell.startswith(("{", "[")):
             kind = type(cell := opened(cell))
         if kind is dict and conventions.is_decimal(cell):
             with suppress(ValueError):
                 cell = conventions.from_base64(cell["value"], cell["scale"])
-        elif kind is dict or (kind is list and is_date_list(cell)):
+        elif (kind is dict or is_date_list(cell)) and "time" in names.hint_of(path):
             with suppress(Rejection):
-                if names.hint_of(path) == "time" or (kind is list and names.hint_of(path)):
-                    cell = f"{np.datetime64(int(TimeReader().read(cell)), 'us')}"
+                cell = f"{np.datetime64(int(TimeReader().read(cell)), 'us')}"
         if type(cell) is dict:
             _leaves(cell, f"{path}.", into)
         else:

@@ -82,7 +82,7 @@ class Preview:
         else:
             codes = codes[self.filled(name)]
         # Unevenly spaced, since sensors take turns.
-        some = np.random.default_rng(0).permutation(codes)[:100]
+        some = np.random.default_rng(0).choice(codes, min(len(codes), 100), replace=False)
         return list(filter(is_filled, map(cells.__getitem__, some.tolist())))
 
     def _spellings(self, name: str) -> tuple[list[str], Rows]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import takewhile
 from typing import Any
 
@@ -79,7 +79,9 @@ class Schema:
 
     def rows_with(self, columns: Sequence[str]) -> Mask:
         """The rows that have any of these."""
-        return np.any([np.zeros(len(self.table), bool), *map(self.preview.filled, columns)], axis=0)
+        return reduce(
+            np.logical_or, map(self.preview.filled, columns), np.zeros(len(self.table), bool)
+        )
 
     def stream_setting(self) -> str | tuple[str, ...] | None:
         """None if nothing names the streams. An object of tags stands for all that it holds."""
@@ -89,7 +91,7 @@ class Schema:
             stream = [*stream[: -len(tags)], holder]
         paths = tuple(self.paths(stream))
         if paths == (KEY,):
-            return (KEY,) if self.columns(USUAL.stream) else USUAL.stream
+            return (KEY,) if self.columns("stream") else USUAL.stream
         return paths if len(paths) > 1 else next(iter(paths), None)
 
     def time_setting(self) -> str | None:
@@ -164,6 +166,11 @@ class Schema:
             ]
         if KEY in self.table.columns and is_label(preview, KEY):
             ids = self._with_key(ids)
+        if not ids and SENT in self.table.columns:  # A topic may show each sensor only once.
+            texts = (name for name, why in roles.left_out.items() if why == "text")
+            ids = [name for name in texts if names.DEVICE.fits(name) and self._names_device(name)][
+                :1
+            ]
         ids = ids or lone[:1]
         for holder in [names.TAGS.holder(name) for name in ids if not names.QUANTITY.fits(name)]:
             tags = self._tags(holder) if holder else []

@@ -98,7 +98,7 @@ def find_samples(messages: list[Leaves]) -> dict[str, bool]:
         for path, cell in leaves.items():
             if type(cell) is list and cell and all(type(each) in (int, float) for each in cell):
                 lists[path][sensor, len(cell)].append(cell)
-    found = {}
+    found: dict[str, bool] = {}
     for path, groups in lists.items():
         lengths = {len(rows[0]) for rows in groups.values()}
         votes = [_has_levels(rows) for rows in groups.values() if len(rows) > 4]

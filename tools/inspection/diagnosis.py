@@ -17,12 +17,14 @@ from ..inference.flattening import Flattener
 from ..inference.preview import Preview
 from ..inference.roles import find_roles
 from ..inference.schema import USUAL, Schema
+from ..inference.stream_columns import is_id
 from ..tables.options import ReadOptions
 from .hints import find_hints, misspelled_numbers
 from .mismatches import Mismatch, find_mismatches, sample_columns
 from .outcome import Outcome, dry_run
 
 _ROUNDS = 2
+_ENOUGH_RECORDS = 40_000
 _OUTERMOST = ("input.format", "input.key_format", "fields.readings")
 
 
@@ -99,9 +101,16 @@ def diagnose(records: Sequence[Record], settings: Settings, encoding: Encoding) 
 
 def _infer(records: Sequence[Record], fields: Fields, encoding: Encoding) -> Schema | None:
     flattener, options = Flattener(records, encoding, fields), ReadOptions()
-    if not (table := flattener.newest(records)):
+    preview = Preview(flattener.newest(records[-_ENOUGH_RECORDS:]), options)
+    labels = (n for n in preview.table.columns if is_id(n) or preview.content(n) == "text")
+    # A large fleet shows each sensor only a few times in those.
+    if records[_ENOUGH_RECORDS:] and any(
+        10 * len(preview.spellings(name)[0]) > _ENOUGH_RECORDS for name in labels
+    ):
+        preview = Preview(flattener.newest(records), options)
+    if not preview.table:
         return None
-    roles = find_roles(preview := Preview(table, options), options)
+    roles = find_roles(preview, options)
     unreadable = misspelled_numbers(preview, roles.values)
     roles = replace(roles, values=[name for name in roles.values if name not in unreadable])
     return Schema(flattener, preview, roles, options)
@@ -116,7 +125,7 @@ def _of_encoding(seen: FormatReport, encoding: Encoding, fitting: Encoding) -> I
 
 
 def _reads_keys(fields: Fields, schema: Schema | None) -> bool:
-    by_default = fields.stream == USUAL.stream and not (schema and schema.columns(USUAL.stream))
+    by_default = fields.stream == USUAL.stream and not (schema and schema.columns("stream"))
     return by_default or KEY in fields.stream_paths
 
 

@@ -139,7 +139,7 @@ def _of_time(fields: Fields, outcome: Outcome, schema: Schema) -> Iterator[Misma
         yield Mismatch(fault, changes)
     elif found and time != schema.roles.time and unit == "auto" and not is_dated:
         yield Mismatch(f"{path!r} holds no dates, but {found!r} does.", changes)
-    if is_epoch and unit not in ("auto", epoch_unit(np.median(preview.known(time[0])))):
+    if is_epoch and unit not in ("auto", epoch_unit(float(np.median(preview.known(time[0]))))):
         fault = f"By their size, times in {_spoken(schema.paths(time))} do not have "
         fault += f'fields.timestamp_unit, which is "{unit}".'
         yield Mismatch(fault, {"timestamp_unit": "auto"})

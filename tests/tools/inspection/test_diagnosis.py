@@ -190,6 +190,17 @@ def test_a_fleet_of_slow_sensors_is_told_apart_from_a_few_readings_each(n_readin
     assert {stream.interval_ms for stream in proposal.outcome.streams} == {60_000}
 
 
+def test_a_fleet_is_found_beyond_the_newest_records(monkeypatch):
+    monkeypatch.setattr("segstream.tools.inspection.diagnosis._ENOUGH_RECORDS", 150)
+    found = records(lambda i: tuple({"src": f"u{n}", "value": HUM[n]} for n in range(200)), None, 9)
+    assert diagnosed(found).proposal.changes == {"fields.stream": "src"}
+
+
+def test_sensors_that_have_sent_once_are_named_by_a_field_like_host():
+    found = records(lambda i: {"host": f"h{i}", "value": HUM[i]}, None)
+    assert diagnosed(found).proposal.changes == {"fields.stream": "host"}
+
+
 def test_sensors_with_no_pace_are_told_apart_by_their_values():
     random = np.random.default_rng(5)
     units = random.integers(40, size=3000).tolist()
