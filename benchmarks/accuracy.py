@@ -1,4 +1,4 @@
-"""Both presets on all the public data, against the project's floors. Exits with 1 below a floor.
+"""Both presets on all the public data, beside the recorded figures. Exits with 1 if one is worse.
 
 Given folders of labelled series, it scores both presets on those instead. A live figure counts
 only what was reported as the samples arrived, and a finished one also what ``finish()`` adds.
@@ -24,11 +24,11 @@ from segstream.tools.evaluation.scoring import (
 from segstream.tools.tables.options import FileError
 
 from .data import ECG_MARGIN, RTT_MARGIN, Data, parser
-from .report import Check, count, percent, scored, summary, table
+from .figures import Figure, add_record_flag, compare
+from .report import count, percent, scored, table
 
 PRESETS = ("default", "paper")
 MODES = ("live", "finished")
-MAX_DELAY_RATIO = 1.5
 
 Scores = dict[Series, Score]
 Results = dict[str, Scores]
@@ -108,51 +108,31 @@ def errors_table(parts: Mapping[str, Sequence[Series]], results: Results) -> Non
     table(title, header, rows)
 
 
-def _floor(name: str, scores: Scores, series: Sequence[Series], mode: str, floor: float) -> Check:
-    covering = _coverings(scores, series)[mode]
-    return Check(f"{name}, {mode}", percent(covering), percent(floor), covering >= floor)
-
-
-def paper_floor(data: Data, paper: Scores) -> Check:
-    return _floor("paper, TSSB and UTSA", paper, data.benchmark, "finished", 0.805)
-
-
-def default_floors(data: Data, default: Scores) -> list[Check]:
-    floors = [
-        ("TSSB and UTSA", data.benchmark, "live", 0.85),
-        ("TSSB and UTSA", data.benchmark, "finished", 0.865),
-        ("ECG", data.ecg, "finished", 0.565),
-        ("motion capture", data.mocap, "live", 0.78),
-        ("SKAB", data.skab, "finished", 0.78),
-        ("RTT", data.rtt, "finished", 0.60),
-        ("ActRecTut", data.actrectut, "finished", 0.70),
+def figures_of(name: str, preset: str, total: Summary) -> list[Figure]:
+    """What is recorded of one preset on one data set."""
+    name = f"{name}, {preset}"
+    figures = [
+        Figure(f"{name}: live Covering, %", 100 * total.live_covering, "higher", 1),
+        Figure(f"{name}: Covering, %", 100 * total.covering, "higher", 1),
+        Figure(f"{name}: F1, %", 100 * total.f1, "higher", 1),
+        Figure(f"{name}: false alarms", total.false_alarms, "lower"),
     ]
-    return [
-        _floor(f"default, {name}", default, series, mode, floor)
-        for name, series, mode, floor in floors
-    ]
+    if total.live_median_delay is not None:
+        figures.append(Figure(f"{name}: live delay", total.live_median_delay, "lower"))
+    return figures
 
 
-def delay_ratio(name: str, series: Sequence[Series], results: Results) -> Check:
-    """The presets' median live delays, for the changes after the paper preset's warm-up.
+def delay_after_warmup(series: Sequence[Series], scores: Scores) -> float | None:
+    """The median live delay, for the changes after the paper preset's warm-up.
 
     An earlier change waits for that warm-up's end, which would make any default look quick.
     """
     warmup = DetectorSettings.of(preset="paper").warmup_length
-    default, paper = (
-        [d for one in series for at, d in results[p][one].live_delays.items() if at >= warmup]
-        for p in PRESETS
-    )
-    measure = f"Median live delay after paper's warm-up, default / paper, {name}"
-    needed = f"at most {MAX_DELAY_RATIO}"
-    if not (default and paper):
-        return Check(measure, "none found", needed, False)
-    ratio = median(default) / median(paper)
-    result = f"{count(median(default))} / {count(median(paper))} = {ratio:.2f}"
-    return Check(measure, result, needed, ratio <= MAX_DELAY_RATIO)
+    delays = [d for one in series for at, d in scores[one].live_delays.items() if at >= warmup]
+    return median(delays) if delays else None
 
 
-def everything(data: Data) -> list[Check]:
+def everything(data: Data) -> list[Figure]:
     parts = {
         "TSSB and UTSA": data.benchmark,
         "ECG": data.ecg,
@@ -168,10 +148,16 @@ def everything(data: Data) -> list[Check]:
             scores.update(run(preset, series, margins.get(name)))
     covering_table(data, results)
     errors_table(parts, results)
+    rows = [
+        [name, *(count(delay_after_warmup(parts[name], results[preset])) for preset in PRESETS)]
+        for name in ("TSSB and UTSA", "ECG")
+    ]
+    table("Median live delay in samples, after the paper's warm-up", ["Data", *PRESETS], rows)
     return [
-        paper_floor(data, results["paper"]),
-        *default_floors(data, results["default"]),
-        *(delay_ratio(name, parts[name], results) for name in ("TSSB and UTSA", "ECG")),
+        figure
+        for name, series in parts.items()
+        for preset in PRESETS
+        for figure in figures_of(name, preset, _total(results[preset], series))
     ]
 
 
@@ -187,9 +173,12 @@ def main() -> None:
     arguments.add_argument(
         "--paper", action="store_true", help="score only the paper preset on the 107 series"
     )
+    add_record_flag(arguments)
     options = arguments.parse_args()
     data = options.data
     if options.folders:
+        if options.record:
+            arguments.error("--record takes no FOLDER; only the public data has recorded figures")
         if options.paper:
             arguments.error("--paper takes no FOLDER; use segstream evaluate FOLDER --preset paper")
         try:
@@ -200,10 +189,11 @@ def main() -> None:
     if data is None:
         arguments.error("name a FOLDER, or --data; docs/benchmarks.md says where to get the data")
     if options.paper:
-        checks = [paper_floor(data, run("paper", data.benchmark))]
+        total = _total(run("paper", data.benchmark), data.benchmark)
+        figures = figures_of("TSSB and UTSA", "paper", total)
     else:
-        checks = everything(data)
-    sys.exit(0 if summary("Floors. Covering is in %, delay in samples.", checks) else 1)
+        figures = everything(data)
+    sys.exit(compare("accuracy", figures, record=options.record))
 
 
 if __name__ == "__main__":

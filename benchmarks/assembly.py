@@ -15,7 +15,7 @@ from segstream.core import OPTIONS, warm_kernels
 from segstream.core.shape.scan import scan
 
 from . import CHECKOUT
-from .report import Check, summary
+from .figures import Figure, compare
 
 _LABEL = re.compile(r"^\.?LBB\w+:", re.MULTILINE)
 _ARITHMETIC = re.compile(r"\tv?(?:mul|add|sub|min|max|fn?m(?:add|sub)\d+)([ps])[sd]\s.*%([xyz]mm)")
@@ -53,7 +53,7 @@ def _compile() -> None:
 def sweeps(listing: str) -> list[Counter[str]]:
     """Count the arithmetic of each vectorised sweep by register: xmm, ymm, zmm or scalar.
 
-    A sweep is a basic block that multiplies vectors, compares them, and reads the mask of hits.
+    A sweep is a basic block that multiplies vectors, compares them, and reads their mask.
     """
     return [
         Counter(size if form == "p" else "scalar" for form, size in _ARITHMETIC.findall(block))
@@ -62,25 +62,24 @@ def sweeps(listing: str) -> list[Counter[str]]:
     ]
 
 
-def vectorised(listing: str) -> Check:
-    """Each similarity must have a sweep in float32 and one in float64, both mostly on vectors."""
+def vectorised(listing: str) -> Figure:
+    """Each similarity should have a sweep in float32 and one in float64, both mostly on vectors."""
     found = [one for one in sweeps(listing) if 2 * one["scalar"] < one.total()]
-    needed = 2 * len(OPTIONS["similarity"].choices)
     counts = sum(found, Counter[str]()).most_common()
-    detail = ", ".join(f"{number} {kind}" for kind, number in counts) or "none"
-    result = f"{len(found)} ({detail})"
-    return Check(
-        "Vectorised sweeps (arithmetic instructions)", result, str(needed), len(found) >= needed
-    )
+    print("\nThe sweeps' arithmetic:", ", ".join(f"{n} {kind}" for kind, n in counts) or "none")
+    # A compiler may copy a loop, which is no gain.
+    needed = 2 * len(OPTIONS["similarity"].choices)
+    return Figure("Vectorised sweeps", min(len(found), needed), "higher")
 
 
-def checks() -> list[Check]:
+def figures() -> list[Figure]:
     compiled = compile_afresh()
-    first = Check("Compiling the kernels, once for each installation", f"{compiled.seconds:.0f} s")
+    first = Figure("Compiling the kernels, once for each installation, s", compiled.seconds)
     if platform.machine() != "x86_64":
-        return [first, Check("Vectorised sweeps", "not read: only x86-64 is understood")]
+        print("\nThe assembly is not read, since only x86-64 is understood.")
+        return [first]
     return [first, vectorised(compiled.listing)]
 
 
 if __name__ == "__main__":
-    sys.exit(0 if summary("The compiled kernels", checks()) else 1)
+    sys.exit(compare("speed", figures()))

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segstream.tools.evaluation.labelled import Series, load_folder
-from segstream.tools.tables.options import ReadOptions
+from segstream.tools.tables.options import FileError, ReadOptions
 
-from . import CHECKOUT
+from . import CHECKOUT, cannot_run
 
 DEFAULT_FOLDER = CHECKOUT.parent / "shared" / "data"
 # 1% of an ECG record is 21 seconds, which is longer than many of its segments.
@@ -41,11 +41,11 @@ class Data:
 
     @cached_property
     def tssb(self) -> list[Series]:
-        return load_folder(self.folder / "tssb")
+        return self._load("tssb")
 
     @cached_property
     def utsa(self) -> list[Series]:
-        return load_folder(self.folder / "utsa")
+        return self._load("utsa")
 
     @cached_property
     def benchmark(self) -> list[Series]:
@@ -55,30 +55,30 @@ class Data:
     @cached_property
     def ecg(self) -> list[Series]:
         """The second channel of each record: the paper's figures are for that one alone."""
-        return [one for one in load_folder(self.folder / "mit-bih-ve") if one.name.endswith("_1")]
+        return [one for one in self._load("mit-bih-ve") if one.name.endswith("_1")]
 
     @cached_property
     def mocap(self) -> list[Series]:
-        return load_folder(self.folder / "mocap")
+        return self._load("mocap")
 
     @cached_property
     def skab(self) -> list[Series]:
-        return load_folder(self.folder / "skab", "anomaly", ReadOptions(exclude=("changepoint",)))
+        return self._load("skab", "anomaly", ReadOptions(exclude=("changepoint",)))
 
     @cached_property
     def rtt(self) -> list[Series]:
         """Network round-trip times, with steps and spikes. NaN is a lost probe."""
-        return load_folder(self.folder / "rtt")
+        return self._load("rtt")
 
     @cached_property
     def actrectut(self) -> list[Series]:
         """Body-worn sensors, with short activities that recur."""
-        return load_folder(self.folder / "actrectut")
+        return self._load("actrectut")
 
     @cached_property
     def tuning_split(self) -> list[Series]:
         """The part of the 107 series that settings may be chosen on."""
-        names = (self.folder / "tuning-split.txt").read_text().split()
+        names = self._path("tuning-split.txt").read_text().split()
         return [one for one in self.benchmark if one.name in names]
 
     @cached_property
@@ -114,8 +114,21 @@ class Data:
         """The same for the adjusted mutual information in the paper on CLaP."""
         return _mean_of(self._published("states.csv", "ami"), method, series)
 
+    def _load(
+        self, name: str, label: str | None = None, options: ReadOptions | None = None
+    ) -> list[Series]:
+        try:
+            return load_folder(self._path(name), label, options)
+        except FileError as error:
+            cannot_run(str(error))
+
+    def _path(self, name: str) -> Path:
+        if not (path := self.folder / name).exists():
+            cannot_run(f"{path} is missing; docs/benchmarks.md says where to get the data")
+        return path
+
     def _published(self, name: str, column: str) -> dict[tuple[str, str], float]:
-        with (self.folder / "published" / name).open(newline="") as file:
+        with self._path(f"published/{name}").open(newline="") as file:
             rows = list(csv.DictReader(file))
         return {(row["method"], row["series"]): float(row[column]) for row in rows}
 

@@ -1,8 +1,9 @@
 """`segstream segment` on long CSV files, beside the library on the same samples.
 
-It needs an idle machine, and exits with 1 above a limit.
+It needs an idle machine, and exits with 1 on a regression.
 """
 
+import argparse
 import subprocess
 import sys
 import tempfile
@@ -19,10 +20,10 @@ from numpy.typing import NDArray
 from segstream.core import segment, warm_kernels
 
 from .data import steady_signal
-from .report import Check, machine, summary
+from .figures import SIZE, TIMING, Figure, add_record_flag, compare
+from .report import machine
 
 ROWS = 5_000_000
-MOST_TIME, MOST_GROWTH = 1.5, 1.2
 
 Writer = Callable[[pd.DataFrame, Path], None]
 
@@ -63,23 +64,26 @@ def library(samples: NDArray[np.float64]) -> float:
 
 
 def main() -> None:
-    print(machine(), flush=True)
+    arguments = argparse.ArgumentParser(description=__doc__)
+    add_record_flag(arguments)
+    options = arguments.parse_args()
+    print(f"{machine()}\nA time and a sensor, {ROWS:,} rows", flush=True)
     warm_kernels()
     samples = steady_signal(ROWS).round(4)
     first = library(samples)
     runs = {"ISO times": command(samples, _iso)}
     runs["19.03.2024 and decimal commas"] = command(samples, _german)
     peer = (first + library(samples)) / 2
-    checks = [Check("The library", f"{peer:.1f} s")]
+    figures = [Figure("The library, s", peer, decimals=1)]
     for name, (seconds, _) in runs.items():
-        result, ratio = f"{seconds:.1f} s, {seconds / peer:.2f} x library", seconds / peer
-        checks.append(Check(name, result, f"at most {MOST_TIME} x", ratio <= MOST_TIME))
+        figures.append(Figure(f"{name}, s", seconds, decimals=1))
+        figures.append(Figure(f"{name}, x library", seconds / peer, "lower", 2, TIMING))
     long, short = runs["ISO times"][1], command(samples[: ROWS // 5], _iso)[1]
-    result, limit = f"{long:.0f} MB, {long / short:.2f} x", f"at most {MOST_GROWTH} x"
-    checks.append(
-        Check("Memory, against a fifth of the rows", result, limit, long / short <= MOST_GROWTH)
-    )
-    sys.exit(0 if summary(f"A time and a sensor, {ROWS:,} rows", checks) else 1)
+    figures += [
+        Figure("Most memory, MB", long, "lower", tolerance=SIZE),
+        Figure("Most memory, against a fifth of the rows", long / short, "lower", 2, SIZE),
+    ]
+    sys.exit(compare("files", figures, record=options.record))
 
 
 if __name__ == "__main__":

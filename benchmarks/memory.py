@@ -1,5 +1,6 @@
 """The bytes that a segmenter takes: in memory, by its own estimate, and stored."""
 
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from mmap import PAGESIZE
 from multiprocessing import get_context
@@ -9,6 +10,7 @@ from typing import Any
 from segstream.core import Segmenter, warm_kernels
 
 from .data import steady_signal
+from .figures import SIZE, Figure, compare
 from .report import count, table
 
 # For each kind of segmenter: how many are made, the samples that each takes, and its settings.
@@ -42,15 +44,23 @@ def sizes(case: str) -> list[float | None]:
     return [growth, first.nbytes, len(first.to_bytes()), len(rounded.to_bytes())]
 
 
-def show() -> None:
-    rows = []
+def figures() -> list[Figure]:
+    """Print the table, and return the sizes that are recorded."""
+    rows, found = [], []
     for case in CASES:
         # In a new process, no memory that was freed earlier can hide the growth.
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            rows.append([case, *map(count, pool.submit(sizes, case).result())])
+            in_memory, _, stored, _ = measured = pool.submit(sizes, case).result()
+        rows.append([case, *map(count, measured)])
+        found += [
+            Figure(f"{case}, bytes {where}", size, "lower", tolerance=SIZE)
+            for where, size in (("in memory", in_memory), ("stored", stored))
+            if size is not None
+        ]
     header = ["Segmenter", "Resident", "nbytes", "Stored", "Stored, two decimals"]
     table("Bytes of one segmenter (default, one channel)", header, rows)
+    return found
 
 
 if __name__ == "__main__":
-    show()
+    sys.exit(compare("speed", figures()))

@@ -61,13 +61,13 @@ class PageSensors:
         self.names = [f"sensor-{number}" for number in range(load.streams)]
 
     def catch_up(self) -> None:
-        """Send all that is due by now."""
+        """Send all that the sensors have measured by now."""
         streams, hertz, block, _ = self._load
         rate = streams * hertz / block
-        due = int((time.time() - self._began) * rate)
-        for number in range(self._sent, due):
+        measured = int((time.time() - self._began) * rate)
+        for number in range(self._sent, measured):
             self._read(self.names[number % streams], self._began + number / rate, block)
-        self._sent = due
+        self._sent = measured
         self._producer.flush()
 
     def run(self, stop: Flag) -> None:

@@ -4,7 +4,7 @@ import os
 import platform
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import track
@@ -14,22 +14,6 @@ from segstream.tools.evaluation.scoring import Method, Score, score_all
 
 _STDERR = Console(stderr=True)
 _Item = TypeVar("_Item")
-
-
-class Check(NamedTuple):
-    """A measurement, and the floor that it must reach if it has one."""
-
-    measure: str
-    result: str
-    needed: str = ""
-    met: bool | None = None
-
-
-def summary(title: str, checks: Sequence[Check]) -> bool:
-    """Print the checks, and return whether every floor is met."""
-    rows = [[*check[:3], "" if check.met is None else verdict(check.met)] for check in checks]
-    table(title, ["Measure", "Result", "Needed", "Met"], rows)
-    return all(check.met is None or check.met for check in checks)
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -49,10 +33,6 @@ def percent(share: float | None) -> str:
 
 def count(number: float | None) -> str:
     return "" if number is None else f"{number:,.0f}"
-
-
-def verdict(met: bool) -> str:
-    return "yes" if met else "NO"
 
 
 def progress(items: Iterable[_Item], title: str, total: int) -> Iterable[_Item]:

@@ -1,4 +1,4 @@
-"""The library's speed and size, beside claspy in the same run. Exits with 1 below a floor.
+"""The library's speed and size, beside claspy in the same run. Exits with 1 on a regression.
 
 Run it on an idle machine. segstream's times are the median of three runs.
 """
@@ -24,14 +24,11 @@ from segstream.core import OPTIONS, DetectorSettings, Segmenter, segment, warm_k
 from . import CHECKOUT, assembly, memory, sweep
 from .claspy_rate import claspy_steady_rate, claspy_timer
 from .data import parser, steady_signal
+from .figures import SIZE, TIMING, Figure, add_record_flag, compare
 from .peers.detectors import WINDOW, Samples
-from .report import Check, count, machine, percent, progress, summary, table
+from .report import count, machine, progress, table
 
-FLOORS = {"paper": (150, 75), "default": (150, 50)}
-"""For each preset, times claspy's rate: on the steady signal, and on the 107 series."""
-AVX2_FLOOR = 100
-"""The default's on the steady signal, with kernels that use nothing newer than AVX2."""
-MAX_STATE_BYTES = 600_000
+PRESETS = ("paper", "default")
 TIMED_SAMPLES = 200_000
 
 
@@ -87,11 +84,15 @@ def rate_in_rounds(streams: int, batch: int, n_samples: int = 3200) -> float:
     return streams * n_samples / seconds(take_turns)
 
 
-def with_avx2(claspy: float) -> Check:
+def _ratio(name: str, value: float) -> Figure:
+    return Figure(name, value, "higher", tolerance=TIMING)
+
+
+def with_avx2(claspy: float) -> list[Figure]:
     """The kernels are compiled anew, in a process and a cache of their own."""
-    measure = "default, steady signal, AVX2 only"
     if platform.machine() not in ("x86_64", "AMD64") or not get_host_cpu_features().get("avx2"):
-        return Check(measure, "not run: needs an x86-64 processor with AVX2")
+        print("The run with AVX2 only is left out: it needs an x86-64 processor that has it.")
+        return []
     program = "from benchmarks.speed import steady_rate; print(steady_rate())"
     with tempfile.TemporaryDirectory() as folder:
         # This level of x86-64 ends at AVX2. An empty list keeps the host's features out.
@@ -100,62 +101,52 @@ def with_avx2(claspy: float) -> Check:
         rate = subprocess.check_output(
             [sys.executable, "-c", program], cwd=CHECKOUT, env=environment
         )
-    ratio = float(rate) / claspy
-    return Check(measure, f"{ratio:.0f} x claspy", f"{AVX2_FLOOR} x", ratio >= AVX2_FLOOR)
+    return [_ratio("default, steady signal, AVX2 only, x claspy", float(rate) / claspy)]
 
 
 def series_rates(series: Sequence[Samples]) -> dict[str, float]:
     """The detectors take turns on each series, so that a drift in the machine's speed hits all."""
-    took = dict.fromkeys(["claspy", *FLOORS], 0.0)
+    took = dict.fromkeys(["claspy", *PRESETS], 0.0)
     with claspy_timer() as claspy_seconds:
         for samples in progress(series, "claspy and segstream", len(series)):
             took["claspy"] += claspy_seconds(samples)
-            for preset in FLOORS:
+            for preset in PRESETS:
                 took[preset] += seconds(partial(segment, samples, preset=preset))
     return {name: sum(map(len, series)) / total for name, total in took.items()}
 
 
-def against_claspy(series: Sequence[Samples]) -> list[Check]:
-    steady = {"claspy": claspy_steady_rate()} | {p: steady_rate(preset=p) for p in FLOORS}
+def against_claspy(series: Sequence[Samples]) -> list[Figure]:
+    steady = {"claspy": claspy_steady_rate()} | {p: steady_rate(preset=p) for p in PRESETS}
     loads, avx2 = {"steady signal": steady}, with_avx2(steady["claspy"])
     if series:
         loads[f"{len(series)} series"] = series_rates(series)
     rows = [[load, *map(count, rates.values())] for load, rates in loads.items()]
     table("Samples a second on one core", ["Load", *steady], rows)
-    checks = [
-        Check(f"{preset}, {load}", f"{ratio:.0f} x claspy", f"{floor} x", ratio >= floor)
-        for preset, floors in FLOORS.items()
-        for (load, rates), floor in zip(loads.items(), floors, strict=False)
-        for ratio in [rates[preset] / rates["claspy"]]
+    ratios = [
+        _ratio(f"{preset}, {load}, x claspy", rates[preset] / rates["claspy"])
+        for preset in PRESETS
+        for load, rates in loads.items()
     ]
-    return [*checks, avx2]
+    return ratios + avx2
 
 
-def against_the_bare_sweep() -> list[Check]:
+def against_the_bare_sweep() -> list[Figure]:
     bare = median(sweep.bare_rate(WINDOW, TIMED_SAMPLES) for _ in range(3))
-    shares = {preset: percent(steady_rate(preset=preset) / bare) for preset in FLOORS}
-    return [
-        Check("The bare sweep, samples a second", count(bare)),
-        *(Check(f"{preset}, share of that", f"{share}%") for preset, share in shares.items()),
-    ]
+    shares = (Figure(f"{p}, % of that", 100 * steady_rate(preset=p) / bare) for p in PRESETS)
+    return [Figure("The bare sweep, samples a second", bare), *shares]
 
 
-def one_at_a_time() -> list[Check]:
-    shares = {p: steady_rate(singly=True, preset=p) / steady_rate(preset=p) for p in FLOORS}
-    return [
-        Check(f"{preset}, update() against extend()", f"{percent(share)}%", "50%", share >= 0.5)
-        for preset, share in shares.items()
-    ]
+def one_at_a_time() -> list[Figure]:
+    shares = {p: steady_rate(singly=True, preset=p) / steady_rate(preset=p) for p in PRESETS}
+    return [_ratio(f"{p}, update() against extend(), %", 100 * shares[p]) for p in PRESETS]
 
 
-def in_rounds() -> Check:
-    rate = rate_in_rounds(streams=100, batch=32)
-    share = percent(rate / steady_rate(preset="default"))
-    measure = "100 segmenters in turn, 32 samples a call"
-    return Check(measure, f"{count(rate)} samples a second, {share}% of one's")
+def in_rounds() -> Figure:
+    share = rate_in_rounds(streams=100, batch=32) / steady_rate(preset="default")
+    return _ratio("100 segmenters in turn, 32 samples a call, against one, %", 100 * share)
 
 
-def all_cores() -> list[Check]:
+def all_cores() -> list[Figure]:
     cores = os.cpu_count() or 1
     streams = [steady_signal(TIMED_SAMPLES, seed) for seed in range(cores)]
 
@@ -168,19 +159,16 @@ def all_cores() -> list[Check]:
         f"{cores} streams": seconds(partial(run, 1)) / seconds(partial(run, cores)),
         "One stream of 8 channels": every / one,
     }
-    return [
-        Check(f"{load}, {cores} threads against 1", f"{gain:.2f} x") for load, gain in gains.items()
-    ]
+    return [Figure(f"{load}, {cores} threads against 1", gains[load], decimals=2) for load in gains]
 
 
-def cold_start() -> Check:
+def cold_start() -> Figure:
     program = "import sys, numpy, segstream.core as core; core.segment(numpy.loadtxt(sys.argv[1]))"
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "small.txt"
         np.savetxt(path, steady_signal(5000))
         took = seconds(partial(subprocess.run, [sys.executable, "-c", program, path], check=True))
-    measure = "segment() on 5,000 samples, new process"
-    return Check(measure, f"{took:.2f} s", "under 2 s", took < 2)
+    return Figure("segment() on 5,000 samples, new process, s", took, decimals=2)
 
 
 def variants() -> None:
@@ -203,10 +191,10 @@ def by_window() -> None:
     table("Cost against the window (default, width 50)", header, rows)
 
 
-def by_length() -> list[Check]:
+def by_length() -> list[Figure]:
     signal, segmenter = steady_signal(10_000_000), Segmenter()
     found = segmenter.extend(signal[:WINDOW])
-    rows, sizes, largest, took = [], [], 0, 0.0
+    rows, sizes, took = [], [], 0.0
     for length in (100_000, 1_000_000, 3_000_000, 10_000_000):
         # The size wavers by a few percent with the number of expired neighbours, so take a mean.
         seen = []
@@ -216,20 +204,13 @@ def by_length() -> list[Check]:
             took += time.perf_counter() - started
             seen.append(len(segmenter.to_bytes()))
         sizes.append(sum(seen) / len(seen))
-        largest = max(largest, *seen)
         cost = f"{1e6 * took / (length - WINDOW):.2f}"
         rows.append([count(length), cost, count(sizes[-1]), count(len(found))])
     header = ["Samples", "µs a sample", "Mean bytes of state", "False alarms"]
     table("Cost against length (default, one run)", header, rows)
-    growth = sizes[-1] / sizes[-2] - 1
     return [
-        Check("Bytes of state", count(largest), count(MAX_STATE_BYTES), largest <= MAX_STATE_BYTES),
-        Check(
-            "Its growth from 3 to 10 million samples",
-            f"{percent(growth)}%",
-            "under 1%",
-            growth < 0.01,
-        ),
+        Figure("Stored after 10 million samples, KB", sizes[-1] / 1000, "lower", tolerance=SIZE),
+        Figure("False alarms in those samples", len(found), "lower"),
     ]
 
 
@@ -238,19 +219,20 @@ def main() -> None:
     arguments.add_argument(
         "--every", type=int, default=1, metavar="N", help="time only every Nth of the 107 series"
     )
+    add_record_flag(arguments)
     options = arguments.parse_args()
     series = options.data.benchmark[:: options.every] if options.data else []
     print(machine(), flush=True)
     warm_kernels()
-    checks = against_claspy([one.samples[:, 0] for one in series])
     if not series:
-        checks.append(Check("The 107 series", "not run: give --data"))
-    checks += [*against_the_bare_sweep(), *one_at_a_time(), in_rounds(), *all_cores(), cold_start()]
-    memory.show()
+        print("Without --data, the 107 series are left out.")
+    figures = against_claspy([one.samples[:, 0] for one in series])
+    figures += [*against_the_bare_sweep(), *one_at_a_time(), in_rounds(), *all_cores()]
+    figures += [cold_start(), *memory.figures()]
     variants()
     by_window()
-    checks += by_length() + assembly.checks()
-    sys.exit(0 if summary("The library's speed and size", checks) else 1)
+    figures += by_length() + assembly.figures()
+    sys.exit(compare("speed", figures, record=options.record))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
-"""How well states are named, against the project's floors. Exits with 1 below a floor.
+"""How well states are named, beside the recorded figures. Exits with 1 if one is worse.
 
-It also tries dropping each change point whose two sides have one state, on the tuning data, and
-measures what states cost. Run it on an idle machine.
+It also tries dropping each change point whose two sides have one state, on the tuning data.
 """
 
 import sys
@@ -21,9 +20,11 @@ from segstream.tools.evaluation.labelled import Series
 from segstream.tools.evaluation.scoring import state_agreement
 
 from .data import Data, parser, steady_signal
-from .report import Check, count, machine, percent, summary, table
+from .figures import TIMING, Figure, add_record_flag, compare
+from .report import count, machine, percent, table
 
-MOST_CPU, MOST_BYTES = 0.15, 100_000
+# The added CPU time is the small difference of two timings. It wavers by so many points.
+CPU_NOISE = 3
 
 
 class Named(NamedTuple):
@@ -53,29 +54,28 @@ def mean_ami(results: Sequence[Named], *, all_new: bool = False) -> float:
     return fmean(scores)
 
 
-def floors(data: Data) -> list[Check]:
-    """Print the table of all four sets, and check each one's floor."""
+def agreement(data: Data) -> list[Figure]:
+    """Print the table of all four sets, and return the mean AMI of each."""
     sets = [
-        ("Motion capture", data.mocap, data.tuning_mocap, 0.80),
-        ("ActRecTut", data.actrectut, data.actrectut, 0.70),
-        ("TSSB", data.tssb, data.tuning_split, 0.80),
-        ("UTSA", data.utsa, data.tuning_split, 0.78),
+        ("Motion capture", data.mocap, data.tuning_mocap),
+        ("ActRecTut", data.actrectut, data.actrectut),
+        ("TSSB", data.tssb, data.tuning_split),
+        ("UTSA", data.utsa, data.tuning_split),
     ]
-    rows, checks = [], []
-    for name, series, tuning, floor in sets:
+    rows, figures = [], []
+    for name, series, tuning in sets:
         results = name_states(series)
         held_out = [one for one in results if one.series not in tuning]
         for title, part in {name: results, "- held out": held_out}.items():
             if part:
                 clap = data.published_ami("CLaP", [one.series for one in part])
-                figures = mean_ami(part), mean_ami(part, all_new=True), clap
-                cells = ["" if figure is None else f"{figure:.3f}" for figure in figures]
+                means = mean_ami(part), mean_ami(part, all_new=True), clap
+                cells = ["" if mean is None else f"{mean:.3f}" for mean in means]
                 rows.append([title, count(len(part)), *cells])
-        ami = mean_ami(results)
-        checks.append(Check(name, f"{ami:.3f}", f"{floor:.2f}", ami >= floor))
+        figures.append(Figure(f"{name}: AMI", mean_ami(results), "higher", 3))
     header = ["Data", "Series", "segstream", "All new", "CLaP, published"]
     table("Mean adjusted mutual information", header, rows)
-    return checks
+    return figures
 
 
 def _kept(result: Named) -> list[list[int]]:
@@ -123,7 +123,7 @@ def _added_cpu(series: Sequence[Series]) -> float:
     return took[0] / took[1] - 1
 
 
-def costs(data: Data) -> list[Check]:
+def cpu_costs(data: Data) -> list[Figure]:
     loads = {
         "steady signal": [Series("", steady_signal(200_000)[:, None], ())],
         "five waves, 1,000 to 6,000 samples each": [_wandering((1000, 6000), waves=True)],
@@ -134,28 +134,34 @@ def costs(data: Data) -> list[Check]:
         "RTT": data.rtt,
         "ActRecTut": data.actrectut,
     }
-    checks = [
-        Check(f"Added CPU, {name}", f"{percent(added)}%", f"{MOST_CPU:.0%}", added <= MOST_CPU)
+    return [
+        Figure(f"Added CPU, {name}, %", 100 * _added_cpu(series), "lower", 1, TIMING, CPU_NOISE)
         for name, series in loads.items()
-        for added in [_added_cpu(series)]
     ]
+
+
+def added_bytes() -> Figure:
     stairs = np.random.default_rng(0).normal(np.arange(100_000) // 2500 * 30)
     full, none = Segmenter(), Segmenter(max_states=0)
     full.extend(stairs)
     none.extend(stairs)
-    added = full.nbytes - none.nbytes
-    measure = "Added bytes, one channel with all its states"
-    return [*checks, Check(measure, count(added), count(MOST_BYTES), added <= MOST_BYTES)]
+    return Figure("Added bytes, 20 states of one channel", full.nbytes - none.nbytes, "lower")
 
 
 def main() -> None:
-    data = parser(__doc__).parse_args().data
-    print(machine(), flush=True)
-    warm_kernels()
-    checks = floors(data)
-    dropping_table(data)
-    checks += costs(data)
-    sys.exit(0 if summary("Floors", checks) else 1)
+    arguments = parser(__doc__)
+    arguments.add_argument(
+        "--cost", action="store_true", help="also time what states cost; needs an idle machine"
+    )
+    add_record_flag(arguments)
+    options = arguments.parse_args()
+    figures = [*agreement(options.data), added_bytes()]
+    dropping_table(options.data)
+    if options.cost:
+        print(f"\n{machine()}", flush=True)
+        warm_kernels()
+        figures += cpu_costs(options.data)
+    sys.exit(compare("states", figures, record=options.record))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from .peers.detectors import Samples
 def _bare_sweep(df: Samples, dg: Samples, norms: Samples, thresholds: Samples, window: int) -> int:
     """For each new row: update every covariance, scale it, and compare it with a threshold."""
     covariances = np.zeros(window)
-    hits = 0
+    candidates = 0
     for row in range(window, len(df)):
         new_df, new_dg, new_norm = df[row], dg[row], norms[row]
         first = row - window
@@ -21,8 +21,8 @@ def _bare_sweep(df: Samples, dg: Samples, norms: Samples, thresholds: Samples, w
         for lag in range(window):
             covariance = covariances[lag] + old_df[lag] * new_dg + old_dg[lag] * new_df
             covariances[lag] = covariance
-            hits += covariance * old_norms[lag] * new_norm > old_thresholds[lag]
-    return hits
+            candidates += covariance * old_norms[lag] * new_norm > old_thresholds[lag]
+    return candidates
 
 
 def bare_rate(window: int, n_samples: int) -> float:

@@ -1,7 +1,7 @@
 """The job's speed from Kafka to Kafka, beside claspy and the library in the same run.
 
 It starts a broker and a cluster, needs an idle machine with 12 GB of free memory, and exits with 1
-below a floor.
+on a regression.
 """
 
 import argparse
@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -18,9 +18,10 @@ import numpy as np
 
 from segstream.job.local import Broker, Cluster, LocalError
 
-from .. import CHECKOUT
+from .. import CHECKOUT, cannot_run
 from ..claspy_rate import claspy_steady_rate
-from ..report import Check, count, machine, percent, summary, table
+from ..figures import TIMING, Figure, add_record_flag, compare
+from ..report import count, machine, percent, table
 from .fleet import SMALL, measure_fleets
 from .formats import measure_formats
 from .pacer import Pacer
@@ -30,8 +31,6 @@ FEW = 20
 SINGLES, IN_BLOCKS, MANY_SINGLES = 2_000_000, 5_000_000, 6_000_000
 """The samples of one timed backlog."""
 LATENCY_SECONDS, LATENCY_HERTZ = 25, 1000
-# Release 0.1.0 took 11.7 µs for a sample of a backlog, where its library took 3.6.
-BACKLOG_RATIO = 3.3
 PARTS = ("backlogs", "fleets", "formats")
 
 NewRig = Callable[[Sequence[str]], Rig]
@@ -71,7 +70,7 @@ def latencies(rig: Rig, sensors: Sequence[Sensor]) -> list[float]:
     return pacer.latencies().visible
 
 
-def measure_backlogs(new_rig: NewRig, claspy: float) -> list[Check]:
+def measure_backlogs(new_rig: NewRig, claspy: float) -> list[Figure]:
     with new_rig([]) as rig:
         sensors = warmed(rig)
         rig.backlog(sensors, SINGLES)
@@ -110,21 +109,15 @@ def measure_backlogs(new_rig: NewRig, claspy: float) -> list[Check]:
     lead, share, kept = single.rate / claspy, block.rate / library, many.rate / single.rate
     ratio = (single.cpu_seconds - idle_cores * single.seconds) / single.samples * library
     return [
-        Check("one sample a message", f"{lead:.0f} x claspy", "15 x", lead >= 15),
-        Check(
-            f"its CPU, less the idle job's {idle_cores:.2f} cores",
-            f"{ratio:.1f} x library",
-            f"at most {BACKLOG_RATIO} x",
-            ratio <= BACKLOG_RATIO,
-        ),
-        Check(
-            "100 samples a message, against the library", f"{percent(share)}%", "60%", share >= 0.6
-        ),
-        Check(f"{SMALL:,} streams against {FEW}", f"{percent(kept)}%", "50%", kept >= 0.5),
+        Figure("One sample a message, x claspy", lead, "higher", 0, TIMING),
+        Figure("Its CPU less the idle job's, x library", ratio, "lower", 1, TIMING),
+        Figure("The idle job, cores", idle_cores, decimals=2),
+        Figure("100 samples a message, % of the library", 100 * share, "higher", 0, TIMING),
+        Figure(f"{SMALL:,} streams against {FEW}, %", 100 * kept, "higher", 0, TIMING),
     ]
 
 
-def measure(part: str, new_rig: NewRig, claspy: float) -> list[Check]:
+def measure(part: str, new_rig: NewRig, claspy: float) -> list[Figure]:
     if part == "backlogs":
         return measure_backlogs(new_rig, claspy)
     if part == "formats":
@@ -171,14 +164,21 @@ def main() -> None:
         "--set", action="append", default=[], metavar="SECTION.NAME=VALUE", help="a job setting"
     )
     arguments.add_argument("--only", choices=PARTS, action="append", help="run just this part")
+    add_record_flag(arguments)
     options = arguments.parse_args()
+    if options.record and options.set:
+        arguments.error("--record takes no --set; the record is for the default settings")
     claspy = claspy_steady_rate()
     print(f"{machine()}\nclaspy: {count(claspy)} a second", flush=True)
-    checks = []
+    figures = []
     for part in options.only or PARTS:
-        with _servers() as (broker, cluster):
-            checks += measure(part, partial(_rig, broker, cluster, options.set), claspy)
-    sys.exit(0 if summary("Summary", checks) else 1)
+        with ExitStack() as stack:
+            try:
+                broker, cluster = stack.enter_context(_servers())
+            except LocalError as error:
+                cannot_run(str(error))
+            figures += measure(part, partial(_rig, broker, cluster, options.set), claspy)
+    sys.exit(compare("job", figures, record=options.record))
 
 
 if __name__ == "__main__":

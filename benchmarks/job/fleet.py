@@ -12,7 +12,8 @@ import numpy as np
 from segstream.core.samples import STRIDE
 from segstream.job.local import wait_until
 
-from ..report import Check, count, table
+from ..figures import SIZE, TIMING, Figure
+from ..report import count, table
 from .pacer import Latencies, Pacer
 from .rig import Rig, Sensor, library_rate, unkeyed_json
 from .sizing import Fleet, print_sizing
@@ -133,8 +134,8 @@ class Bench:
         return self._rig.lag() <= 12 * sensors and waiting <= most_waiting * sensors
 
 
-def measure_fleets(rig: Rig) -> list[Check]:
-    """Print the tables, and check the floors."""
+def measure_fleets(rig: Rig) -> list[Figure]:
+    """Print the tables, and return the figures that are recorded."""
     bench = Bench(rig)
     sensors = bench.add(SMALL)
     held, passed = bench.latencies(sensors)
@@ -158,21 +159,21 @@ def measure_fleets(rig: Rig) -> list[Check]:
     # Flink also counts the restores that it begins before the new TaskManager has a slot free.
     faults = recovery.failed_checkpoints + recovery.restores_once_running
     return [
-        *(check for fleet in (small, large) for check in _floors(fleet)),
-        Check("latency that holding adds", f"{lag:.2f} s", "none", lag <= LATENCY_NOISE_SECONDS),
-        Check("CPU with a cache for half", f"{growth:.2f} x", "at most 2 x", growth <= 2),
-        Check("longest checkpoint in a restore", f"{longest:.0f} s", "at most 30 s", longest <= 30),
-        Check("failed checkpoints and restarts after it", str(faults), "none", not faults),
+        *_costs(small),
+        *_costs(large),
+        Figure("Latency that buffering adds, s", lag, "lower", 2, slack=LATENCY_NOISE_SECONDS),
+        Figure("CPU with a cache for half, against a whole one", growth, "lower", 2, TIMING),
+        Figure("Longest checkpoint in a restore, s", longest, "lower", 0, TIMING),
+        Figure("Failed checkpoints and restarts after it", faults, "lower"),
     ]
 
 
-def _floors(fleet: Fleet) -> list[Check]:
-    name, ratio = f"{count(fleet.sensors)} at 1 Hz", fleet.ratio
-    memory, stored = fleet.memory_bytes / 1000, fleet.checkpoint_bytes / 1000
+def _costs(fleet: Fleet) -> list[Figure]:
+    name = f"{count(fleet.sensors)} at 1 Hz"
     return [
-        Check(f"{name}, CPU a sample", f"{ratio:.1f} x library", "at most 15 x", ratio <= 15),
-        Check(f"{name}, memory a stream", f"{memory:.0f} KB", "at most 800 KB", memory <= 800),
-        Check(f"{name}, checkpoint a stream", f"{stored:.0f} KB", "at most 400 KB", stored <= 400),
+        Figure(f"{name}, CPU a sample, x library", fleet.ratio, "lower", 1, TIMING),
+        Figure(f"{name}, memory a stream, KB", fleet.memory_bytes / 1000, "lower", 0, SIZE),
+        Figure(f"{name}, checkpoint a stream, KB", fleet.checkpoint_bytes / 1000, "lower", 0, SIZE),
     ]
 
 

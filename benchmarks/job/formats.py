@@ -8,14 +8,14 @@ from confluent_kafka.serialization import DoubleSerializer
 
 from tests.registry import StandInRegistry, avro_serializer, json_serializer, protobuf_serializer
 
-from ..report import Check, count, percent, table
+from ..figures import TIMING, Figure
+from ..report import count, percent, table
 from .rig import Encode, Rig, Sensor, keyed_json, unkeyed_json
 
 STREAMS = 20
 SAMPLES = 1_000_000
 """Those of one backlog. A first one, which is not timed, fills the windows."""
 REPEATS = 2
-AT_LEAST_HALF = ("Avro, registry", "Line protocol")
 
 
 def _keyed(serialize: Callable[[dict[str, Any]], bytes | None]) -> Encode:
@@ -39,8 +39,8 @@ def _cases(registry: StandInRegistry) -> Mapping[str, tuple[str, Encode]]:
     }
 
 
-def measure_formats(new_rig: Callable[[Sequence[str]], Rig]) -> list[Check]:
-    """Print the table, and check the formats that have a floor."""
+def measure_formats(new_rig: Callable[[Sequence[str]], Rig]) -> list[Figure]:
+    """Print the table, and return each format's share of JSON's rate."""
     rates, costs = {}, {}
     with StandInRegistry() as registry:
         for name, (format_, encode) in _cases(registry).items():
@@ -57,6 +57,7 @@ def measure_formats(new_rig: Callable[[Sequence[str]], Rig]) -> list[Check]:
         [[name, count(rates[name]), percent(shares[name]), f"{costs[name]:.1f}"] for name in rates],
     )
     return [
-        Check(f"{name}, against JSON", f"{percent(shares[name])}%", "50%", shares[name] >= 0.5)
-        for name in AT_LEAST_HALF
+        Figure(f"{name}, % of JSON", 100 * share, "higher", 0, TIMING)
+        for name, share in shares.items()
+        if name != "JSON"
     ]

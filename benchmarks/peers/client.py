@@ -13,7 +13,7 @@ from queue import Empty, SimpleQueue
 from tempfile import NamedTemporaryFile
 from typing import NamedTuple
 
-from .. import CHECKOUT
+from .. import CHECKOUT, cannot_run
 from .detectors import Samples
 from .worker import METHODS
 
@@ -43,9 +43,15 @@ def install() -> Path:
     python, complete = folder / "bin" / "python", folder / "complete"
     if not (complete.exists() and python.exists()):
         print(f"Installing the peers into {folder}", file=sys.stderr)
-        venv.create(folder, with_pip=True, clear=True, symlinks=True)
         command = [str(python), "-m", "pip", "install", "--quiet", "-r", str(_REQUIREMENTS)]
-        subprocess.run(command, check=True, stdout=sys.stderr)
+        try:
+            venv.create(folder, with_pip=True, clear=True, symlinks=True)
+            subprocess.run(command, check=True, stdout=sys.stderr)
+        except (OSError, subprocess.CalledProcessError) as error:
+            cannot_run(
+                f"the other detectors, which {_REQUIREMENTS} lists, could not be installed into "
+                f"{folder}. That needs a writable folder and pip's package index. {error}"
+            )
         complete.touch()
     return python
 

@@ -1,10 +1,13 @@
+import re
+
 import numpy as np
+import pytest
 
 from benchmarks import accuracy
-from benchmarks.report import Check, percent, summary
+from benchmarks.report import percent
 from segstream.core import Segmenter, covering, segment
 from segstream.tools.evaluation.labelled import Series
-from segstream.tools.evaluation.scoring import Reported, score
+from segstream.tools.evaluation.scoring import Reported, score, summarise
 
 
 def test_any_folder_gets_a_row_for_each_preset(tmp_path, capsys):
@@ -25,19 +28,37 @@ def test_any_folder_gets_a_row_for_each_preset(tmp_path, capsys):
 def test_delays_are_compared_on_live_reports_of_changes_after_the_papers_warm_up():
     series = Series("a", np.zeros((20_000, 1)), (1000, 12_000, 19_000))
 
-    def check(default):
-        paper = Reported([(1000, 9999), (12_000, 12_100)], at_finish=[(19_000, 19_999)])
-        reported = {"default": default, "paper": paper}
-        results = {preset: {series: score(series, one)} for preset, one in reported.items()}
-        return accuracy.delay_ratio("a", [series], results)
+    def delay(reported):
+        return accuracy.delay_after_warmup([series], {series: score(series, reported)})
 
-    slow = check(Reported([(1000, 1010), (12_000, 12_200)]))
-    assert (slow.result, slow.met) == ("200 / 100 = 2.00", False)
-    assert check(Reported([(12_000, 12_150)])).met
-    assert check(Reported(at_finish=[(19_000, 19_010)])).met is False
+    assert delay(Reported([(1000, 9999), (12_000, 12_100)], at_finish=[(19_000, 19_999)])) == 100
+    assert delay(Reported([(1000, 1010)], at_finish=[(19_000, 19_010)])) is None
 
 
-def test_one_missed_floor_fails_a_summary_and_a_bare_figure_does_not():
-    checks = [Check("reported", "1"), Check("met", "2", "1", np.True_)]
-    assert summary("", checks)
-    assert not summary("", [*checks, Check("missed", "0", "1", np.False_)])
+def test_each_kind_of_worse_result_is_a_regression():
+    series = Series("a", np.zeros((1000, 1)), (200, 600))
+
+    def figures(*reports):
+        return accuracy.figures_of("a", "default", summarise([score(series, Reported(reports))]))
+
+    def worse(*reports):
+        pairs = zip(figures(*reports), figures((200, 210), (600, 610)), strict=True)
+        return [new.name.partition(": ")[2] for new, old in pairs if new.has_regressed(old.rounded)]
+
+    assert worse((200, 205), (600, 605)) == []
+    assert worse((200, 220), (600, 620)) == ["live delay"]
+    assert worse((200, 210)) == ["live Covering, %", "Covering, %", "F1, %"]
+    assert "false alarms" in worse((200, 210), (400, 410), (600, 610))
+
+
+@pytest.mark.parametrize("name", ["tssb", "utsa"])
+def test_missing_data_is_named_and_is_no_regression(name, tmp_path, monkeypatch, capsys):
+    if name != "tssb":
+        (tmp_path / "tssb").mkdir()
+        (tmp_path / "tssb" / "desc.txt").write_text("a,")
+        np.save(tmp_path / "tssb" / "a.npy", np.arange(9.0))
+    monkeypatch.setattr("sys.argv", ["accuracy", "--data", str(tmp_path)])
+    with pytest.raises(SystemExit) as stop:
+        accuracy.main()
+    assert stop.value.code == 2
+    assert re.search(f"{name}.* says where to get the data", capsys.readouterr().err)

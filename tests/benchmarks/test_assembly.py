@@ -21,10 +21,8 @@ def test_a_sweep_is_a_block_that_reads_the_mask_of_a_vector_comparison():
     assert found == [{"zmm": 1}, {"ymm": 1, "scalar": 1}]
 
 
-@pytest.mark.parametrize(
-    ("last", "met"), [(AVX512, True), (SCALAR, False), (AVX512 + SCALAR, False)]
-)
-def test_each_similarity_needs_a_vectorised_sweep_in_both_precisions(last, met):
+@pytest.mark.parametrize(("last", "found"), [(AVX512, 8), (SCALAR, 7), (AVX512 + SCALAR, 7)])
+def test_each_similarity_needs_a_vectorised_sweep_in_both_precisions(last, found):
     count, single = len(OPTIONS["similarity"].choices), [x.replace("pd", "ps") for x in AVX512]
     others = [single] * count + [AVX512] * (count - 1)
-    assert vectorised(listing(*others, last)).met is met
+    assert vectorised(listing(*others, last)).value == found

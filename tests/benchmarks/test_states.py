@@ -1,8 +1,11 @@
+import json
+
 import numpy as np
 import pytest
 
 from benchmarks import states
 from benchmarks.data import Data
+from benchmarks.figures import RECORDED
 from segstream.tools.evaluation.labelled import Series
 
 
@@ -13,7 +16,8 @@ def test_a_new_state_for_every_segment_scores_lower_where_one_returns():
     assert states.mean_ami(results, all_new=True) == pytest.approx(0.7337, abs=0.001)
 
 
-def test_the_public_data_keeps_its_figures(shared_data):
-    mocap, *others = states.floors(Data(shared_data))
-    assert [check.met for check in others] == [True] * 3
-    assert float(mocap.result) >= 0.77  # It misses its floor, as docs/states.md says.
+@pytest.mark.slow
+def test_the_public_data_gives_the_recorded_figures(shared_data):
+    recorded = json.loads(RECORDED.read_text())["states"]
+    figures = [*states.agreement(Data(shared_data)), states.added_bytes()]
+    assert [figure.rounded for figure in figures] == [recorded[one.name] for one in figures]
