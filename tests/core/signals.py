@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import pytest
 from scipy.signal import lfilter
 
 SEEDS = int(os.environ.get("SEGSTREAM_TEST_SEEDS", "10"))
@@ -14,6 +15,11 @@ SHAPES = {
 }
 # Their edges are steps, until the cycle is known.
 EDGED = ("square", "saw")
+
+
+def seeds(quick):
+    """Parameters for a test of every seed, of which all but the first few are slow."""
+    return [*range(quick), *(pytest.param(n, marks=pytest.mark.slow) for n in range(quick, SEEDS))]
 
 
 def log_uniform(rng, low, high):
@@ -101,8 +107,6 @@ _NOISES = {
         rng.random() + log_uniform(rng, 0.3, 3) * autocorrelated(rng, n)
     ),
 }
-# Now and then these cannot be told from a step.
-HARD = ("wandering under noise", "quantised wandering", "working days")
 # Each gives its samples, and a period whose first three rounds may have events, or 0.
 STEADY = {name: lambda rng, n, make=make: (make(rng, n), 0) for name, make in _NOISES.items()} | {
     "noisy wave": any_wave,

@@ -12,10 +12,12 @@ def test_a_change_in_one_of_three_channels_is_found_and_named(name, seed):
     changing, truth = signals.CHANGING[name](rng)
     channels = [np.full(len(changing), 7.0), signals.noise_or_wave(rng, len(changing))]
     channels.insert(seed % 3, changing)
-    changes = [c for c in segment(np.column_stack(channels)) if c.index > 600]  # Three periods.
-    assert [change.index for change in changes] == pytest.approx(truth, abs=200)
-    assert changes[0].channels == (seed % 3,)
-    assert len(changes[0].mean_before) == len(changes[0].spread_after) == 3
+    *edges, change = segment(np.column_stack(channels))
+    # The other channel's wave may have edges, in its first three periods of up to 200 samples.
+    assert [edge for edge in edges if edge.index > 600 or edge.kind != "level"] == []
+    assert change.index == pytest.approx(*truth, abs=change.width)
+    assert change.channels == (seed % 3,)
+    assert len(change.mean_before) == len(change.spread_after) == 3
 
 
 def test_channels_that_change_together_give_one_event():
@@ -23,7 +25,7 @@ def test_channels_that_change_together_give_one_event():
     shape = [signals.wave(rng, 5000, "sine", period, 0.1) for period in (30, 70)]
     level = rng.normal(size=10_000) + np.repeat([0, 1.3], 5000)
     (change,) = segment(np.column_stack([np.concatenate(shape), rng.normal(size=10_000), level]))
-    assert change.index == pytest.approx(5000, abs=50)
+    assert change.index == pytest.approx(5000, abs=10)
     assert change.channels == (0, 2)
 
 
@@ -41,16 +43,16 @@ def test_a_channel_that_is_always_missing_hides_nothing():
     changing, truth = signals.one_change(np.random.default_rng(0))
     samples = np.column_stack([np.full(len(changing), np.nan), changing])
     (change,) = segment(samples, warmup=2000)
-    assert change.index == pytest.approx(truth[0], abs=200)
-    assert np.isfinite(change.mean_after).all()
+    assert change.index == pytest.approx(*truth, abs=change.width)
+    assert (change.channels, change.mean_after[0]) == ((1,), 0)
 
 
 def test_threads_change_nothing():
     rng = np.random.default_rng(0)
-    changing, _ = signals.alternating(rng)
+    changing, truth = signals.alternating(rng)
     samples = np.column_stack([changing, *rng.normal(size=(15, len(changing)))])
     changes = segment(samples)
-    assert changes
+    assert len(changes) == len(truth)
     assert segment(samples, threads=2) == changes
 
 

@@ -7,7 +7,8 @@ from segstream.core import Segmenter, segment
 from tests.core import promised
 from tests.core.signals import SEEDS
 
-RUNS = 5 * SEEDS
+# How many runs are made, and the share of them that must hold.
+RUNS = [(5, 0.8), pytest.param(5 * SEEDS, 0.9, marks=pytest.mark.slow)]
 
 
 def holds(case, changes):
@@ -21,16 +22,18 @@ def holds(case, changes):
     )
 
 
-def share(make, run):
-    cases = (make(np.random.default_rng(seed)) for seed in range(RUNS))
+def share(make, run, runs):
+    cases = (make(np.random.default_rng(seed)) for seed in range(runs))
     return np.mean([holds(case, run(case.samples)) for case in cases])
 
 
+@pytest.mark.parametrize(("runs", "least"), RUNS)
 @pytest.mark.parametrize("name", promised.LIVE)
-def test_a_live_stream_gets_its_changes_in_nine_runs_of_ten(name):
-    assert share(promised.LIVE[name], lambda samples: Segmenter().extend(samples)) >= 0.9
+def test_a_live_stream_gets_its_changes_in_nearly_every_run(name, runs, least):
+    assert share(promised.LIVE[name], lambda samples: Segmenter().extend(samples), runs) >= least
 
 
+@pytest.mark.parametrize(("runs", "least"), RUNS)
 @pytest.mark.parametrize("name", promised.FINISHED)
-def test_a_short_recording_gets_its_step_in_nine_runs_of_ten(name):
-    assert share(promised.FINISHED[name], segment) >= 0.9
+def test_a_short_recording_gets_its_step_in_nearly_every_run(name, runs, least):
+    assert share(promised.FINISHED[name], segment, runs) >= least

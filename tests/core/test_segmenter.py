@@ -39,7 +39,8 @@ def indices(changes):
     ids=str,
 )
 def test_every_configuration_finds_a_plain_change(preset, options):
-    assert indices(segment(two_waves(), preset=preset, **options)) == pytest.approx([3000], abs=100)
+    (change,) = segment(two_waves(), preset=preset, **options)
+    assert (change.index, change.kind) == (pytest.approx(3000, abs=change.width), "shape")
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -55,7 +56,7 @@ def test_empty_short_and_constant_streams_give_nothing(preset, width, count):
 def test_a_change_after_a_constant_warmup_is_found(preset):
     samples = np.concatenate([np.zeros(1000), two_waves()])
     changes = segment(samples, preset=preset, warmup=500)
-    assert changes[-1].index == pytest.approx(4000, abs=100)
+    assert indices(changes) == pytest.approx([1000, 4000], abs=30)
 
 
 def test_changes_in_the_warmup_are_reported_at_its_end():
@@ -85,7 +86,7 @@ def test_every_spelling_of_a_missing_sample_keeps_its_index():
     samples = two_waves()
     samples[::97] = samples[1000:1500] = np.nan
     expected = segment(samples)
-    assert indices(expected) == pytest.approx([3000], abs=50)
+    assert indices(expected) == pytest.approx([3000], abs=20)
     missing = np.isnan(samples)
     assert segment(np.where(missing, np.inf, samples)) == expected
     assert segment(np.where(missing, None, samples).tolist()) == expected
@@ -97,21 +98,27 @@ def test_a_gap_as_long_as_the_window_starts_a_new_warmup():
     segmenter = Segmenter(window=6000)
     ended = segmenter.extend(np.concatenate([two_waves(), np.full(6000, np.nan)]))
     later = segmenter.extend(two_waves()) + segmenter.finish()
-    assert indices(ended) == pytest.approx([3000], abs=50)
+    assert indices(ended) == pytest.approx([3000], abs=20)
     assert indices(later) == [ended[0].index + 11_000]
 
 
 @pytest.mark.parametrize(
-    "samples", [["a"], [[1, 2], [3]], [1j], np.zeros((2, 2, 2)), 1.0, np.zeros((2, 300)), [10**400]]
+    ("samples", "cause"),
+    [
+        *((samples, "must be real numbers") for samples in (["a"], [[1, 2], [3]], [1j], [10**400])),
+        (np.zeros((2, 2, 2)), "must have shape"),
+        (1.0, "use update"),
+        (np.zeros((2, 300)), "has 300 channels, but must have 1 to 256"),
+    ],
 )
-def test_what_is_not_samples_is_refused(samples):
+def test_what_is_not_samples_is_refused(samples, cause):
     segmenter = Segmenter()
-    with pytest.raises(SampleError):
+    with pytest.raises(SampleError, match=cause):
         segmenter.extend(samples)
     assert segmenter.n_samples == 0
 
 
-def test_the_profile_peaks_at_the_change_and_is_shown_before_the_cut():
+def test_the_profile_peaks_at_the_change_and_is_shown_before_the_new_segment():
     segmenter, shown = Segmenter(preset="paper", warmup=500), []
     segmenter.on_profile = shown.append
     assert len(segmenter.profile().scores) == 0
@@ -135,7 +142,7 @@ def test_shape_can_be_turned_on_in_a_running_stream():
     segmenter.extend(samples[:1000])
     segmenter.reconfigure(DetectorSettings.of(warmup=500))
     segmenter = Segmenter.from_bytes(segmenter.to_bytes())
-    assert indices(segmenter.extend(samples[1000:])) == pytest.approx([3000], abs=50)
+    assert indices(segmenter.extend(samples[1000:])) == pytest.approx([3000], abs=20)
 
 
 @pytest.mark.parametrize(
@@ -174,4 +181,4 @@ def test_nbytes_is_close_to_what_was_allocated(options, count):
         allocated, _ = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert segmenter.nbytes == pytest.approx(allocated / 5, rel=0.2, abs=5000)
+    assert segmenter.nbytes == pytest.approx(allocated / 5, rel=0.2, abs=2000)

@@ -12,7 +12,16 @@ from segstream.core import DetectorSettings, segment
 from tests.core import signals
 from tests.core.signals import SEEDS
 
-KINDS = {"level step": "level", "short step": "level", "tripled amplitude": "scale"}
+KINDS = {
+    "level step": {"level"},
+    "short step": {"level"},
+    "tripled amplitude": {"scale"},
+    "stuck": {"level", "scale"},  # It depends on the value at which the sensor sticks.
+}
+# A new square or saw wave gives up to so many `level` events, as docs/algorithm.md says.
+MOST_EDGES = 7
+# Of the first ten seeds, only these have a change that shows in such edges alone.
+IN_EDGES_ALONE = {("frequency", 5), ("frequency", 9), ("tripled amplitude", 9), ("stuck", 9)}
 
 
 def indices(samples, **settings):
@@ -23,6 +32,19 @@ def after_three_rounds(samples, period, **settings):
     return [index for index in indices(samples, **settings) if index > 3 * period]
 
 
+def is_in_place(change, index):
+    margins = {"level": 1, "scale": 20, "shape": 1.5 * change.width}
+    return abs(change.index - index) <= margins[change.kind]
+
+
+@pytest.mark.parametrize("name", signals.STEADY)
+def test_a_steady_signal_gives_no_event(name):
+    samples, period = signals.STEADY[name](np.random.default_rng(1), 16_000)
+    assert 3 * period < 12_000
+    assert after_three_rounds(samples, period) == []
+
+
+@pytest.mark.slow
 def test_steady_signals_give_at_most_one_false_alarm_in_a_million_samples():
     false_alarms, total = [], 0
     for (name, make), seed in itertools.product(signals.STEADY.items(), range(SEEDS)):
@@ -31,7 +53,9 @@ def test_steady_signals_give_at_most_one_false_alarm_in_a_million_samples():
         false_alarms += [(name, seed, index) for index in after_three_rounds(samples, period)]
         total += count - 3 * period
     assert len(false_alarms) <= total / 1e6, false_alarms
-    assert {name for name, _, _ in false_alarms} <= set(signals.HARD) or SEEDS > 10, false_alarms
+    # A slow wander now and then looks like a step. The first ten seeds have one such signal.
+    first = [(name, seed) for name, seed, _ in false_alarms if seed < 10]
+    assert first == [("quantised wandering", 0)] * 2
 
 
 @pytest.fixture
@@ -48,21 +72,27 @@ def edged_periods(monkeypatch):
     return periods
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", signals.seeds(quick=3))
 @pytest.mark.parametrize("name", signals.CHANGING)
 def test_each_change_gives_one_event_in_its_place(name, seed, edged_periods):
     samples, truth = signals.CHANGING[name](np.random.default_rng(seed))
-    changes, rounds = segment(samples), 3 * max(edged_periods)
-    if rounds > 3 * DetectorSettings().min_duration:  # A new cycle's first edges are steps.
-        found = [c for c in changes if c.index > rounds]
-        changes = [min(found, key=lambda c: abs(c.index - index)) for index in truth]
-        for edge in set(found) - set(changes):
-            assert edge.kind == "level"
-            assert any(0 < edge.index - index <= rounds + 3 for index in truth)
-    elif name != "stuck":
-        assert {change.kind for change in changes} == {KINDS.get(name, "shape")}
-    margin = 20 if name == "short step" else 200
-    assert [change.index for change in changes] == pytest.approx(truth, abs=margin)
+    period = max(
+        edged_periods
+    )  # The edges of a cycle's first three rounds are steps, if they last.
+    rounds = 3 * period + 3 if period > DetectorSettings().min_duration else 0
+    changes = segment(samples)
+    edges = [c for c in changes if c.kind == "level" and c.index <= rounds]
+    assert len(edges) <= MOST_EDGES
+    rest = changes[len(edges) :]
+    for index in truth:
+        first, *edges = [c for c in rest if is_in_place(c, index) or abs(c.index - index) <= rounds]
+        rest = rest[1 + len(edges) :]
+        assert [edge.kind for edge in edges] == ["level"] * min(len(edges), MOST_EDGES - 1)
+        assert rounds or not edges
+        if not (is_in_place(first, index) and first.kind in KINDS.get(name, {"shape"})):
+            assert first.kind == "level"
+            assert (name, seed) in IN_EDGES_ALONE or (rounds and seed >= 10)
+    assert rest == []
 
 
 @pytest.mark.parametrize(
@@ -88,7 +118,9 @@ def test_a_kind_that_is_off_gives_no_event_and_alone_it_gives_one(name, kind, se
     samples, truth = signals.CHANGING[name](np.random.default_rng(seed))
     assert indices(samples, **{kind: False}) == []
     only = {other: other == kind for other in ("shape", "level", "scale")}
-    assert indices(samples, **only) == pytest.approx(truth, abs=200)
+    (change,) = segment(samples, **only)
+    assert change.kind == kind
+    assert is_in_place(change, *truth)
 
 
 def test_an_event_describes_both_sides():
@@ -97,21 +129,27 @@ def test_an_event_describes_both_sides():
     samples[22_000:] -= 40
     first, second = segment(samples)
     assert (first.segment_start, second.segment_start) == (0, first.index)
-    assert first.index < first.detected_index < first.index + 1000
+    assert (first.index, second.index) == (14_000, 22_000)
+    assert first.index < first.detected_index <= first.index + 64
+    # The first side reaches back as far as the window does.
+    before, after = np.split(samples[: first.detected_index + 1], [first.index])
+    before = before[len(after) - 10_000 :]
     sides = [*first.mean_before, *first.spread_before, *first.mean_after, *first.spread_after]
-    assert sides == pytest.approx([0, 1, 20, 3], abs=0.4)
+    assert sides == pytest.approx([before.mean(), before.std(), after.mean(), after.std()])
 
 
 def test_shape_level_and_scale_changing_together_give_one_event():
     rng = np.random.default_rng(0)
     before, after = signals.wave(rng, 12_000, "sine", 40), signals.wave(rng, 6000, "saw", 23)
-    assert indices(np.concatenate([before, 4 * after + 15])) == pytest.approx([12_000], abs=50)
+    assert indices(np.concatenate([before, 4 * after + 15])) == [12_000]
 
 
-def test_sensitivity_trades_misses_for_false_alarms():
+def test_a_higher_sensitivity_finds_fainter_changes():
     rng = np.random.default_rng(0)
     faint = np.concatenate(
         [signals.wave(rng, 2500, "sine", period, 0.5) for period in np.cumprod([20, *[1.15] * 7])]
     )
-    low, usual, high = (len(indices(faint, sensitivity=value)) for value in (0.2, 1, 5))
-    assert low < usual < high
+    truth = range(2500, 20_000, 2500)
+    for sensitivity, n_found in ((0.2, 0), (1, 1), (5, 7)):
+        found = indices(faint, sensitivity=sensitivity)
+        assert found == pytest.approx(truth[:n_found], abs=250)

@@ -81,6 +81,7 @@ def test_a_long_warmup_of_format_1_ends_with_the_next_sample():
     assert not segmenter.warming_up
 
 
+@pytest.mark.slow
 def test_state_is_small_and_stops_growing():
     rng, segmenter, sizes = np.random.default_rng(0), Segmenter(), []
     for count in (2**21, 2**14, 2**16):

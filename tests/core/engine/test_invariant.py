@@ -1,6 +1,7 @@
 """The change points and the states depend on the samples and the settings alone."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -48,8 +49,21 @@ def rough_stream(rng):
     return samples
 
 
-@settings(max_examples=100, deadline=None, derandomize=True, database=None)
-@given(SETTINGS, st.integers(0, 2**32))
+def on_random_cases(count):
+    """Make a test of a function of settings and a seed. It is slow but for a fifth of the cases."""
+
+    def decorate(check):
+        @pytest.mark.parametrize("cases", [count // 5, pytest.param(count, marks=pytest.mark.slow)])
+        def test(cases):
+            seeded = settings(max_examples=cases, deadline=None, derandomize=True, database=None)
+            seeded(given(SETTINGS, st.integers(0, 2**32))(check))()
+
+        return test
+
+    return decorate
+
+
+@on_random_cases(100)
 def test_piecemeal_calls_and_restores_change_nothing(options, seed):
     rng = np.random.default_rng(seed)
     samples = rough_stream(rng)
@@ -87,8 +101,7 @@ def test_piecemeal_calls_and_restores_change_nothing(options, seed):
         assert np.isfinite([change.mean_before, change.spread_after]).all()
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, database=None)
-@given(SETTINGS, st.integers(0, 2**32))
+@on_random_cases(60)
 def test_nothing_is_reported_before_it_is_due(options, seed):
     rng = np.random.default_rng(seed)
     samples, segmenter = rough_stream(rng), Segmenter(**options)

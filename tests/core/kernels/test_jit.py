@@ -51,6 +51,7 @@ def zipped(package):
     return shutil.make_archive(package, "zip", package)
 
 
+@pytest.mark.slow
 def test_a_zipped_package_segments_with_no_writable_home(package):
     code = """if True:
         import numpy as np, segstream.core as core
@@ -61,11 +62,13 @@ def test_a_zipped_package_segments_with_no_writable_home(package):
     assert int(python(code, zipped(package))) == pytest.approx(1500, abs=50)
 
 
+@pytest.mark.slow
 def test_a_zipped_package_uses_a_home_that_is_writable(package, tmp_path):
     archive = zipped(package)
     assert [is_cached(archive, HOME=str(tmp_path)) for _ in range(2)] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_folder_whose_name_only_looks_zipped_needs_no_cache(package):
     (package / "segstream" / "core" / "steps" / "__pycache__").touch()
     assert not is_cached(package.rename(package.with_name("lib.zip.d")))
@@ -76,6 +79,7 @@ def test_a_cache_that_becomes_unwritable_is_done_without(package, tmp_path):
     assert not is_cached(package, prepare, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize("length", [0, 100])
 def test_a_cache_file_that_was_cut_short_is_written_again(package, suffix, length):
@@ -85,6 +89,7 @@ def test_a_cache_file_that_was_cut_short_is_written_again(package, suffix, lengt
     assert [is_cached(package) for _ in range(2)] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_change_in_another_folder_of_core_makes_the_cache_stale(package):
     assert [is_cached(package) for _ in range(2)] == [False, True]
     with (package / "segstream" / "core" / "engine" / "window.py").open("a") as file:
@@ -92,6 +97,7 @@ def test_a_change_in_another_folder_of_core_makes_the_cache_stale(package):
     assert not is_cached(package)
 
 
+@pytest.mark.slow
 def test_after_warming_no_stream_has_to_wait_for_a_kernel():
     program = """
 import gc, numba, numpy

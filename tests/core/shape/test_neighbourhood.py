@@ -38,8 +38,9 @@ def test_a_young_stream_takes_memory_in_proportion_to_its_samples(count):
 
 
 def test_a_full_window_stops_growing():
-    assert fed(wave(12_000)).nbytes < 360_000
-    assert fed(wave(30_000)).nbytes < 360_000
+    early, late = (fed(wave(count)).nbytes for count in (12_000, 30_000))
+    assert 310_000 < early < 350_000
+    assert 0 < late - early < 8000  # Only the history of long cycles has grown.
 
 
 def test_without_shape_little_but_the_samples_is_held():
@@ -72,6 +73,7 @@ def test_streams_that_share_scratch_or_run_in_threads_do_not_disturb_each_other(
     assert [one.to_bytes() for one in in_turn] == alone
 
 
+@pytest.mark.slow  # Wide integers have kernels of their own.
 def test_wide_integers_give_the_same_lists_and_votes():
     narrow, wide = (searched(wave(2000), size).knn.votes for size in (2000, 70_000))
     assert (narrow.neighbours.itemsize, wide.neighbours.itemsize) == (2, 4)
@@ -79,10 +81,11 @@ def test_wide_integers_give_the_same_lists_and_votes():
         np.testing.assert_array_equal(own[..., :2000], others[..., :2000])
 
 
+@pytest.mark.slow
 def test_a_window_beyond_16_bits_is_restored_and_finds_a_change():
     samples = np.concatenate([wave(76_000), np.random.default_rng(1).normal(size=3000)])
     segmenter = fed(samples[:75_000], window=70_000, width=20, level=False, scale=False)
     restored = Segmenter.from_bytes(segmenter.to_bytes())
     (change,) = restored.extend(samples[75_000:])
     assert [change] == segmenter.extend(samples[75_000:])
-    assert change.index == pytest.approx(76_000, abs=100)
+    assert change.index == pytest.approx(76_000, abs=20)

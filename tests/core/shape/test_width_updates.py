@@ -16,7 +16,7 @@ def widths(**settings):
 
 @pytest.mark.parametrize("relearn_width", [False, True])
 def test_the_width_follows_the_stream(relearn_width):
-    assert widths(width="fft", relearn_width=relearn_width) == pytest.approx((20, 90), rel=0.25)
+    assert widths(width="fft", relearn_width=relearn_width) == pytest.approx((20, 90), rel=0.1)
 
 
 @pytest.mark.parametrize("settings", [{"width": 20}, {"width": "fft", "warmup": 1000}])

@@ -28,13 +28,24 @@ def guessed(samples, **settings):
     return segmenter, segmenter.extend(samples), guesses
 
 
+def assert_five_states(family, count, seed, least):
+    samples, labels = wander(FAMILIES[family], count, seed)
+    segments = find_states(samples)
+    assert {one.state for one in segments} == set(range(5))
+    assert named_rightly(segments, labels) >= least
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_five_regimes_get_five_states(family):
+    # Of the cycles' 37 segments, two are named wrongly.
+    assert_five_states(family, 60_000, seed=1, least=35 / 37 if family == "cycles" else 1)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("seed", range(max(SEEDS // 10, 1)))
 def test_a_million_samples_among_five_regimes_end_with_five_states(family, seed):
-    samples, labels = wander(FAMILIES[family], 1_000_000, seed)
-    segments = find_states(samples)
-    assert {one.state for one in segments} == set(range(5))
-    assert named_rightly(segments, labels) >= 0.95
+    assert_five_states(family, 1_000_000, seed, least=0.95)
 
 
 def test_a_state_is_known_long_after_it_has_left_the_window():

@@ -18,7 +18,9 @@ def indices(samples, **settings):
 
 
 @pytest.mark.parametrize("noise", [0, 0.05])
-@pytest.mark.parametrize("period", [120, 1440, 10_080, 86_400])
+@pytest.mark.parametrize(
+    "period", [120, 1440, 10_080, pytest.param(86_400, marks=pytest.mark.slow)]
+)
 def test_a_cycle_is_reported_until_it_has_repeated_three_times(period, noise):
     samples, edges = shifts(period, 7 * period, noise)
     assert indices(samples, shape=False) == pytest.approx(edges[:6], abs=1)
@@ -32,19 +34,20 @@ def test_every_edge_is_reported_on_request(period):
 
 @pytest.mark.parametrize("period", [400, 10_080])
 def test_a_start_out_of_turn_is_a_change(period):
-    samples, _ = shifts(period, 8 * period)
+    samples, edges = shifts(period, 8 * period)
     early = 7 * period + period // 10
     samples[early : 7 * period + period // 4] += 1
-    assert indices(samples, shape=False)[6] == pytest.approx(early, abs=1)
+    assert indices(samples, shape=False) == [*edges[:6], early, edges[-1]]
 
 
 def test_a_cycle_that_turns_irregular_is_reported_again():
     rng = np.random.default_rng(0)
-    regular, _ = shifts(160, 16_000)
+    regular, edges = shifts(160, 16_000)
     lengths = rng.integers(40, 300, 60)
     erratic = np.repeat(np.arange(60) % 2, lengths) + 0.05 * rng.normal(size=lengths.sum())
     found = indices(np.concatenate([regular, erratic]))
-    assert len(set(found) & set(16_000 + lengths.cumsum())) >= 57
+    later = set(found) & set(16_000 + lengths.cumsum())
+    assert (found[:6], len(found), len(later)) == (edges[:6], 6 + 58, 58)
 
 
 def test_an_even_staircase_is_no_cycle():

@@ -108,6 +108,7 @@ for seed in range(60):
 """
 
 
+@pytest.mark.slow
 def test_no_kernel_reads_outside_its_arrays(tmp_path):
     env = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
     command = [sys.executable, "-c", WITH_BOUNDS_CHECKED]

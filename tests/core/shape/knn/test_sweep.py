@@ -56,7 +56,7 @@ def wave(count=170, seed=0):
     return np.sin(np.arange(count) / 2.1) + np.random.default_rng(seed).normal(0, 0.4, count)
 
 
-@pytest.mark.parametrize("k", [1, 3, 5, 7])
+@pytest.mark.parametrize("k", [1, 3, *(pytest.param(k, marks=pytest.mark.slow) for k in (5, 7))])
 @pytest.mark.parametrize("similarity", SIMILARITIES)
 def test_neighbours_are_exact_after_every_sample(similarity, k):
     assert_exact(wave(140, seed=k), similarity, k)
@@ -109,7 +109,7 @@ LONG = {
 
 @pytest.mark.parametrize("similarity", SIMILARITIES)
 @pytest.mark.parametrize("name", LONG)
-@pytest.mark.parametrize("at_once", [False, True])
+@pytest.mark.parametrize("at_once", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_rounding_of_copies_loses_no_neighbour(name, similarity, at_once):
     samples = LONG[name]
     rows = len(samples) - WIDTH + 1
