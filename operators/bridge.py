@@ -121,9 +121,8 @@ def load_error(java_class: str, seen_from: str | None = None) -> str | None:
 
 def jar_of(java_class: str) -> Path:
     """The file that a class comes from."""
-    return Path(
-        _load(java_class).getProtectionDomain().getCodeSource().getLocation().toURI().getPath()
-    )
+    source = _load(java_class).getProtectionDomain().getCodeSource()
+    return Path(source.getLocation().toURI().getPath())
 
 
 def add_jars(env: StreamExecutionEnvironment, jars: Sequence[Path]) -> None:
@@ -179,18 +178,8 @@ def compile_java(sources: Sequence[Path], classes: Path) -> None:
 
 
 def new_java(java_class: str, *arguments: object) -> Any:
-    """Call a class's one constructor. A mapping becomes ``Properties``."""
-    jvm = get_gateway().jvm
-
-    def convert(argument: object) -> object:
-        if not isinstance(argument, Mapping):
-            return argument
-        properties = jvm.java.util.Properties()
-        properties.putAll(dict(argument))
-        return properties
-
-    (constructor,) = _load(java_class).getConstructors()
-    return constructor.newInstance(to_jarray(jvm.Object, [convert(each) for each in arguments]))
+    """Call a class's constructor. A dict becomes a ``Map``."""
+    return getattr(get_gateway().jvm, java_class)(*arguments)
 
 
 def _loader() -> Any:

@@ -1,7 +1,6 @@
 package segstream.kafka;
 
-import java.util.Collections;
-import java.util.Properties;
+import java.util.*;
 import org.apache.flink.api.connector.source.*;
 import org.apache.flink.connector.kafka.source.enumerator.*;
 import org.apache.flink.connector.kafka.source.enumerator.initializer.*;
@@ -12,7 +11,7 @@ public class ReadingSource implements Source {
 
     private static final long serialVersionUID = 1L;
 
-    private final Properties properties;
+    private final Properties properties = new Properties();
     private final String topics;
     private final boolean pattern;
     private final String start;
@@ -21,14 +20,13 @@ public class ReadingSource implements Source {
 
     /** The topics are a pattern, or else names with commas between them. */
     public ReadingSource(
-            Properties properties, String topics, boolean pattern, String start, boolean bounded,
-            int pollMs) {
-        this.pollMs = pollMs;
-        this.properties = properties;
+            Map client, String topics, boolean pattern, String start, boolean bounded, int pollMs) {
+        properties.putAll(client);
         this.topics = topics;
         this.pattern = pattern;
         this.start = start;
         this.bounded = bounded;
+        this.pollMs = pollMs;
     }
 
     public Boundedness getBoundedness() {

@@ -26,13 +26,13 @@ public class ResultSink
     private static final long serialVersionUID = 1L;
     private static final Logger LOG = LoggerFactory.getLogger(ResultSink.class);
 
-    private final Properties properties;
+    private final Properties properties = new Properties();
     private final HashMap topics;
     private final boolean exactlyOnce;
     private final String prefix;
 
-    public ResultSink(Properties properties, Map topicsBySchema, boolean exactlyOnce, String prefix) {
-        this.properties = properties;
+    public ResultSink(Map client, Map topicsBySchema, boolean exactlyOnce, String prefix) {
+        properties.putAll(client);
         this.topics = new HashMap(topicsBySchema);
         this.exactlyOnce = exactlyOnce;
         this.prefix = prefix;

@@ -24,16 +24,8 @@ def split_of(number, offset=0, end=NO_END):
     return splits.KafkaPartitionSplit(partition(number), offset, end)
 
 
-def java_list(values):
-    result = jvm().java.util.ArrayList()
-    for value in values:
-        result.add(value)
-    return result
-
-
 def source():
-    properties = jvm().java.util.Properties()
-    return jvm().segstream.kafka.ReadingSource(properties, "readings", False, "earliest", False, 15)
+    return jvm().segstream.kafka.ReadingSource({}, "readings", False, "earliest", False, 15)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +67,7 @@ def buffer_with(timestamps, keys=None, end=NO_END):
         )
     ]
     buffer = new("segstream.kafka.PartitionBuffer", split_of(0, end=end), end != NO_END)
-    buffer.add(java_list(records))
+    buffer.add(jvm().java.util.ArrayList(records))
     return buffer
 
 
@@ -136,7 +128,7 @@ class Readers:
         flink = jvm().org.apache.flink
         self.context = flink.api.connector.source.mocks.MockSplitEnumeratorContext(2)
         states = flink.connector.kafka.source.enumerator
-        state = states.KafkaSourceEnumState(java_list(map(split_of, (0, 1))), java_list([]), True)
+        state = states.KafkaSourceEnumState([split_of(0), split_of(1)], [], True)
         self.coordinator = source().restoreEnumerator(self.context, state)
         self.discovery = Opened(Opened(self.coordinator).discovery)
         self.discover(0, 1)
