@@ -11,7 +11,6 @@ from ..tables.numbers import Numbers, shown_mark
 from ..tables.options import FileError, ReadOptions
 from ..tables.table import (
     BadCells,
-    Cells,
     Floats,
     Mask,
     Rows,
@@ -74,7 +73,7 @@ class TableReader:
             is_sound[row] = not table.is_json
             outcome = SKIPPED if table.is_json else "it counts as missing"
             self._notes.fault(Fault(table.places[row], cause, cure, outcome))
-        present = np.column_stack([_present(table.column(name)) for name in columns])
+        present = np.column_stack([table.has(name) for name in columns])
         blocks, places = [], {name: place for place, name in enumerate(columns)}
         for stream, rows in streams.items():
             rows = rows[is_sound[rows]]
@@ -160,9 +159,3 @@ class TableReader:
                 self._notes.fault(Fault(table.places[row], cause, "segment them with --each"))
             rows = rows[~is_foreign]
         return [(stream, used, rows)] if len(rows) else []
-
-
-def _present(cells: Cells) -> Mask:
-    if isinstance(cells, np.ndarray):
-        return np.ones(len(cells), bool)
-    return np.asarray(cells.is_valid().to_numpy(zero_copy_only=False))

@@ -50,6 +50,7 @@ class Flattener:
         lists: The names of the other lists, which have a column for each position.
         interval: The path of the milliseconds between a block's samples.
         decimals: The columns that hold a database's decimals in base64.
+        blanks: Those with an empty text, which a table does not tell from a null.
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class Flattener:
         self._envelope = ""
         self.blocks: dict[str, None] = {}
         self.lists: set[str] = set()
+        self.blanks: set[str] = set()
         self.decimals: list[str] = []
         some: list[Leaves] = []
         for record in first[:100]:
@@ -250,6 +252,8 @@ class Flattener:
         for path, cell in leaves.items():
             if (kind := type(cell)) is str or kind is float or kind is int:
                 row[path] = f"{cell}"
+                if cell == "":
+                    self.blanks.add(path)
             elif kind is dict:
                 row |= self._row({f"{path}.{name}": item for name, item in cell.items()}, {})
             elif kind is list:
@@ -268,6 +272,11 @@ def _in_value(column: str) -> bool:
     return column.partition(".")[0] == "value"
 
 
+def _holds_time(path: str, cell: object) -> bool:
+    """An object under a name like `t` may as well hold temperatures."""
+    return names.hint_of(path) in (("time", "maybe time") if type(cell) is list else ("time",))
+
+
 def _leaves(message: dict[str, Any], prefix: str, into: Leaves) -> Leaves:
     for name, cell in message.items():
         path, kind = prefix + name, type(cell)
@@ -279,7 +288,7 @@ def _leaves(message: dict[str, Any], prefix: str, into: Leaves) -> Leaves:
         if kind is dict and conventions.is_decimal(cell):
             with suppress(ValueError):
                 cell = conventions.from_base64(cell["value"], cell["scale"])
-        elif (kind is dict or is_date_list(cell)) and "time" in names.hint_of(path):
+        elif (kind is dict or is_date_list(cell)) and _holds_time(path, cell):
             with suppress(Rejection):
                 cell = f"{np.datetime64(int(TimeReader().read(cell)), 'us')}"
         if type(cell) is dict:

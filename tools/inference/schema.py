@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ...core import MAX_CHANNELS
 from ...operators.formats import field_names as names
 from ...operators.formats.paths import KEY, TOPIC, WHOLE
 from ...operators.settings import Fields
@@ -140,6 +139,7 @@ class Schema:
             is_number = ~np.isnan(self.preview.numbers(name))
             gaps = np.isin(self.streams, self.streams[is_number]) & ~is_number
             words.update(filter(_WORD.fullmatch, map(cells.__getitem__, np.unique(codes[gaps]))))
+            words.update([""] if name in self.flattener.blanks else [])
         return sorted(words) if len(words) <= _MOST_WORDS else []
 
     def _tags(self, holder: str) -> list[str]:
@@ -211,13 +211,12 @@ class Schema:
 
     def _spread(self, columns: Sequence[str]) -> tuple[bool, bool]:
         """Whether streams differ in their channels, and whether each needs a stream of its own."""
-        counts = np.array([np.bincount(self.streams, self.preview.filled(n)) for n in columns])
+        counts = np.array([np.bincount(self.streams, self.table.has(name)) for name in columns])
         sizes = np.bincount(self.streams, self.rows_with(columns))
         few = _FEW_ROWS * sizes.sum()
         differ = sizes[(counts == 0).any(axis=0)].sum() > few
         come_apart = sizes[counts.max(axis=0) < 0.8 * sizes].sum() > few
-        are_many = (counts > 0).sum(axis=0).max() > MAX_CHANNELS
-        return bool(differ), bool(self._each or come_apart or are_many)
+        return bool(differ), bool(self._each or come_apart)
 
     def _is_whole(self, holder: str, columns: Sequence[str]) -> bool:
         """Whether the job, given the object, would read these channels and no others."""

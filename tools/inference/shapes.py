@@ -18,7 +18,7 @@ Leaves = dict[str, Any]
 """Each value of an object that is no object, by its path."""
 
 _BASE64 = re.compile(r"(?:[\w+/]{4}){0,3}[\w+/]{2}[\w+/=]{2}")
-_FEW_CHANNELS, _MANY_CHANNELS = 16, 32
+_FEW_CHANNELS, _MANY_CHANNELS = 16, 64
 
 
 def as_columns(message: dict[str, Any], is_alone: bool) -> dict[str, Any]:
@@ -77,6 +77,7 @@ def find_lists(
         if path == "values":  # Unless they name their sensors, the job reads these as a block.
             return has_id
         is_told = is_alone or has_id or any("time" in hint_of(own) for own in inside)
+        is_told |= names.READINGS.fits(path) and [*inside] == ["value"]
         is_plain = names.READINGS.fits(path) or not varies
         return bool(inside) and is_told and is_plain and not names.ABOUT.fits(path)
 
@@ -89,24 +90,24 @@ def find_lists(
 
 
 def find_samples(messages: list[Leaves]) -> dict[str, bool]:
-    """Whether a list of numbers is one sample or a block, where its numbers show that."""
+    """Whether a list of numbers is one sample or a block, where the lists themselves show that."""
     lists: dict[str, dict[object, list[Any]]] = defaultdict(lambda: defaultdict(list))
-    for leaves in messages:
-        sensor = tuple(
-            cell for path, cell in leaves.items() if type(cell) is str and is_id_like(path)
-        )
-        for path, cell in leaves.items():
-            if type(cell) is list and cell and all(type(each) in (int, float) for each in cell):
-                lists[path][sensor, len(cell)].append(cell)
     found: dict[str, bool] = {}
+    for leaves in messages:
+        sensor = tuple(c for path, c in leaves.items() if type(c) is str and is_id_like(path))
+        for path, cell in leaves.items():
+            if _all(cell, int, float):
+                lists[path][sensor, len(cell)].append(cell)
+            elif _all(cell, list) and names.READINGS.fits(path):
+                found[path] = False
     for path, groups in lists.items():
         lengths = {len(rows[0]) for rows in groups.values()}
         votes = [_has_levels(rows) for rows in groups.values() if len(rows) > 4]
+        most = _FEW_CHANNELS if names.READINGS.fits(path) else _MANY_CHANNELS
         if 2 * sum(votes) > len(votes):
             found |= {path: True} if max(lengths) <= _FEW_CHANNELS else {}
-        elif path != "value" and votes:
-            is_named = names.READINGS.fits(path) and max(lengths) > 6
-            found |= {path: False} if is_named or max(lengths) > _MANY_CHANNELS else {}
+        elif path != "value" and (len(lengths) > 3 or (votes and max(lengths) > most)):
+            found[path] = False
     return found
 
 
@@ -126,10 +127,8 @@ def find_block(leaves: Leaves, samples: dict[str, bool], is_alone: bool) -> dict
         block += timed[:1]
     else:
         most = 6 if has_pace else MAX_CHANNELS
-        long = [p for p in lists if p in samples or names.BLOCK.fits(p) or len(lists[p]) > most]
-        long = [
-            p for p in long if not samples.get(p) or names.BLOCK.fits(p) or len(lists[p]) > most
-        ]
+        long = [p for p in lists if names.BLOCK.fits(p) or len(lists[p]) > most]
+        long += [path for path in lists if samples.get(path) is False]
         whole = [path for path in lists if is_alone and path != "value"]
         block = (timed + long + sorted(whole, key=lambda path: -len(lists[path])))[:1]
     if len(lengths := {len(lists[path]) for path in block}) > 1:
@@ -168,8 +167,8 @@ def _is_measured(path: str, cell: Any) -> bool:
     return type(cell) is float and "time" not in hint_of(path) and not names.HOUSEKEEPING.fits(path)
 
 
-def _all(items: Any, kind: type) -> bool:
-    return type(items) is list and bool(items) and all(type(item) is kind for item in items)
+def _all(items: Any, *kinds: type) -> bool:
+    return type(items) is list and bool(items) and all(type(item) in kinds for item in items)
 
 
 def _is_index(name: str) -> bool:

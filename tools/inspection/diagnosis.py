@@ -112,8 +112,9 @@ def _infer(records: Sequence[Record], fields: Fields, encoding: Encoding) -> Sch
         return None
     roles = find_roles(preview, options)
     unreadable = misspelled_numbers(preview, roles.values)
-    roles = replace(roles, values=[name for name in roles.values if name not in unreadable])
-    return Schema(flattener, preview, roles, options)
+    # A job file could not name a field with no name, or with control characters in it.
+    values = [n for n in roles.values if n not in unreadable and n and n.isprintable()]
+    return Schema(flattener, preview, replace(roles, values=values), options)
 
 
 def _of_encoding(seen: FormatReport, encoding: Encoding, fitting: Encoding) -> Iterator[str]:

@@ -73,6 +73,12 @@ class Table:
     def column(self, name: str) -> Cells:
         return self.columns[name] if name in self.columns else pa.nulls(len(self), pa.string())
 
+    def has(self, name: str) -> Mask:
+        """The rows that have the field, even if it is empty."""
+        if isinstance(cells := self.column(name), np.ndarray):
+            return np.ones(len(self), bool)
+        return np.asarray(cells.is_valid().to_numpy(zero_copy_only=False))
+
     def place(self, row: int) -> str:
         return f"{self.unit} {self.places[row]}"
 

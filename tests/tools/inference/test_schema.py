@@ -60,6 +60,14 @@ TOPICS = {name: found for name, (found, _) in LAYOUTS.items()} | {
     "kepware": records(lambda i: kepware(i, TEMP[i], i > 9)),
     "a status code": records(lambda i: opc_ua(i, TEMP[i], i > 9)),
     "a list of channels": records(lambda i: {"timestamp": ms(i), "values": [TEMP[i], HUM[i]]}),
+    "an object named t": records(lambda i: {"ts": ms(i), "t": {"in": TEMP[i]}, "h": HUM[i]}),
+    "empty texts": records(lambda i: {"ts": ms(i), "t": TEMP[i] if i % 50 else "", "h": HUM[i]}),
+    "nulls by turns": records(
+        lambda i: {"ts": ms(i), "t": None, "h": None} | {"th"[i % 2]: HUM[i]}
+    ),
+    "blocks of any length": records(lambda i: {"ts": ms(i), "w": HUM[i : i + 3 + i % 7]}, n=99),
+    "blocks of rows": records(lambda i: {"ts": ms(i), "data": [[TEMP[i], HUM[i]]] * 9}, n=99),
+    "a list of bare values": records(lambda i: {"readings": [{"value": HUM[i]}] * 3}, n=99),
     "a key beside an id": records(lambda i: {"device": "d", "ts": ms(i), "temp": TEMP[i]}),
     "a stream of two metrics": records(
         both(lambda i, x, v: {"stream": "s", "metric": x, "timestamp": ms(i), "value": v})
@@ -103,6 +111,21 @@ def test_an_export_and_a_topic_of_its_messages_are_read_alike(name):
     assert_alike(segmented(found := topic_of(EXPORTS[name].text)), found)
 
 
-def test_a_radios_level_and_a_filling_tank_are_channels():
-    (block,) = segmented(TOPICS["a radio's level and a tank's"])
-    assert block.channels == ("rssi", "level", "temp")
+@pytest.mark.parametrize(
+    ("name", "streams", "shape"),
+    [
+        ("a radio's level and a tank's", {"dev": ("rssi", "level", "temp")}, (600, 3)),
+        ("an object named t", {"dev": ("t.in", "h")}, (600, 2)),
+        ("nulls by turns", {"dev": ("t", "h")}, (600, 2)),
+        ("a status code", {"dev": ()}, (600, 1)),
+        ("a list of channels", {"dev": ()}, (600, 2)),
+        ("blocks of any length", {"dev": ()}, (591, 1)),
+        ("blocks of rows", {"dev": ()}, (891, 2)),
+        ("a stream of two metrics", {"s/a": (), "s/b": ()}, (600, 1)),
+        ("two kinds of device", {"a/t": (), "a/h": (), "b/w": ()}, (600, 1)),
+    ],
+)
+def test_what_both_read_is_right(name, streams, shape):
+    blocks = segmented(TOPICS[name])
+    assert {block.stream: block.channels for block in blocks} == streams
+    assert {block.samples.shape for block in blocks} == {shape}

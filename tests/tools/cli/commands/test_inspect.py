@@ -9,7 +9,7 @@ from matplotlib.image import imread
 
 from segstream.job.settings import load_settings
 from tests.registry import StandInRegistry, avro_serializer
-from tests.tools.inspection.layouts import HUM, TEMP, ms, seconds
+from tests.tools.inspection.layouts import HUM, LAYOUTS, TEMP, ms, seconds
 
 
 def send(broker, topic, records):
@@ -100,6 +100,28 @@ def test_of_many_streams_only_those_that_change_get_a_table(inspect, fleet):
     shown = inspect("--topic", fleet, "--segments", "--stream", "unit-[01]?").stdout
     assert [line[:7] for line in shown.splitlines() if line.startswith("unit-")] == ["unit-07"]
     assert "1 change point in 1 of 20 streams" in shown
+
+
+@pytest.mark.parametrize(
+    "name", ["telegraf, several plugins", "sparkplug", "zigbee2mqtt", "debezium"]
+)
+def test_segment_on_the_topics_dump_gives_the_same_events(
+    cli, inspect, broker, new_topic, tmp_path, name
+):
+    topic, (found, wanted) = new_topic(), LAYOUTS[name]
+    send(broker, topic, ((r.value, r.key, r.timestamp_ms, 0) for r in found))
+    lines = (
+        {"offset": r.offset, "key": r.key and r.key.decode(), "payload": r.value.decode()}
+        for r in found
+    )
+    (tmp_path / "dump").write_text("\n".join(map(json.dumps, lines)))
+    (report,) = inspect("--topic", topic, "--json", "--segments").events
+    from_dump, from_topic = (
+        [(e["stream"], e["index"], e["timestamp"], e["channels"]) for e in events]
+        for events in (cli("segment", "dump", "--json").events, report["events"])
+    )
+    assert from_dump == from_topic
+    assert [event[:3] for event in from_dump] == [(next(iter(wanted)), 300, ms(300))]
 
 
 def test_text_from_kafka_cannot_steer_the_terminal(inspect, broker, new_topic):
