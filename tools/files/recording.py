@@ -15,7 +15,7 @@ from ..inference.roles import find_roles
 from ..tables.options import FileError, Notify, ReadOptions
 from ..tables.table import Table, listed, tidy
 from .block import Block
-from .dumps.dump import Dump
+from .dumps.dump import BlockBatch, Dump
 from .dumps.scanning import holds_messages
 from .notes import Notes
 from .questions import check_channels, check_streams, explain_roles
@@ -79,7 +79,7 @@ class Recording:
         if names := [name for names in alike.values() if len(names) > 1 for name in names]:
             self._notes.note(f"these look alike, but are separate streams: {listed(names)}")
 
-    def _batches(self, source: Source) -> Iterator[tuple[list[Block], bool]]:
+    def _batches(self, source: Source) -> Iterator[BlockBatch]:
         options, notes = self._options, self._notes
         if source.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return self._of_tables(workbook_tables(source.on_disk(), options, notes), source)
@@ -99,9 +99,7 @@ class Recording:
         dump = Dump(self._name, options, self._fields, self._rules, notes)
         return self._of_messages(dump, dump.blocks(dump.records(start, pieces)), source)
 
-    def _of_tables(
-        self, tables: Iterator[Table], source: Source
-    ) -> Iterator[tuple[list[Block], bool]]:
+    def _of_tables(self, tables: Iterator[Table], source: Source) -> Iterator[BlockBatch]:
         if (first := next(tables, None)) is None:
             return
         roles = find_roles(preview := Preview(first, self._options), self._options)
@@ -115,8 +113,8 @@ class Recording:
             yield reader.blocks(table), table.caught_up
 
     def _of_messages(
-        self, dump: Dump, batches: Iterator[tuple[list[Block], bool]], source: Source
-    ) -> Iterator[tuple[list[Block], bool]]:
+        self, dump: Dump, batches: Iterator[BlockBatch], source: Source
+    ) -> Iterator[BlockBatch]:
         for batch in batches:
             self.columns, self.for_job = dump.columns, dump.for_job
             self.share_read = source.share_read()

@@ -1,7 +1,9 @@
 """Messages as a table: a row for each sample, and a column for each path."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -33,7 +35,7 @@ _MOST_CELLS, _FEW_SAMPLES = 1_200_000, 4
 
 def is_value(column: str) -> bool:
     """Whether it is the `value` of a message, or a channel in it."""
-    return column.partition(".")[0].casefold() == "value"
+    return _in_value(column.casefold())
 
 
 class Flattener:
@@ -86,7 +88,7 @@ class Flattener:
         """What `[fields]` calls the column."""
         if self._is_lines:
             return column.removeprefix("value.")
-        if "values" in self.blocks and column.partition(".")[0] == "value":
+        if "values" in self.blocks and _in_value(column):
             return "values" + column.removeprefix("value")
         steps = column.split(".")
         spelled = (
@@ -125,7 +127,10 @@ class Flattener:
                 fields.update(row)
             if len(batch) * len(fields) > _MOST_CELLS:
                 break
-        return self._table(batch[::-1])
+        table = self._table(batch[::-1])
+        # A job file could not name a field with no name, or with control characters in it.
+        named = [name for name in table.columns if name and name.isprintable()]
+        return replace(table, columns={name: table.columns[name] for name in named})
 
     def _table(self, batch: list[tuple[int, _Row]]) -> Table:
         columns: dict[str, list[str | None]] = {}
@@ -183,11 +188,9 @@ class Flattener:
             return [message]
         if not conventions.is_senml(message):
             return message
-        entries = [
-            e for e in conventions.resolve_senml(message, kafka_time(record)) if type(e) is dict
-        ]
+        entries = conventions.resolve_senml(message, kafka_time(record))
         usual = ("stream", "name", "timestamp", "value")
-        return [{name: entry[name] for name in usual if name in entry} for entry in entries]
+        return [{n: e[n] for n in usual if n in e} for e in entries if type(e) is dict]
 
     def _rows(self, record: Record, on_fault: OnFault | None, most: int | None) -> Iterator[_Row]:
         outer = {}
@@ -201,7 +204,7 @@ class Flattener:
         try:
             for message in self._messages(record):
                 yield from self._unrolled(message, outer, self._readings, most)
-        except (Rejection, ValueError, TypeError, RecursionError) as error:
+        except (Rejection, ValueError, TypeError, OverflowError, RecursionError) as error:
             unequal = "the block's lists differ in length, or its interval_ms is no number"
             if on_fault:
                 on_fault(record.offset or 0, getattr(error, "detail", unequal))
@@ -226,11 +229,10 @@ class Flattener:
             if not abs(interval) < 1e15:
                 raise ValueError
             # Another list, say of daily sums, would fill the table with constants.
-            rest = {
-                p: "a list" if type(c) is list else c for p, c in leaves.items() if p not in block
-            }
+            rest = {path: cell for path, cell in leaves.items() if path not in block}
+            rest |= {path: "a list" for path, cell in rest.items() if type(cell) is list}
             outer = self._row(rest, outer)
-            paths = ["value" + p[6:] if p.partition(".")[0] == "values" else p for p in block]
+            paths = [re.sub(r"^values(?=\.|$)", "value", path) for path in block]
             self.blocks.update({"values" if _in_value(p) else p: None for p in paths})
             self._inner.update(path.partition(".")[0] for path in paths)
             for place, sample in enumerate(islice(zip(*block.values(), strict=True), most)):

@@ -106,7 +106,8 @@ class Preview:
         mark = self._options.decimal or ("comma" if shown_mark(cells) == "," else "point")
         reader = Numbers(replace(self._options, decimal=mark), None, None, lambda message: None)
         try:
-            return reader.read(cells, lambda row, cause, cure: None)
+            # Within these bounds, no sum or difference overflows.
+            return reader.read(cells, lambda row, cause, cure: None).clip(-1e150, 1e150)
         except CellError:  # It is named when the column is read in earnest.
             return np.full(len(cells), np.nan)
 
@@ -115,8 +116,7 @@ def steps_within(values: Floats, streams: Rows) -> Floats:
     """From each number to the next of its stream."""
     rows = np.flatnonzero(~np.isnan(values))
     rows = rows[np.argsort(streams[rows], kind="stable")]
-    with np.errstate(over="ignore"):
-        return np.asarray(np.diff(values[rows])[np.diff(streams[rows]) == 0])
+    return np.asarray(np.diff(values[rows])[np.diff(streams[rows]) == 0])
 
 
 def is_linear(steps: Floats) -> bool:

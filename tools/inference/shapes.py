@@ -103,6 +103,8 @@ def find_samples(messages: list[Leaves]) -> dict[str, bool]:
     for path, groups in lists.items():
         lengths = {len(rows[0]) for rows in groups.values()}
         votes = [_has_levels(rows) for rows in groups.values() if len(rows) > 4]
+        if not votes and len(lengths) == 1 and len(groups) > 4:  # A fleet, with few lists of each.
+            votes = [_has_levels([row for rows in groups.values() for row in rows])]
         most = _FEW_CHANNELS if names.READINGS.fits(path) else _MANY_CHANNELS
         if 2 * sum(votes) > len(votes):
             found |= {path: True} if max(lengths) <= _FEW_CHANNELS else {}

@@ -148,8 +148,8 @@ def _tells_apart(
         alternates = turns > 0.9 and keeps_pace and np.nanmedian(np.abs(steps)) < _HOUR
         mingles = alternates or (is_id(name) and turns > 0.3)
         # A state can sort values too, as on and off do, but there are few of those.
-        is_fleet = turns > 0.5 and label.max() >= _MOST_STATES
-        has_levels = calms and (keeps_pace or is_irregular or is_fleet)
+        are_many = turns > 0.5 and label.max() >= _MOST_STATES
+        has_levels = calms and (keeps_pace or is_irregular or are_many)
         return bool(overlaps or steadies or mingles or has_levels)
     # Numbers must show more, since they may be a coarse sensor's, or count round and round.
     sizes = np.bincount(label)

@@ -45,10 +45,9 @@ def find_time(
     elapsed += [name for name in filled if _is_elapsed(preview, name, name == filled[0])]
 
     def rank(name: str) -> tuple[bool, ...]:
+        """What speaks against it, the gravest first. Kafka's time is better than a bad one."""
         is_relayed = names.RELAY_TIME.fits(name) or preview.table.aside.get(name) == METADATA
-        stands_still = bool(stream) and 2 * preview.groups([*stream, name]).max() < len(
-            preview.table
-        )
+        n_moments = preview.groups([*stream, name]).max() if stream else len(preview.table)
         return (
             preview.is_constant(name) and (SENT in free or not names.TIME.fits(name)),
             name not in dates + epochs,
@@ -56,7 +55,7 @@ def find_time(
             name == SENT,
             bool(names.RADIO.holder(name)),
             is_relayed,
-            stands_still,
+            2 * n_moments < len(preview.table),
             name not in preview.table.inner,
             name not in dates + clocks,
             not names.TIME.fits(name),
@@ -76,16 +75,14 @@ def _is_epoch_time(preview: Preview, name: str) -> bool:
         return False
     if names.TIME.fits(name) or "time" in hint_of(name):
         return True
-    own, sent = (
-        preview.times([n]) if SENT in preview.table.columns else None for n in (name, SENT)
-    )
+    sent = preview.times([SENT]) if SENT in preview.table.columns else None
+    own = None if sent is None else preview.times([name])
     if own is not None and sent is not None and np.mean(np.abs(own - sent) < _DAY) > 0.8:
         return True
+    if any(n.fits(name) for n in (names.TOTAL, names.COUNTER, names.IDENTIFIER, names.DEVICE)):
+        return False
     steps = np.diff(preview.known(name))
-    counts = names.TOTAL.fits(name) or names.COUNTER.fits(name) or names.IDENTIFIER.fits(name)
-    return not (counts or names.DEVICE.fits(name)) and bool(
-        steps.any() and np.mean(steps >= 0) > 0.95
-    )
+    return bool(steps.any() and np.mean(steps >= 0) > 0.95)
 
 
 def _is_elapsed(preview: Preview, name: str, is_first: bool) -> bool:

@@ -100,20 +100,18 @@ def diagnose(records: Sequence[Record], settings: Settings, encoding: Encoding) 
 
 
 def _infer(records: Sequence[Record], fields: Fields, encoding: Encoding) -> Schema | None:
-    flattener, options = Flattener(records, encoding, fields), ReadOptions()
+    flattener, options = Flattener(records[::-1], encoding, fields), ReadOptions()
     preview = Preview(flattener.newest(records[-_ENOUGH_RECORDS:]), options)
     labels = (n for n in preview.table.columns if is_id(n) or preview.content(n) == "text")
     # A large fleet shows each sensor only a few times in those.
-    if records[_ENOUGH_RECORDS:] and any(
-        10 * len(preview.spellings(name)[0]) > _ENOUGH_RECORDS for name in labels
-    ):
+    is_large = any(10 * len(preview.spellings(name)[0]) > _ENOUGH_RECORDS for name in labels)
+    if is_large and len(records) > _ENOUGH_RECORDS:
         preview = Preview(flattener.newest(records), options)
-    if not preview.table:
+    if not preview.table.columns:
         return None
     roles = find_roles(preview, options)
     unreadable = misspelled_numbers(preview, roles.values)
-    # A job file could not name a field with no name, or with control characters in it.
-    values = [n for n in roles.values if n not in unreadable and n and n.isprintable()]
+    values = [name for name in roles.values if name not in unreadable]
     return Schema(flattener, preview, replace(roles, values=values), options)
 
 
@@ -146,19 +144,13 @@ def _is_no_worse(new: Outcome, old: Outcome) -> bool:
 
 
 def _propose(
-    settings: Settings,
-    fields: Fields,
-    encoding: Encoding,
-    outcome: Outcome,
-    schema: Schema | None,
+    settings: Settings, fields: Fields, encoding: Encoding, outcome: Outcome, schema: Schema | None
 ) -> Proposal:
     source = structs.replace(settings.input, format=encoding.format, key_format=encoding.key_format)
+    sections = ("input", settings.input, source), ("fields", settings.fields, fields)
     changes = {
         f"{section}.{name}": value
-        for section, old, new in (
-            ("input", settings.input, source),
-            ("fields", settings.fields, fields),
-        )
+        for section, old, new in sections
         for name, value in structs.asdict(new).items()
         if value != getattr(old, name)
     }

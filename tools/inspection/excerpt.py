@@ -53,7 +53,7 @@ _READING_BYTES = 256
 Place = tuple[str, int]
 """A topic, and a partition of it."""
 Bound = Literal["records", "bytes", "time"]
-Sieve = Callable[[list[Record]], list[Record]]
+RecordFilter = Callable[[list[Record]], list[Record]]
 
 
 @dataclass(frozen=True)
@@ -150,10 +150,10 @@ def read_excerpt(
     records: int = RECORDS,
     seconds: float = SECONDS,
     before: Excerpt | None = None,
-    sieve: Sieve | None = None,
+    keep: RecordFilter | None = None,
     on_progress: Callable[[float], None] = lambda done: None,
 ) -> Excerpt:
-    """At most so many records, in about so many seconds. Only those that pass the sieve count.
+    """At most so many records, in about so many seconds. Only those that `keep` returns count.
 
     With ``before``, they are the newest of those that are older than that excerpt.
     The consumer is kafka-python's, made with `CONSUMER` and with no group.
@@ -168,28 +168,28 @@ def read_excerpt(
     deadline, room = time.monotonic() + seconds, BYTES * max(1, records // RECORDS)
     n_offsets = n_kept = n_bytes = held_bytes = 0
     bound: Bound | None = None
-    while not bound and (due := _due(tails)):
-        size = _FIRST_SLICE * len(due)
+    while not bound and (behind := _next_to_read(tails)):
+        size = _FIRST_SLICE * len(behind)
         if n_offsets:
             # Few rounds, but none that overshoots what is left of the records or the memory.
             left = (records - n_kept) * n_offsets // max(n_kept, 1)
             fits = room // 8 * n_offsets // max(n_bytes, 1)
             size = min(4 * n_offsets, _LARGEST_ROUND, max(left // 2, size), fits)
-        pace = sum(tails[each].pace for each in due)
-        least = min(_FIRST_SLICE, size / len(due))
-        spans = {p: tails[p].next_slice(max(size * tails[p].pace / pace, least)) for p in due}
+        pace = sum(tails[each].pace for each in behind)
+        least = min(_FIRST_SLICE, size / len(behind))
+        spans = {p: tails[p].next_slice(max(size * tails[p].pace / pace, least)) for p in behind}
         fetched, unfinished = fetch_spans(consumer, spans, deadline, room)
         for partition, got in fetched.items():
             # Half a slice does not touch the one after it.
             if partition not in unfinished or not tails[partition].slices:
-                kept = sieve(got) if sieve else got
+                kept = keep(got) if keep else got
                 tails[partition].prepend(spans[partition].start, got, kept)
                 n_offsets, n_bytes = n_offsets + len(spans[partition]), n_bytes + _size(got)
                 held_bytes += _size(kept)
         n_kept = sum(map(len, _same_stretch(tails.values())))
         spent = 1 - (deadline - time.monotonic()) / seconds
         on_progress(max(n_kept / records, held_bytes / room, spent))
-        if unfinished or _due(tails):
+        if unfinished or _next_to_read(tails):
             bound = "bytes" if unfinished or held_bytes >= room else None
             bound = "records" if n_kept >= records else "time" if spent >= 1 else bound
     merged = list(merge(*_same_stretch(tails.values()), key=_kafka_time))
@@ -204,7 +204,7 @@ def read_excerpt(
     )
 
 
-def _due(tails: dict[Any, _Tail]) -> list[Any]:
+def _next_to_read(tails: dict[Any, _Tail]) -> list[Any]:
     """The partition that has come least far back, and those that its next slice would pass."""
     unread = {partition: tail for partition, tail in tails.items() if tail.start > tail.first}
     if not unread:

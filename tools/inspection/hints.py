@@ -90,17 +90,14 @@ def _zone_hint(fields: Fields, schema: Schema) -> str | None:
     time = schema.columns(fields.timestamp)[:1]
     if not time or not all(map(_LOCAL_TIME.fullmatch, schema.preview.texts(time[0]) or [""])):
         return None
-    if (own := schema.preview.times(time)) is None or (
-        sent := schema.preview.times([SENT])
-    ) is None:
+    own, sent = schema.preview.times(time), schema.preview.times([SENT])
+    if own is None or sent is None:
         return None
     leads = np.nan_to_num((own - sent)[~np.isnan(own)] / 3.6e9, nan=np.inf)
     if not len(leads) or abs(usual := float(np.median(leads))) < _DRIFT:
         return None
-    hours, evidence = (
-        min(_OFFSETS, key=lambda offset: abs(offset - usual)),
-        "If they are local times",
-    )
+    hours = min(_OFFSETS, key=lambda offset: abs(offset - usual))
+    evidence = "If they are local times"
     # A history that is sent in one burst lags by every amount, and so also by some zone's offset.
     if np.mean(np.abs(leads - hours) < _DRIFT) > 0.9:
         side = "ahead of" if hours > 0 else "behind"

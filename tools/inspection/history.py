@@ -51,20 +51,20 @@ def with_history(
 
     decoder, may_have = Decoder(settings.fields, encoding), _mentions(chosen, excerpt)
 
-    def sieve(records: list[Record]) -> list[Record]:
+    def keep(records: list[Record]) -> list[Record]:
         batches = decoder.decode(filter(may_have, records))[0]
         wanted = (batch for name, batch in batches if is_chosen(name))
         kept = {_address(record) for batch in wanted for record in batch.originals()}
         return [record for record in records if _address(record) in kept]
 
     # The short cut must find all that the decoder found.
-    if _n_samples(streams_in(newer := sieve(excerpt.records))) != _n_samples(chosen):
+    if _n_samples(streams_in(newer := keep(excerpt.records))) != _n_samples(chosen):
         may_have = _any_record
-        newer = sieve(excerpt.records)
+        newer = keep(excerpt.records)
     places: Collection[Place] = excerpt.places
     if chosen and all(stream.keyed for stream in chosen):
         places = sorted({place for stream in chosen for place in stream.places})
-    older = read(places=places, before=excerpt, sieve=sieve)
+    older = read(places=places, before=excerpt, keep=keep)
     return streams_in(older.records + newer), older.bound
 
 

@@ -35,11 +35,8 @@ class Mismatch(NamedTuple):
 def find_mismatches(fields: Fields, outcome: Outcome, schema: Schema) -> list[Mismatch]:
     """What is set and works is left alone, even where another choice would work too."""
     mismatches = [*_of_stream(fields, outcome, schema), *_of_time(fields, outcome, schema)]
-    columns, readings, inner = (
-        sample_columns(fields, schema),
-        schema.flattener.readings,
-        schema.table.inner,
-    )
+    columns = sample_columns(fields, schema)
+    readings, inner = schema.flattener.readings, schema.table.inner
     if readings != fields.readings:
         in_list = any(n in inner and not schema.preview.is_constant(n) for n in schema.roles.stream)
         in_list |= bool(schema.time_setting()) and not outcome.has_own_times
@@ -110,9 +107,8 @@ def _of_stream(fields: Fields, outcome: Outcome, schema: Schema) -> Iterator[Mis
     elif n_both > n_now:
         apart = _spoken(schema.paths([name for name in ids if schema.count([*now, name]) > n_now]))
         streams = "one stream" if n_now == 1 else f"{n_now:,} streams"
-        yield Mismatch(
-            f"{n_both:,} sensors are merged in {streams}; they differ in {apart}.", changes
-        )
+        fault = f"{n_both:,} sensors are merged in {streams}; they differ in {apart}."
+        yield Mismatch(fault, changes)
     elif n_both > n_sensors and now == [KEY]:
         # In a compacted topic each sensor has one row, and its key is rightly new each time.
         is_sure = any(DEVICE.fits(name) and not QUANTITY.fits(name) for name in ids)
@@ -184,10 +180,8 @@ def _better_columns(
         is_unread = not outcome.streams or _leaves_unread(outcome) or flattener.readings
         return elsewhere if is_unread else ([], [])
     if misread := _misread(numeric, outcome, schema):
-        faults = [
-            f"{flattener.path(n)!r} is {why}, and is read as a channel."
-            for n, why in misread.items()
-        ]
+        pairs = zip(schema.paths([*misread]), misread.values(), strict=True)
+        faults = [f"{path!r} is {why}, and is read as a channel." for path, why in pairs]
         return [name for name in numeric if name not in misread] or inferred, faults
     numeric = [name for name in numeric if name not in schema.roles.time] or numeric
     if fields.decimal_scale is None and (coded := [n for n in numeric if n in flattener.decimals]):
@@ -196,9 +190,8 @@ def _better_columns(
         return numeric, ["That list is no block of samples."]
     as_blocks = outcome.n_samples > outcome.n_readings or not outcome.streams
     if as_blocks and not flattener.blocks and flattener.root + fields.values in flattener.lists:
-        return numeric, [
-            f"Each list in {fields.values!r} is one sample: its positions differ in level."
-        ]
+        fault = f"Each list in {fields.values!r} is one sample: its positions differ in level."
+        return numeric, [fault]
     if "channels" in outcome.set_aside:
         return numeric, ["A stream's readings do not all have the same channels."]
     is_partial = schema.rows_with(inferred).sum() > 1.01 * schema.rows_with(numeric).sum()
@@ -223,9 +216,6 @@ def _misread(columns: list[str], outcome: Outcome, schema: Schema) -> dict[str, 
         return {}
     # The decoder sets apart most dates by itself.
     read = tuple(name for x in outcome.streams for name in (*x.channels, x.name.rpartition("/")[2]))
-    apart = [
-        n for n in others if schema.preview.is_epoch(n) and not n.endswith(read) and columns[1:]
-    ]
-    return {
-        n: _MISLEADING[why] for n, why in reasons.items() if why in _MISLEADING and n not in apart
-    }
+    if len(columns) > 1:
+        others = [n for n in others if n.endswith(read) or not schema.preview.is_epoch(n)]
+    return {name: _MISLEADING[why] for name in others if (why := reasons[name]) in _MISLEADING}

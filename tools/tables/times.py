@@ -167,7 +167,7 @@ class Times:
                 f"{values[row]:g} may be seconds or a spreadsheet's date; "
                 "say --time-unit s, --time-unit ms or --time-unit days",
             )
-        return epoch_unit(np.nanmedian(np.abs(values)))
+        return epoch_unit(np.nanmedian(np.abs(values).clip(max=1e30)))
 
     def _from_dates(self, cells: Texts, on_bad: OnBadCell) -> Floats:
         hours, which, within = _by_hour(cells)

@@ -145,6 +145,13 @@ def test_a_list_of_channels_under_values_is_one_sample():
     assert_settled(found, proposal)
 
 
+def test_a_fleets_lists_of_channels_are_known_from_one_of_each_sensor():
+    def minute(i):
+        return tuple({"stream": f"s{n}", "values": [TEMP[n], HUM[i + n]]} for n in range(150))
+
+    assert diagnosed(records(minute, n=3)).proposal.changes == {"fields.value": "values"}
+
+
 def test_a_list_of_channels_is_not_proposed_away_when_streams_are_merged():
     def minute(i):
         lists = {"a": [TEMP[i], HUM[i]], "b": [HUM[i], TEMP[i], 0.5]}

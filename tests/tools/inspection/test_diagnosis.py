@@ -297,6 +297,8 @@ MESSAGES = st.recursive(
     st.sampled_from([None, b"k", b"{}"]),
 )
 @example([b"null", b'{"stream": 0}'], b"{}")
+@example([b'{"": "a", "n": 1}', b'{"": "b", "n": 9}'], None)
+@example([b'{"values": [1, 2], "interval_ms": 1%s}' % (b"0" * 400)], b"k")
 def test_any_records_give_a_diagnosis_whose_proposal_is_as_shown(values, key):
     found = [Record(value, key, ms(i), "t", 0, i) for i, value in enumerate(values * 8)]
     if proposal := diagnosed(found).proposal:

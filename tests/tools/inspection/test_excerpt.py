@@ -58,8 +58,8 @@ def test_a_small_topic_is_read_whole(read, uneven):
     assert Counter(record.partition for record in found.records) == {0: 6000, 1: 600, 2: 100}
 
 
-def test_a_sieve_lets_the_same_number_of_records_reach_further_back(read, uneven):
-    found = read(uneven, records=500, sieve=lambda some: [r for r in some if r.partition == 1])
+def test_a_filter_lets_the_same_number_of_records_reach_further_back(read, uneven):
+    found = read(uneven, records=500, keep=lambda some: [r for r in some if r.partition == 1])
     assert len(found.records) > 450
     assert seconds_in(found, 1) == list(range(6000 - 10 * len(found.records), 6000, 10))
 

@@ -76,17 +76,17 @@ class Dump:
         roles = find_roles(preview := Preview(table, options), options)
         check_streams(roles, options)
         schema = Schema(flattener, preview, roles, options)
-        if as_given := self._as_given(records, schema):
-            decoding: Decoding | None = as_given[0]
+        as_given = self._as_given(records, schema)
+        decoding = as_given[0] if as_given else self._fit(records, schema, options)
+        if as_given:
             roles = as_given[1]
+        elif not roles.values:  # The job has found samples in words such as on and off.
+            roles = replace(schema.roles, values=[USUAL.value])
         else:
-            decoding = self._fit(records, schema, options)
             roles = schema.roles if decoding else roles
             explain_roles(preview, roles, self._notes.note)
-            if coded := [name for name in flattener.decimals if name in roles.values]:
-                self._notes.note(
-                    f"the decimals in {listed(coded)} were read with no decimal places"
-                )
+            if coded := listed([name for name in flattener.decimals if name in roles.values]):
+                self._notes.note(f"the decimals in {coded} were read with no decimal places")
         self.columns = roles.summary()
         if decoding is None:
             self.for_job = "this was read as a table, since no [fields] make the job read it so"
@@ -164,7 +164,7 @@ class Dump:
         blocks = Replay(decoding, AS_THEY_COME, decoded := SilentNotes()).blocks(first, True)
         n_excess = decoded.n_faults - len(first) / 20
         if not roles.values and blocks and n_excess <= 0:
-            return decoding  # The job reads some words as numbers, such as on and off.
+            return decoding
         check_channels(schema.preview, roles)
         options, tabular = replace(options, each=fields.each), SilentNotes()
         reader = TableReader(schema.table, roles, self._name, options, tabular)

@@ -15,7 +15,7 @@ from ..notes import Notes
 from .delimited import delimited_tables
 from .splitting import is_typed
 
-_GLANCED_ROWS = 200
+_FIRST_ROWS = 200
 
 
 def workbook_tables(path: str, options: ReadOptions, notes: Notes) -> Iterator[Table]:
@@ -31,7 +31,7 @@ def workbook_tables(path: str, options: ReadOptions, notes: Notes) -> Iterator[T
     if not sheet.start:
         raise FileError(f"sheet {sheet.name!r} is empty")
     # Lines of a CSV that were pasted into one column are still to be split.
-    is_pasted = sheet.width == 1 and all(type(row[-1]) is str for row in _glance(sheet))
+    is_pasted = sheet.width == 1 and all(type(row[-1]) is str for row in _first_rows(sheet))
     options = options if is_pasted else replace(options, delimiter=",")
     return delimited_tables(_as_text(sheet, is_pasted), options, notes, "row")
 
@@ -65,14 +65,15 @@ def _fullest(book: CalamineWorkbook, notes: Notes) -> CalamineSheet:
     return full[0]
 
 
-def _glance(sheet: CalamineSheet) -> list[list[object]]:
-    rows = islice(sheet.iter_rows(), _GLANCED_ROWS) if sheet.start else ()
+def _first_rows(sheet: CalamineSheet) -> list[list[object]]:
+    rows = islice(sheet.iter_rows(), _FIRST_ROWS) if sheet.start else ()
     return [list(row) for row in rows if row]
 
 
 def _rows_of_numbers(sheet: CalamineSheet) -> float:
     rows = [
-        [_spelled(cell).replace(";", ",").rpartition(",")[2] for cell in r] for r in _glance(sheet)
+        [_spelled(cell).replace(";", ",").rpartition(",")[2] for cell in r]
+        for r in _first_rows(sheet)
     ]
     return sheet.height * sum(any(map(is_typed, row)) for row in rows) / max(len(rows), 1)
 

@@ -92,6 +92,11 @@ def test_json_that_the_job_cannot_read_is_read_as_a_table(read):
     assert "as a table" in result.for_job
 
 
+def test_on_and_off_are_samples_and_are_not_said_to_be_left_out(read):
+    result = read(lines({"timestamp": r.s, "value": ["off", "on"][r.i % 2]} for r in ROWS))
+    assert (result.rows, result.notes) == ([[r.i % 2] for r in ROWS], "")
+
+
 def test_a_stream_that_ends_starts_afresh(tmp_path):
     life = [{"stream": "a", "value": 1}, {"stream": "a", "value": 2, "end": True}]
     (path := tmp_path / "dump").write_text(lines(2 * life))
