@@ -26,13 +26,14 @@ class Names:
 
     def __init__(self, pattern: str) -> None:
         self._pattern = re.compile(pattern)
+        self.fits = lru_cache(maxsize=4096)(self._fits)
 
     def matches(self, name: str) -> bool:
         """Whether the whole name is one of these, whatever dots it has."""
         words = [word.lower() for word in _WORD.findall(name)]
         return any(self._pattern.fullmatch(between.join(words)) for between in ("_", ""))
 
-    def fits(self, path: str) -> bool:
+    def _fits(self, path: str) -> bool:
         """Whether the path's last step is."""
         return self.matches(_UNION.sub("", path).rpartition(".")[2])
 
@@ -149,7 +150,7 @@ def hint_of(name: str) -> Hint:
 
 def is_id_like(name: str) -> bool:
     """Whether a field of this name is likely to say what a reading comes from."""
-    return _is_id_like(name[-60:])
+    return hint_of(name) == "sensor" or _ID.fits(name[-60:])
 
 
 def telling_keys(keys: tuple[str, ...]) -> tuple[list[str], list[str]]:
@@ -162,11 +163,6 @@ def telling_keys(keys: tuple[str, ...]) -> tuple[list[str], list[str]]:
 def _telling_keys(keys: tuple[str, ...]) -> tuple[list[str], list[str]]:
     labels = [key for key in keys if key == "tags" or hint_of(key) == "sensor"]
     return labels, [key for key in keys if "time" in hint_of(key)]
-
-
-@lru_cache(maxsize=4096)
-def _is_id_like(name: str) -> bool:
-    return _hint_of(name) == "sensor" or _ID.fits(name)
 
 
 @lru_cache(maxsize=4096)

@@ -30,7 +30,7 @@ OnFault = Callable[[int, str], None]
 _Row = dict[str, str]
 _OFFSET = "$offset"
 _BESIDE = "beside the value"
-_MOST_CELLS, _FEW_SAMPLES = 1_200_000, 4
+_MOST_CELLS, _FEW_SAMPLES = 1_200_000, 2
 
 
 def is_value(column: str) -> bool:
