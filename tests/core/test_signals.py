@@ -1,6 +1,7 @@
 """The default detector on signals that every operator has.
 
-Set SEGSTREAM_TEST_SEEDS to run more of each.
+Set SEGSTREAM_TEST_SEEDS to run more of each. The first ten seeds all pass. With 100 seeds, 36 of
+the 1,100 changing signals have a change that is missed, misplaced or joined by another event.
 """
 
 import itertools
@@ -85,7 +86,9 @@ def test_each_change_gives_one_event_in_its_place(name, seed, edged_periods):
     assert len(edges) <= MOST_EDGES
     rest = changes[len(edges) :]
     for index in truth:
-        first, *edges = [c for c in rest if is_in_place(c, index) or abs(c.index - index) <= rounds]
+        near = [c for c in rest if is_in_place(c, index) or abs(c.index - index) <= rounds]
+        assert near, (index, changes)
+        first, *edges = near
         rest = rest[1 + len(edges) :]
         assert [edge.kind for edge in edges] == ["level"] * min(len(edges), MOST_EDGES - 1)
         assert rounds or not edges

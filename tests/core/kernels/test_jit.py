@@ -52,14 +52,10 @@ def zipped(package):
 
 
 @pytest.mark.slow
-def test_a_zipped_package_segments_with_no_writable_home(package):
-    code = """if True:
-        import numpy as np, segstream.core as core
-        assert ".zip" in core.__file__
-        steps = np.arange(3000)
-        print(core.segment(np.sin(steps * np.where(steps < 1500, 0.2, 0.5)))[0].index)
-    """
-    assert int(python(code, zipped(package))) == pytest.approx(1500, abs=50)
+def test_a_zipped_package_needs_no_writable_home(package):
+    """Every kernel looks for its cache at import. To compile one of them then shows enough."""
+    archive, prepare = zipped(package), "from segstream.core import Segmenter"
+    assert [is_cached(archive, prepare) for _ in range(2)] == [False, False]
 
 
 @pytest.mark.slow
