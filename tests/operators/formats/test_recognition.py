@@ -24,7 +24,7 @@ DOUBLE = struct.pack("<d", 20.5)
         (struct.pack(">d", 20.2), "binary double", "double"),
         (struct.pack(">f", 20.5), "binary float", "float"),
         (struct.pack(">q", 200), "binary long", "long"),
-        (gzip.compress(JSON), "gzip", None),
+        (gzip.compress(JSON, mtime=0), "gzip", None),
         (zlib.compress(JSON), "zlib", None),
         (msgpack.encode({"value": 20.5}), "MessagePack", None),
         (JSON.decode().encode("utf-16"), "UTF-16", None),
