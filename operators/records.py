@@ -10,6 +10,8 @@ from functools import lru_cache
 
 from msgspec import Struct, msgpack
 
+UNKNOWN = -(2**63)  # Stands for no time, where None cannot.
+
 
 class Record(Struct, array_like=True, gc=False):
     """A message as it came from Kafka. ``Batcher.java`` writes these fields in this order."""
@@ -62,6 +64,17 @@ class Reading(Struct, array_like=True, omit_defaults=True, gc=False, tag=0):
     def n_samples(self) -> int:
         return len(self.values) // (count_channels(self.channels) or 1)
 
+    def times(self) -> list[int]:
+        """Each sample's time, or ``UNKNOWN``."""
+        time, step, length = self.time, self.timing, self.n_samples
+        if isinstance(step, list):
+            return step
+        if time is None or not step:
+            return [UNKNOWN if time is None else time] * length
+        if step == int(step):
+            return list(range(time, time + length * int(step), int(step)))
+        return [time + round(position * step) for position in range(length)]
+
 
 class Singles(Struct, array_like=True, gc=False, tag=1):
     """Successive readings of one number and a time each. Most are, and columns are cheaper."""
@@ -103,6 +116,13 @@ class StreamBatch(Struct, array_like=True, gc=False):
         count = sum(len(each.times) if isinstance(each, Singles) else 1 for each in self.readings)
         array_header = b"\xdd" + count.to_bytes(4, "big")
         return msgpack.decode(array_header + self.records, type=list[Record])
+
+    def times(self) -> list[int]:
+        """Each reading's time, or 0, with those of ``Singles`` counted one by one."""
+        times: list[int] = []
+        for item in self.readings:
+            times += item.times if isinstance(item, Singles) else (item.time or 0,)
+        return times
 
     def extent(self, unknown: int) -> tuple[int, int, int, int]:
         """Its readings' earliest and latest time, or ``unknown``; their number; their samples."""
@@ -159,3 +179,10 @@ def _checksum_of(topic: str | None, partition: int | None) -> int:
 def count_channels(channels: int | tuple[str, ...]) -> int:
     """The number of channels that ``Reading.channels`` stands for."""
     return channels if isinstance(channels, int) else len(channels)
+
+
+def channel_names_of(channels: int | tuple[str, ...]) -> tuple[str, ...]:
+    """Their own names. Without any, a lone channel is ``value``, and several are numbered."""
+    if isinstance(channels, int):
+        return ("value",) if channels == 1 else tuple(map(str, range(channels)))
+    return channels

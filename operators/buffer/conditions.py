@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from itertools import accumulate, pairwise
 
+from ..records import UNKNOWN
 from ..settings import StreamSettings
 from ..state.waiting import WAIT_MS, QueueStatus
 from ..streams.stream import Stream
-from ..streams.timeline import UNKNOWN
 from .wire import NEVER, FlushCondition
 
 # A warm-up could wait for longer, but its dead letters and its metrics should not.

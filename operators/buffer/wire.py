@@ -9,9 +9,8 @@ from typing import NamedTuple
 import lz4.block
 from msgspec import Struct
 
-from ..records import Singles, StreamBatch
+from ..records import UNKNOWN, Singles, StreamBatch
 from ..state.encoding import DamagedStateError, pack, unpack_batches
-from ..streams.timeline import UNKNOWN
 
 # Undecodable records travel under a key that no stream can have.
 NO_STREAM = ""

@@ -12,10 +12,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..records import StreamBatch
+from ..records import UNKNOWN, StreamBatch
 from ..settings import MAX_STREAMS, Rules
 from ..streams.merging import Merger, shared_route
-from ..streams.timeline import UNKNOWN
 from .encoding import DamagedStateError, pack, unpack, unpack_batches
 from .store import ListState
 

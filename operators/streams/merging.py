@@ -10,7 +10,7 @@ time of either may be wrong.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 
 from msgspec import Struct, msgpack, structs
@@ -67,7 +67,7 @@ class Merger(Struct, array_like=True):
 
         ending = next((each for each in batches[:ready] if each.end), None)
         if ending is None:
-            later = map(place, chain.from_iterable(map(_times, batches[ready:])))
+            later = map(place, chain.from_iterable(map(StreamBatch.times, batches[ready:])))
             limit = min((each for each in later if each > front), default=math.inf)
             going, staying = _split(batches[expired:ready], lambda entry: place(entry[0]) < limit)
             going += chain.from_iterable(map(_entries, batches[:expired]))
@@ -105,18 +105,13 @@ def _split(
     return going, staying
 
 
-def _times(batch: StreamBatch) -> Iterator[int]:
-    for item in batch.readings:
-        yield from item.times if isinstance(item, Singles) else (item.time or 0,)
-
-
 def _entries(batch: StreamBatch) -> list[_Queued]:
     records = batch.originals()
     items: list[Reading | float] = []
     for item in batch.readings:
         items += item.values if isinstance(item, Singles) else (item,)
     stamps = [record.timestamp_ms or 0 for record in records]
-    return list(zip(_times(batch), stamps, items, records, strict=True))
+    return list(zip(batch.times(), stamps, items, records, strict=True))
 
 
 def _packed(entries: list[_Queued], like: StreamBatch) -> StreamBatch:

@@ -11,10 +11,9 @@ from msgspec import Struct, structs
 
 from ...core import MAX_CHANNELS
 from ..messages import Event, Rejection
-from ..records import Reading, Singles, count_channels
+from ..records import UNKNOWN, Reading, Singles, count_channels
 from ..settings import Rule, StreamSettings
 from .ordering import Sorter
-from .timeline import UNKNOWN
 from .tracker import StoredTracker, Tracker
 
 # The most numbers that a block may grow to when the channels that it lacks are filled in.
@@ -179,18 +178,7 @@ class Stream:
             if len(cells) == count:
                 times.append(UNKNOWN if reading.time is None else reading.time)
             else:
-                times += _times(reading, len(cells) // count)
+                times += reading.times()
         samples = np.array(values, np.float64).reshape(-1, count)
         outcome.samples += len(times)
         outcome.events += self.tracker.extend(samples, times)
-
-
-def _times(reading: Reading, length: int) -> list[int]:
-    time, step = reading.time, reading.timing
-    if isinstance(step, list):
-        return step
-    if time is None or not step:
-        return [UNKNOWN if time is None else time] * length
-    if step == int(step):
-        return list(range(time, time + length * int(step), int(step)))
-    return [time + round(position * step) for position in range(length)]

@@ -18,7 +18,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-UNKNOWN = -(2**63)
+from ..records import UNKNOWN as UNKNOWN
+
 _MARKS = 16
 # The times in a stretch. Evenly spaced stretches join into one.
 _STRETCH = 256

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from ...core import ChangePoint, DetectorSettings, Profile, SampleError, Segmenter, StateGuess
 from ..clock import to_iso, to_milliseconds
 from ..messages import Event, PerChannel, ScoreProfile, StateUpdate
-from .timeline import UNKNOWN, StoredTimeline, Timeline
+from ..records import UNKNOWN, channel_names_of
+from .timeline import StoredTimeline, Timeline
 
 
 class StoredTracker(Struct):
@@ -206,8 +207,7 @@ class Tracker:
         )
 
     def _event(self, point: ChangePoint) -> Event:
-        count = self.segmenter.n_channels or 1
-        names = self.channels or (("value",) if count == 1 else tuple(map(str, range(count))))
+        names = channel_names_of(self.channels or self.segmenter.n_channels or 1)
         index, detected = self._base + point.index, self._base + point.detected_index
         start = self._base + point.segment_start
         time = self._timeline.at(index)
