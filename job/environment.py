@@ -78,9 +78,8 @@ def create_environment(
             missing[_CHECKPOINT_DIR] = cluster.get(_CHECKPOINT_DIR) or _fallback_checkpoint_dir()
         env.configure(_configuration(missing))
     except Py4JJavaError as error:
-        raise SettingsError(
-            f"Flink refuses an option: {error.java_exception.getMessage()}"
-        ) from None
+        cause = error.java_exception.getMessage()
+        raise SettingsError(f"Flink refuses an option: {cause}") from None
     return env
 
 
@@ -113,9 +112,6 @@ def _configuration(options: Mapping[str, str]) -> Configuration:
 def _fallback_checkpoint_dir() -> str:
     # Flink would keep checkpoints in the JobManager's memory, which a dozen streams overflow.
     folder = f"file://{tempfile.gettempdir()}/segstream-checkpoints"
-    print(
-        f"segstream: checkpoints go to {folder}, which suits one machine only; "
-        "set job.checkpoint_dir",
-        file=sys.stderr,
-    )
+    advice = "which suits one machine only; set job.checkpoint_dir"
+    print(f"segstream: checkpoints go to {folder}, {advice}", file=sys.stderr)
     return folder

@@ -31,16 +31,12 @@ def build_for_file(env: StreamExecutionEnvironment, path: Path, settings: Settin
 
 
 def _process(records: DataStream, settings: Settings, *, in_rounds: bool = False) -> Segmented:
-    job, profiles = settings.job, bool(settings.output.profiles)
+    job, rules, profiles = settings.job, settings.rules, bool(settings.output.profiles)
     # Events that show only at a checkpoint are no later for a longer wait before it.
     transactional = in_rounds and settings.output.delivery == "exactly-once"
     sparse_delay_ms = min(5 * job.batch_delay_ms, 1000) if transactional else 0
     batches = batch_records(records, job.batch_delay_ms, sparse_delay_ms)
     decoded = decode_batches(batches, settings.fields, settings.encoding(), in_rounds=in_rounds)
     return segment_batches(
-        decoded,
-        settings.rules,
-        cache_mb=job.cache_mb,
-        max_streams=job.max_streams,
-        profiles=profiles,
+        decoded, rules, cache_mb=job.cache_mb, max_streams=job.max_streams, profiles=profiles
     )

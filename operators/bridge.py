@@ -111,7 +111,7 @@ def disable_checkpoints(env: StreamExecutionEnvironment) -> None:
 
 def load_error(java_class: str, seen_from: str | None = None) -> str | None:
     """Why the JVM that builds the job, or a class in it, cannot load this class. None if it can."""
-    loader = _load(seen_from).getClassLoader() if seen_from else _loader()
+    loader = _loader().loadClass(seen_from).getClassLoader() if seen_from else _loader()
     try:
         loader.loadClass(java_class)
     except Py4JJavaError as error:
@@ -121,7 +121,7 @@ def load_error(java_class: str, seen_from: str | None = None) -> str | None:
 
 def jar_of(java_class: str) -> Path:
     """The file that a class comes from."""
-    source = _load(java_class).getProtectionDomain().getCodeSource()
+    source = _loader().loadClass(java_class).getProtectionDomain().getCodeSource()
     return Path(source.getLocation().toURI().getPath())
 
 
@@ -184,7 +184,3 @@ def new_java(java_class: str, *arguments: object) -> Any:
 
 def _loader() -> Any:
     return get_gateway().jvm.Thread.currentThread().getContextClassLoader()
-
-
-def _load(java_class: str) -> Any:
-    return _loader().loadClass(java_class)

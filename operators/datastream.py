@@ -9,11 +9,10 @@ from pyflink.common import Instant, Row, Types
 from pyflink.datastream import DataStream
 
 from .bridge import ChainedStream, add_java_operator, keyed_by_first, parallelism_of, side_stream
-from .functions import DecodeFunction, SegmentFunction, side_tag
+from .functions import BYTES, SIDE_TAGS, DecodeFunction, SegmentFunction
 from .settings import BATCH_DELAY_MS, CACHE_MB, MAX_STREAMS, Encoding, Fields, Rule, Rules
 
-_BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
-_ITEMS = Types.ROW([Types.STRING(), _BYTES])
+_ITEMS = Types.ROW([Types.STRING(), BYTES])
 
 
 class _Unpacked(NamedTuple):
@@ -53,7 +52,7 @@ def segment_streams(
         cache_mb: The memory of each subtask for live streams.
         max_streams: The most streams of each subtask. The readings of any more are dead letters.
     """
-    if readings.get_type() not in (Types.STRING(), _BYTES):
+    if readings.get_type() not in (Types.STRING(), BYTES):
         readings = readings.map(_to_json, Types.STRING()).set_parallelism(parallelism_of(readings))
     if not isinstance(rules, Rules):
         rules = Rules(rules or Rule())
@@ -71,7 +70,7 @@ def batch_records(records: DataStream, delay_ms: int, sparse_delay_ms: int = 0) 
     a Table window, it keeps the order, bounds a batch's size, and puts nothing in a savepoint.
     While few records come, they wait for ``sparse_delay_ms``, but never past a checkpoint.
     """
-    return add_java_operator(records, "batch", _BYTES, "Batcher", delay_ms, sparse_delay_ms)
+    return add_java_operator(records, "batch", BYTES, "Batcher", delay_ms, sparse_delay_ms)
 
 
 def decode_batches(
@@ -82,7 +81,7 @@ def decode_batches(
     With ``in_rounds``, the watermarks are the clock of the job's source, and partitions are merged.
     """
     # Another parallelism would spread a stream's batches over several subtasks, out of order.
-    frames = batches.process(DecodeFunction(fields, encoding, in_rounds), _BYTES).name("decode")
+    frames = batches.process(DecodeFunction(fields, encoding, in_rounds), BYTES).name("decode")
     frames.set_parallelism(parallelism_of(batches))
     return add_java_operator(frames, "deal", _ITEMS, "buffer.FrameSplitter")
 
@@ -106,8 +105,7 @@ def segment_batches(
         .name("segment")
         .uid(f"{uid}-segment")
     )
-    sides = "dead-letters", "profiles", "states", "replies"
-    letters, scores, guesses, replies = (side_stream(events, side_tag(name)) for name in sides)
+    letters, scores, guesses, replies = (side_stream(events, tag) for tag in SIDE_TAGS.values())
     listener = add_java_operator(replies, "listen", Types.STRING(), "buffer.ReplyListener")
     results = Segmented(ChainedStream(events, [flushes, listener]), letters, scores)
     results.states = guesses

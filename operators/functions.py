@@ -20,7 +20,8 @@ from pyflink.datastream.state import ListStateDescriptor
 
 from ..core import warm_kernels
 from .buffer.wire import NO_STREAM, Flush, Reply, frames, loose_frame
-from .formats.decoder import Decoder, Undecodable
+from .formats.batching import Undecodable
+from .formats.decoder import Decoder
 from .messages import DeadLetter, Event, Reason, ScoreProfile, StateUpdate
 from .processor import Emitted, Processor
 from .records import RecordBatch
@@ -38,12 +39,13 @@ _WARMING_UP = "streams_warming_up"
 _decode_batch = msgpack.Decoder(RecordBatch).decode
 _decode_flush = msgpack.Decoder(Flush).decode
 
-
-def side_tag(name: str) -> OutputTag:
-    """The tag of the ``dead-letters``, ``profiles``, ``states`` or ``replies`` output."""
-    return OutputTag(
-        name, Types.PRIMITIVE_ARRAY(Types.BYTE()) if name == "replies" else Types.STRING()
-    )
+BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
+SIDE_TAGS = {  # `segment_batches` takes them in this order.
+    DeadLetter: OutputTag("dead-letters", Types.STRING()),
+    ScoreProfile: OutputTag("profiles", Types.STRING()),
+    StateUpdate: OutputTag("states", Types.STRING()),
+    Reply: OutputTag("replies", BYTES),
+}
 
 
 class DecodeFunction(ProcessFunction):  # type: ignore[misc]
@@ -97,20 +99,14 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
         warm_kernels(*(rule.detector for rule in rules))
         # Savepoints hold these names and their type. Thread mode cannot store a byte array.
         self._threaded = threaded = _is_threaded(runtime_context)
-        raw = Types.PICKLED_BYTE_ARRAY() if threaded else Types.PRIMITIVE_ARRAY(Types.BYTE())
+        raw = Types.PICKLED_BYTE_ARRAY() if threaded else BYTES
         snapshot, journal, waiting = (
             runtime_context.get_list_state(ListStateDescriptor(name, raw))
             for name in ("snapshot", "journal", "waiting")
         )
         self._store = store = Store(snapshot, journal, self._rules, self._cache_mb)
-        room = MergeQueue(waiting, self._rules)
-        self._processor = Processor(store, room, _now_ms(), profiles=self._profiles)
-        self._tags = {
-            DeadLetter: side_tag("dead-letters"),
-            ScoreProfile: side_tag("profiles"),
-            StateUpdate: side_tag("states"),
-        }
-        self._reply_tag = side_tag("replies")
+        queue = MergeQueue(waiting, self._rules)
+        self._processor = Processor(store, queue, _now_ms(), profiles=self._profiles)
 
         group = runtime_context.get_metrics_group().add_group("segstream")
         self._counters = {name: group.counter(name) for name in _COUNTERS}
@@ -133,29 +129,24 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
 
     def on_timer(self, timestamp: int, ctx: Any) -> Iterator[Any]:
         stream, timers = ctx.get_current_key(), ctx.timer_service()
-        if ctx.time_domain() == TimeDomain.EVENT_TIME:
-            fire = (
-                self._processor.on_end
-                if timestamp == END_OF_INPUT
-                else self._processor.on_merge_timer
-            )
-            return self._emit(fire(stream, _now_ms(), timers))
-        return self._emit(self._processor.on_timeout(stream, max(timestamp, _now_ms()), timers))
+        if ctx.time_domain() != TimeDomain.EVENT_TIME:
+            return self._emit(self._processor.on_timeout(stream, max(timestamp, _now_ms()), timers))
+        if timestamp == END_OF_INPUT:
+            return self._emit(self._processor.on_end(stream, _now_ms(), timers))
+        return self._emit(self._processor.on_merge_timer(stream, _now_ms(), timers))
 
     def _emit(self, messages: list[Emitted]) -> Iterator[Any]:
         counts = self._processor.counts
         for message in messages:
             if isinstance(message, Reply):
-                yield self._reply_tag, message.packed()
-                continue
-            text = json.encode(message).decode()
-            if isinstance(message, Event):
+                yield SIDE_TAGS[Reply], message.packed()
+            elif isinstance(message, Event):
                 counts["events"] += 1
-                yield text
-                continue
-            if isinstance(message, DeadLetter):
-                counts[message.reason] += 1
-            yield self._tags[type(message)], text
+                yield json.encode(message).decode()
+            else:
+                if isinstance(message, DeadLetter):
+                    counts[message.reason] += 1
+                yield SIDE_TAGS[type(message)], json.encode(message).decode()
         if self._threaded:
             self._report()
 

@@ -32,6 +32,9 @@ Reason = Literal[
 ]
 Milliseconds = int | float | None
 PerChannel = dict[str, float | None]
+_StreamId = Annotated[str, Meta(description="The stream's id, which is also the Kafka key.")]
+_StartTime = Annotated[Milliseconds, Meta(description="The time of segment_start, in epoch ms.")]
+_DetectedAt = Annotated[Milliseconds, Meta(description="The time of detected_index, in epoch ms.")]
 
 
 class Rejection(Exception):
@@ -65,7 +68,7 @@ class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstrea
     """A change point in a stream."""
 
     id: Annotated[str, Meta(description="The same whenever the same readings are replayed.")]
-    stream: Annotated[str, Meta(description="The stream's id, which is also the Kafka key.")]
+    stream: _StreamId
     index: Annotated[int, Meta(description="The first sample of the new segment, from 0.")]
     detected_index: Annotated[int, Meta(description="The newest sample seen at the report.")]
     kind: Annotated[str, Meta(description="What changed: shape, level, scale or trend.")]
@@ -75,12 +78,8 @@ class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstrea
     width: Annotated[int, Meta(description="The width in use, in samples.")]
     time: Annotated[str | None, Meta(description="The time of index, as ISO 8601 in UTC.")]
     timestamp: Annotated[Milliseconds, Meta(description="The time of index, in epoch ms.")]
-    detected_timestamp: Annotated[
-        Milliseconds, Meta(description="The time of detected_index, in epoch ms.")
-    ]
-    segment_start_timestamp: Annotated[
-        Milliseconds, Meta(description="The time of segment_start, in epoch ms.")
-    ]
+    detected_timestamp: _DetectedAt
+    segment_start_timestamp: _StartTime
     channels: Annotated[tuple[str, ...], Meta(description="The channels that changed.")]
     mean_before: Annotated[PerChannel, Meta(description="Each channel's mean before index.")]
     mean_after: Annotated[PerChannel, Meta(description="Each channel's mean from index on.")]
@@ -110,17 +109,13 @@ class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstrea
 class StateUpdate(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstream.state.v1"):
     """The first guess at the state of a stream's running segment, or a new one."""
 
-    stream: Annotated[str, Meta(description="The stream's id, which is also the Kafka key.")]
+    stream: _StreamId
     state: Annotated[int, Meta(description="The guess. Each stream numbers its states from 0.")]
     seen_before: Annotated[bool, Meta(description="Whether an earlier segment had this state.")]
     segment_start: Annotated[int, Meta(description="The first sample of the running segment.")]
     detected_index: Annotated[int, Meta(description="The newest sample seen at the guess.")]
-    segment_start_timestamp: Annotated[
-        Milliseconds, Meta(description="The time of segment_start, in epoch ms.")
-    ]
-    detected_timestamp: Annotated[
-        Milliseconds, Meta(description="The time of detected_index, in epoch ms.")
-    ]
+    segment_start_timestamp: _StartTime
+    detected_timestamp: _DetectedAt
 
 
 class ScoreProfile(
@@ -128,7 +123,7 @@ class ScoreProfile(
 ):
     """A stream's score for each split of its current segment, downsampled."""
 
-    stream: Annotated[str, Meta(description="The stream's id, which is also the Kafka key.")]
+    stream: _StreamId
     newest_index: Annotated[int, Meta(description="The newest sample that it covers.")]
     event_id: Annotated[
         str | None, Meta(description="The event that it led up to, or null if it is periodic.")

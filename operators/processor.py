@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from typing import Protocol
 
 from ..core import StateError
 from .buffer.conditions import flush_condition
@@ -15,7 +14,7 @@ from .state.cache import CachedStream
 from .state.encoding import DamagedStateError, Entry
 from .state.sent import SentEvent
 from .state.store import Store, TailPendingError
-from .state.waiting import END_OF_INPUT, Clock, MergeQueue
+from .state.waiting import END_OF_INPUT, MergeQueue, Timers
 
 # Time that the job spent down is not silence: a stream gets this long to show up again.
 _GRACE_MS = 60_000
@@ -29,13 +28,6 @@ _NO_ROOM = Rejection(
 Emitted = Message | Reply
 
 _log = logging.getLogger(__name__)
-
-
-class Timers(Clock, Protocol):
-    """The part of Flink's ``TimerService`` in use."""
-
-    def register_processing_time_timer(self, timestamp: int) -> None: ...
-    def delete_event_time_timer(self, timestamp: int) -> None: ...
 
 
 class Processor:
@@ -142,21 +134,17 @@ class Processor:
         status, condition = self._waiting.status(name), FlushCondition()
         deadlines = self._deadlines(cached) if cached else (END_OF_INPUT, END_OF_INPUT)
         if cached and flush and flush.kind != UNCHAINED and deadlines[1] > now_ms:
-            condition = flush_condition(
-                cached.stream, status, uncached=self._store.cache.is_uncached(name)
-            )
-            condition = (
-                condition
-                if flush.kind == READY or not condition.max_silence_ms
-                else FlushCondition()
-            )
+            uncached = self._store.cache.is_uncached(name)
+            condition = flush_condition(cached.stream, status, uncached=uncached)
+            if condition.max_silence_ms and flush.kind != READY:
+                condition = FlushCondition()
         if condition.max_silence_ms:
             self._paused.add(name)
         else:
             self._waiting.schedule(name, timers)
             if cached:
                 _set_timer(cached, min(deadlines), now_ms, timers)
-        serial, tail = flush.serial if flush else 0, self._store.report_tail(name)
+        serial, tail = flush.serial if flush else 0, self._store.tail(name).report()
         waiting = status.readings + (len(cached.stream.sorter.held) if cached else 0)
         if not cached and not status.size:
             self._waiting.forget(name)

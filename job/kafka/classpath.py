@@ -65,8 +65,5 @@ def _check_plugins(kafka: KafkaSettings, shaded: bool) -> None:
                 "renamed; use the jars and the line of `segstream bundle --plain` in its place"
             )
         if error:
-            print(
-                f"segstream: {name} cannot be loaded here, so the TaskManagers must have it; "
-                "or name its jar in kafka.plugins",
-                file=sys.stderr,
-            )
+            cure = "so the TaskManagers must have it; or name its jar in kafka.plugins"
+            print(f"segstream: {name} cannot be loaded here, {cure}", file=sys.stderr)

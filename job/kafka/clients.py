@@ -44,10 +44,8 @@ def named_classes(kafka: KafkaSettings) -> list[str]:
     """The classes in the properties that are not Kafka's own."""
     values = [v for name, v in _client_properties(kafka).items() if name.endswith(_NAMING_CLASSES)]
     # Only the first word of a login is a class. The rest may be secret.
-    names = [
-        name for value in values for name in re.findall(r"^\s*([\w.$]+(?:, *[\w.$]+)*)", value)
-    ]
-    every = [name.strip() for listed in names for name in listed.split(",")]
+    lists = filter(None, (re.match(r"\s*[\w.$]+(?:, *[\w.$]+)*", value) for value in values))
+    every = [name.strip() for listed in lists for name in listed[0].split(",")]
     return [name for name in every if not name.startswith((SHADE, "org.apache.kafka."))]
 
 
@@ -73,13 +71,11 @@ def python_config(kafka: KafkaSettings, client: Any) -> dict[str, Any]:
 
 def _client_properties(kafka: KafkaSettings) -> dict[str, str]:
     """The settings as Kafka's standard properties. Those passed through have the last word."""
+    hosts = [(f"[{host}]" if ":" in host else host, port) for host, port in kafka.addresses()]
+    transport = "SSL" if kafka.encrypted else "PLAINTEXT"
     properties = {
-        "bootstrap.servers": ",".join(
-            f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-            for host, port in kafka.addresses()
-        ),
-        "security.protocol": ("SASL_" if kafka.sasl_mechanism else "")
-        + ("SSL" if kafka.encrypted else "PLAINTEXT"),
+        "bootstrap.servers": ",".join(f"{host}:{port}" for host, port in hosts),
+        "security.protocol": f"SASL_{transport}" if kafka.sasl_mechanism else transport,
     }
     if kafka.ca_file:
         # By value, so that the TaskManagers need no copy of the file.
@@ -90,34 +86,29 @@ def _client_properties(kafka: KafkaSettings) -> dict[str, str]:
         properties["ssl.keystore.type"] = "PEM"
         properties["ssl.keystore.location"] = str(Path(kafka.client_file).expanduser().absolute())
     if kafka.sasl_mechanism and kafka.username:
-        properties |= _java_login(kafka, kafka.sasl_mechanism, kafka.username)
+        properties["sasl.mechanism"] = kafka.sasl_mechanism
+        properties |= _java_login(kafka, kafka.username)
     for name, value in kafka.properties.items():
         text = value if isinstance(value, str) else str(value).lower()
         properties[name] = reveal(f"kafka.properties.{name}", text)
     return properties
 
 
-def _java_login(kafka: KafkaSettings, mechanism: str, user: str) -> dict[str, str]:
+def _java_login(kafka: KafkaSettings, user: str) -> dict[str, str]:
     username = jaas_quote(reveal("kafka.username", user))
     password = jaas_quote(reveal("kafka.password", kafka.password))
     if kafka.token_url:
         scope = f" scope={jaas_quote(kafka.scope)}" if kafka.scope else ""
         oauth = f"{_SECURITY}.oauthbearer.OAuthBearerLogin"
+        login = f"{oauth}Module required clientId={username} clientSecret={password}{scope};"
         return {
-            "sasl.mechanism": mechanism,
-            "sasl.jaas.config": (
-                f"{oauth}Module required clientId={username} clientSecret={password}{scope};"
-            ),
+            "sasl.jaas.config": login,
             "sasl.login.callback.handler.class": f"{oauth}CallbackHandler",
             _TOKEN_URL: kafka.token_url,
         }
-    module = "plain.PlainLoginModule" if mechanism == "PLAIN" else "scram.ScramLoginModule"
-    return {
-        "sasl.mechanism": mechanism,
-        "sasl.jaas.config": (
-            f"{_SECURITY}.{module} required username={username} password={password};"
-        ),
-    }
+    module = "plain.Plain" if kafka.sasl_mechanism == "PLAIN" else "scram.Scram"
+    login = f"{_SECURITY}.{module}LoginModule required username={username} password={password};"
+    return {"sasl.jaas.config": login}
 
 
 def jaas_quote(text: str) -> str:
@@ -151,9 +142,8 @@ def _python_value(text: str, default: object) -> object:
 
 def _login(properties: Mapping[str, str]) -> dict[str, object]:
     mechanism = properties.get("sasl.mechanism", "GSSAPI")
-    pairs = re.findall(
-        rf"(\w+)\s*=\s*({_JAAS_QUOTED}|[^\s;]+)", properties.get("sasl.jaas.config", "")
-    )
+    login = properties.get("sasl.jaas.config", "")
+    pairs = re.findall(rf"(\w+)\s*=\s*({_JAAS_QUOTED}|[^\s;]+)", login)
     options = {name: _jaas_unquote(value) for name, value in pairs}
     if _TOKEN_URL in properties and {"clientId", "clientSecret"} <= set(options):
         from .oauth import TokenProvider
@@ -164,10 +154,7 @@ def _login(properties: Mapping[str, str]) -> dict[str, object]:
             "the command line logs in with PLAIN, SCRAM or OAuth's client credentials only; "
             "set kafka.sasl_mechanism, kafka.username and kafka.password"
         )
-    return {
-        "sasl_plain_username": options["username"],
-        "sasl_plain_password": options["password"],
-    }
+    return {"sasl_plain_username": options["username"], "sasl_plain_password": options["password"]}
 
 
 def _tls_context(properties: Mapping[str, str]) -> ssl.SSLContext:

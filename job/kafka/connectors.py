@@ -8,13 +8,13 @@ from pyflink.datastream.connectors import Sink, Source
 
 from ...operators.bridge import new_java
 from ...operators.datastream import Segmented
+from ...operators.functions import BYTES
 from ...operators.messages import DeadLetter, Event, ScoreProfile, StateUpdate
 from ..settings import Settings
 from .clients import java_properties
 
-_BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
 _ROW = Types.ROW(
-    [_BYTES, _BYTES, Types.LONG(), Types.STRING(), Types.INT(), Types.LONG(), Types.BOOLEAN()]
+    [BYTES, BYTES, Types.LONG(), Types.STRING(), Types.INT(), Types.LONG(), Types.BOOLEAN()]
 )
 _BYTE_ARRAYS = "org.apache.kafka.common.serialization.ByteArrayDeserializer"
 _CONSUMER = {

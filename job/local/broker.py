@@ -1,6 +1,7 @@
 """A one-node Kafka broker in KRaft mode."""
 
 import base64
+import json
 import os
 import subprocess
 import uuid
@@ -36,19 +37,15 @@ class Broker(Server):
         self.address = f"{LOOPBACK}:{self.port}"
         self.settings = KafkaSettings(bootstrap_servers=self.address)
         self._process: Process | None = None
-        advertised = ",".join(
-            f"{protocol}://{LOOPBACK}:{number}"
-            for protocol, number in {"PLAINTEXT": self.port, **(listeners or {})}.items()
-        )
+        ports = {"PLAINTEXT": self.port, **(listeners or {})}
+        advertised = ",".join(f"{name}://{LOOPBACK}:{number}" for name, number in ports.items())
+        protocols = ",".join(f"{name}:{name}" for name in ports)
         self._properties = {
             "process.roles": "broker,controller",
             "node.id": "1",
             "listeners": f"{advertised},CONTROLLER://{LOOPBACK}:{controller_port}",
             "advertised.listeners": advertised,
-            "listener.security.protocol.map": ",".join(
-                ["CONTROLLER:PLAINTEXT"]
-                + [f"{protocol}:{protocol}" for protocol in ("PLAINTEXT", *(listeners or {}))]
-            ),
+            "listener.security.protocol.map": f"CONTROLLER:PLAINTEXT,{protocols}",
             "controller.listener.names": "CONTROLLER",
             "controller.quorum.voters": f"1@{LOOPBACK}:{controller_port}",
             "log.dirs": str(self.directory / "data"),
@@ -71,12 +68,15 @@ class Broker(Server):
         require_free(self.port)
         java = [find_java(), "-Xmx512m", *QUICK_START]
         java += ["-cp", os.pathsep.join(map(str, kafka_jars()))]
-        config = self._write_config()
+        self.directory.mkdir(parents=True, exist_ok=True)
+        # A properties file takes ASCII, with the escapes of a string in JSON.
+        lines = [f"{name}={json.dumps(text)[1:-1]}\n" for name, text in self._properties.items()]
+        config = str(self.directory / "server.properties")
+        Path(config).write_text("".join(lines))
         if not (self.directory / "data" / "meta.properties").exists():
             self._format(java, config)
-        self._process = Process(
-            "Kafka", [*java, "kafka.Kafka", config], self.directory / "kafka.log"
-        )
+        log = self.directory / "kafka.log"
+        self._process = Process("Kafka", [*java, "kafka.Kafka", config], log)
         self._process.wait_until(self._answers)
 
     def stop(self, *, crash: bool = False) -> None:
@@ -97,14 +97,6 @@ class Broker(Server):
                 options = {"num_partitions": partitions, "replication_factor": 1}
                 admin.create_topics(dict.fromkeys(missing, options), wait_for_metadata=True)
 
-    def _write_config(self) -> str:
-        self.directory.mkdir(parents=True, exist_ok=True)
-        config = self.directory / "server.properties"
-        config.write_text(
-            "".join(f"{name}={_escape(value)}\n" for name, value in self._properties.items())
-        )
-        return str(config)
-
     def _format(self, java: list[str], config: str) -> None:
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", config]
@@ -118,11 +110,3 @@ class Broker(Server):
         except PreflightError:
             return False
         return True
-
-
-def _escape(value: str) -> str:
-    """`value` as a Java properties file holds it: every UTF-16 unit but plain ASCII is escaped."""
-    units = memoryview(value.encode("utf-16")).cast("H")[1:]
-    return "".join(
-        chr(unit) if 32 <= unit < 127 and chr(unit) != "\\" else f"\\u{unit:04x}" for unit in units
-    )

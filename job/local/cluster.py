@@ -1,7 +1,6 @@
 """A standalone Flink cluster, from the distribution inside the apache-flink wheel."""
 
 import importlib.util
-import json
 import os
 import re
 import shutil
@@ -14,6 +13,7 @@ from threading import RLock, Thread
 from typing import Any
 
 import psutil
+from msgspec import json
 from ruamel.yaml import YAML
 
 from ..errors import LocalError
@@ -114,19 +114,15 @@ class Cluster(Server):
         """Start the TaskManager, and return when the JobManager knows it."""
         self._taskmanager_starts += 1
         name = f"taskmanager-{self._taskmanager_starts}"
-        self._taskmanager = process = self._start(
-            "taskmanager", self._metrics_port, "-D", f"taskmanager.resource-id={name}"
-        )
+        flags = "-D", f"taskmanager.resource-id={name}"
+        self._taskmanager = process = self._start("taskmanager", self._metrics_port, *flags)
 
         def registered() -> bool:
             if self._jobmanager:
                 self._jobmanager.check_alive()
-            try:
-                return any(
-                    known["id"] == name for known in self.rest("/taskmanagers")["taskmanagers"]
-                )
-            except (OSError, LocalError):
-                return False
+            with suppress(OSError, LocalError):
+                return name in [each["id"] for each in self.rest("/taskmanagers")["taskmanagers"]]
+            return False
 
         process.wait_until(registered)
         Thread(target=self._supervise, args=(process,), daemon=True).start()
@@ -163,16 +159,15 @@ class Cluster(Server):
 
     def rest(self, path: str) -> Any:
         """The decoded answer of Flink's REST API."""
-        return json.loads(fetch(self.rest_port, path))
+        return json.decode(fetch(self.rest_port, path))
 
     def scrape_metrics(self) -> str:
         """The TaskManager's Prometheus page, if the configuration turns that reporter on."""
 
         def page() -> str | None:
-            try:
+            with suppress(ConnectionResetError):  # The reporter now and then hangs up on a scrape.
                 return fetch(self._metrics_port, "/metrics")
-            except ConnectionResetError:  # The reporter now and then hangs up on a scrape.
-                return None
+            return None
 
         return wait_until(page, "the metrics page", timeout=60)
 
@@ -212,13 +207,8 @@ class Cluster(Server):
     ) -> FlinkJob:
         """Submit with `flink run`, detached. `options` are Flink's, for this job alone."""
         flags = [f"-D{name}={value}" for name, value in (options or {}).items()]
-        flags += [
-            "--detached",
-            "--parallelism",
-            str(parallelism),
-            "--jarfile",
-            str(connector or connector_jar()),
-        ]
+        flags += ["--detached", "--parallelism", str(parallelism)]
+        flags += ["--jarfile", str(connector or connector_jar())]
         if savepoint:
             flags += ["--fromSavepoint", str(savepoint)]
         result = self.flink("run", *flags, *program, *job_arguments, env=env)
@@ -234,9 +224,7 @@ class Cluster(Server):
 
     def environment(self) -> dict[str, str]:
         """The environment in which Flink's scripts address this cluster."""
-        inherited = {
-            name: value for name, value in os.environ.items() if not name.startswith("FLINK_")
-        }
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith("FLINK_")}
         folders = [Path(sys.executable).parent, flink_home() / "bin", os.environ.get("PATH", "")]
         return inherited | {
             "FLINK_HOME": str(flink_home()),
@@ -251,14 +239,9 @@ class Cluster(Server):
         for source in (flink_home() / "conf", self._conf):
             for file in source.glob("log4j*.properties"):
                 shutil.copyfile(file, conf / file.name)
-        base = dict(flatten(YAML(typ="safe").load(self._conf / "config.yaml")))
-        (conf / "config.yaml").write_text(
-            "".join(
-                f"{name}: {json.dumps(value, ensure_ascii=False)}\n"
-                for name, value in (base | self._options).items()
-            ),
-            encoding="utf-8",
-        )
+        options = dict(flatten(YAML(typ="safe").load(self._conf / "config.yaml"))) | self._options
+        lines = [f"{name}: {json.encode(value).decode()}\n" for name, value in options.items()]
+        (conf / "config.yaml").write_text("".join(lines), encoding="utf-8")
 
     def _start(self, role: str, metrics_port: int, *flags: str) -> Process:
         script = str(flink_home() / "bin" / f"{role}.sh")

@@ -1,9 +1,7 @@
 """A wheel of the segstream that is running, however it was installed. Needs no source tree."""
 
 import base64
-import csv
 import hashlib
-import io
 import zipfile
 from importlib import metadata
 from pathlib import Path
@@ -33,7 +31,8 @@ def build_wheel(folder: Path) -> Path:
         f"{stem}.dist-info/{name}": text.encode() for name, text in description.items() if text
     }
     record = f"{stem}.dist-info/RECORD"
-    contents[record] = _record(contents, record)
+    rows = [f'"{name}",sha256={_digest(data)},{len(data)}' for name, data in contents.items()]
+    contents[record] = "\n".join([*rows, f"{record},,\n"]).encode()
     wheel = folder / f"{stem}-py3-none-any.whl"
     with zipfile.ZipFile(wheel, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, data in contents.items():
@@ -41,11 +40,5 @@ def build_wheel(folder: Path) -> Path:
     return wheel
 
 
-def _record(contents: dict[str, bytes], own_name: str) -> bytes:
-    text = io.StringIO()
-    rows = csv.writer(text)
-    for name, data in contents.items():
-        digest = base64.urlsafe_b64encode(hashlib.sha256(data).digest()).decode().rstrip("=")
-        rows.writerow([name, f"sha256={digest}", len(data)])
-    rows.writerow([own_name, "", ""])
-    return text.getvalue().encode()
+def _digest(data: bytes) -> str:
+    return base64.urlsafe_b64encode(hashlib.sha256(data).digest()).decode().rstrip("=")

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import msgspec
 
@@ -42,8 +42,6 @@ _NAMES = [f"detector.{name}" for name in OPTIONS] + [
 _PREFIX = "SEGSTREAM_"
 # Kubernetes makes such variables for every service, and one may well be named segstream-kafka.
 _SERVICE_VARIABLE = re.compile(r"_(SERVICE_HOST|SERVICE_PORT\w*|PORT|PORT_\d+_\w+)$")
-
-_Section = TypeVar("_Section", bound=msgspec.Struct)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,23 +92,17 @@ def load_settings(
     if given.get("input.topic_pattern") and "input.topics" in given:
         raise SettingsError("input.topics and input.topic_pattern exclude each other; keep one")
 
-    flink = _take(given, "flink.")
+    flink = {name: _flink_text(value) for name, value in _take(given, "flink.").items()}
     properties = _take(given, "kafka.properties.")
     for name in given:
         if name not in _NAMES:
             raise _unknown(name, _NAMES)
     if properties:
         given["kafka.properties"] = properties
-    settings = Settings(
-        kafka=_section(KafkaSettings, "kafka.", given),
-        registry=_section(RegistrySettings, "registry.", given),
-        input=_section(InputSettings, "input.", given),
-        output=_section(OutputSettings, "output.", given),
-        fields=_section(Fields, "fields.", given),
-        job=_section(JobSettings, "job.", given),
-        rules=_rules(_take(given, "detector."), _take(given, "streams."), overrides),
-        flink={name: _flink_text(value) for name, value in flink.items()},
-    )
+    tables = {name: _take(given, f"{name}.") for name in ("detector", *SECTIONS)}
+    detector, streams = tables.pop("detector"), tables.pop("streams")
+    sections = {name: _section(name, table) for name, table in tables.items()}
+    settings = Settings(**sections, rules=_rules(detector, streams, overrides), flink=flink)
     _refuse_loop(settings.input, settings.output)
     return settings
 
@@ -164,16 +156,16 @@ def _take(given: dict[str, object], prefix: str) -> dict[str, object]:
     return {name.removeprefix(prefix): given.pop(name) for name in names}
 
 
-def _section(kind: type[_Section], prefix: str, given: dict[str, object]) -> _Section:
-    types = {each.name: each.type for each in msgspec.structs.fields(kind)}
+def _section(section: str, table: dict[str, object]) -> Any:
+    types = {each.name: each.type for each in msgspec.structs.fields(SECTIONS[section])}
     values = {}
-    for name, value in _take(given, prefix).items():
+    for name, value in table.items():
         try:
             values[name] = convert(value, types[name])
         except msgspec.ValidationError:
             shown = "" if name in ("password", "properties") else f", but is {value!r}"
-            raise SettingsError(f"{prefix}{name} must be {accepts(types[name])}{shown}") from None
-    return kind(**values)
+            raise SettingsError(f"{section}.{name} must be {accepts(types[name])}{shown}") from None
+    return SECTIONS[section](**values)
 
 
 def _rules(detector: dict[str, object], stream: dict[str, object], overrides: object) -> Rules:
@@ -201,8 +193,7 @@ def _rule(detector: dict[str, object], stream: dict[str, object]) -> Rule:
         name: OPTIONS[name].parse(value) if isinstance(value, str) else value
         for name, value in detector.items()
     }
-    given = {f"streams.{name}": value for name, value in stream.items()}
-    return Rule(DetectorSettings.of(**parsed), _section(StreamSettings, "streams.", given))
+    return Rule(DetectorSettings.of(**parsed), _section("streams", stream))
 
 
 def _flink_text(value: object) -> str:

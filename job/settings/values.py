@@ -34,9 +34,8 @@ def accepts(declared: Any) -> str:
     'a list, each item true or false'
     """
     if len(forms := _forms(declared)) > 1:
-        return " or ".join(
-            "a number" if type(f) is inspect.FloatType else accepts(f) for f in forms
-        )
+        words = ("a number" if type(form) is inspect.FloatType else accepts(form) for form in forms)
+        return " or ".join(words)
     match bare(declared):
         case inspect.BoolType():
             return "true or false"

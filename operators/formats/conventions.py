@@ -21,11 +21,8 @@ CONNECT_TIMES = {
 """For each type of time, where it counts from, and its unit in nanoseconds."""
 # A smaller SenML time counts from now.
 _SENML_ABSOLUTE = 2**28
-_SPARKPLUG_VALUES = [
-    spelling
-    for kind in ("double", "float", "int", "long", "boolean")
-    for spelling in (f"{kind}_value", f"{kind}Value")
-]
+_SPARKPLUG_KINDS = ("double", "float", "int", "long", "boolean")
+_SPARKPLUG_VALUES = [kind + ending for kind in _SPARKPLUG_KINDS for ending in ("_value", "Value")]
 # Sparkplug keeps its signed types in unsigned fields.
 _SPARKPLUG_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
 

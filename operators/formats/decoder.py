@@ -9,11 +9,9 @@ from ..messages import Rejection
 from ..records import Record, StreamBatch
 from ..settings import Encoding, Fields
 from .batching import BatchBuilder, OnRejection, Undecodable
-from .limits import MAX_MESSAGE_BYTES
+from .limits import MAX_MESSAGE_BYTES, over_limit
 from .readers.lines import LineSplitter
 from .readers.messages import MessageSplitter
-
-__all__ = ["Decoder", "Undecodable"]
 
 _log = logging.getLogger(__name__)
 
@@ -59,10 +57,7 @@ class Decoder:
                 continue
             try:
                 if len(data) > MAX_MESSAGE_BYTES:
-                    raise Rejection(
-                        "limit",
-                        f"the message has {len(data)} bytes; the limit is {MAX_MESSAGE_BYTES}",
-                    )
+                    raise over_limit(f"the message has {len(data)} bytes", MAX_MESSAGE_BYTES)
                 read(data, record)
             except Rejection as rejection:
                 builder.set_aside(record, rejection)

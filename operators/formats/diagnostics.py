@@ -78,12 +78,8 @@ class Diagnostics:
         if not self._warned:
             self._warned = True
             for path, (name, _) in unseen.items():
-                _log.warning(
-                    "fields.%s names %r, which no message has had so far%s",
-                    name,
-                    path,
-                    _near_misses(name, path, self._paths),
-                )
+                text = "fields.%s names %r, which no message has had so far%s"
+                _log.warning(text, name, path, _near_misses(name, path, self._paths))
         return tuple(unseen)
 
     def compare(self, stream: str, at: int, reading: dict[str, Any]) -> None:

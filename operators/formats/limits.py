@@ -16,6 +16,10 @@ MAX_NAME_LENGTH = 256
 MAX_CHANNEL_NAME_BYTES = 100_000
 
 
+def over_limit(cause: str, limit: int) -> Rejection:
+    return Rejection("limit", f"{cause}; the limit is {limit}")
+
+
 def too_deep() -> Rejection:
     return Rejection("limit", f"the message nests more than {MAX_NESTING} levels deep")
 

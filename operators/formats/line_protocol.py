@@ -14,7 +14,7 @@ from typing import Any
 import msgspec
 
 from ..messages import Rejection
-from .limits import MAX_HEAD_BYTES, MAX_LINE_BYTES, MAX_READINGS
+from .limits import MAX_HEAD_BYTES, MAX_LINE_BYTES, MAX_READINGS, over_limit
 from .paths import shown
 
 # Each pattern can match a text in one way only, so that a bad line fails in linear time.
@@ -68,7 +68,7 @@ def parse_line(line: bytes) -> tuple[str, dict[str, Any]]:
     'air/wet lab'
     """
     if len(line) > MAX_LINE_BYTES:
-        raise Rejection("limit", f"the line has {len(line)} bytes; the limit is {MAX_LINE_BYTES}")
+        raise over_limit(f"the line has {len(line)} bytes", MAX_LINE_BYTES)
     if not (match := _LINE.fullmatch(line)):
         raise Rejection(
             "invalid_format",
@@ -113,15 +113,11 @@ def split_head(line: bytes) -> tuple[bytes, bytes]:
     return match[1], line[match.end() :]
 
 
+@lru_cache(maxsize=8192)
 def read_head(head: bytes) -> tuple[str, str, dict[str, str]]:
     """The stream's id, which may be too long for one, the measurement, and the tags."""
     if len(head) > MAX_HEAD_BYTES:
         raise Rejection("limit", f"the measurement and tags have more than {MAX_HEAD_BYTES} bytes")
-    return _parse_head(head)
-
-
-@lru_cache(maxsize=8192)
-def _parse_head(head: bytes) -> tuple[str, str, dict[str, str]]:
     text = _text(head)
     name, *pairs = _HEAD_PART.findall(text)[:-1] if "\\" in text else text.split(",")
     matches = [match for pair in pairs if (match := _TAG.fullmatch(pair))]

@@ -8,7 +8,7 @@ import msgspec
 
 from ...core import MAX_CHANNELS
 from ..messages import Rejection
-from .limits import MAX_CHANNEL_NAME_BYTES, MAX_NAME_LENGTH
+from .limits import MAX_CHANNEL_NAME_BYTES, MAX_NAME_LENGTH, over_limit
 from .paths import shown
 
 
@@ -19,9 +19,7 @@ def parse_name(value: object, what: str) -> str:
     if type(value) is not str:
         raise Rejection("wrong_type", f"{what} must be text or a number, but is {shown(value)}")
     if len(value) > MAX_NAME_LENGTH:
-        raise Rejection(
-            "limit", f"{what} has {len(value)} characters; the limit is {MAX_NAME_LENGTH}"
-        )
+        raise over_limit(f"{what} has {len(value)} characters", MAX_NAME_LENGTH)
     if not value.isascii() and value.encode(errors="replace").decode() != value:
         raise Rejection("invalid_utf8", f"{what} holds half of a surrogate pair")
     return value
@@ -50,9 +48,7 @@ def channel_names(keys: tuple[str, ...]) -> tuple[str, ...]:
     check_channels(len(keys))
     names = tuple(parse_name(key, "a channel's name") for key in keys)
     if (size := len(msgspec.json.encode(names))) > MAX_CHANNEL_NAME_BYTES:
-        raise Rejection(
-            "limit", f"the channels' names take {size} bytes; the limit is {MAX_CHANNEL_NAME_BYTES}"
-        )
+        raise over_limit(f"the channels' names take {size} bytes", MAX_CHANNEL_NAME_BYTES)
     return names
 
 
@@ -61,8 +57,5 @@ def check_channels(count: int) -> None:
     if count == 0:
         raise Rejection("wrong_type", "a sample has no channels")
     if count > MAX_CHANNELS:
-        raise Rejection(
-            "limit",
-            f"a sample has {count} channels; the limit is {MAX_CHANNELS}. "
-            "Pick some with fields.channels",
-        )
+        cause = f"a sample has {count} channels; the limit is {MAX_CHANNELS}"
+        raise Rejection("limit", f"{cause}. Pick some with fields.channels")

@@ -141,9 +141,8 @@ def _behind_prefix(data: bytes, schema_id: int) -> KnownFormat:
 def _binary_number(data: bytes) -> KnownFormat:
     real: Format = "double" if len(data) == 8 else "float"
     whole: Format = "long" if len(data) == 8 else "int"
-    likely, other = (
-        (real, whole) if 1e-20 < abs(NUMBERS[real].unpack(data)[0]) < 1e20 else (whole, real)
-    )
+    is_real = 1e-20 < abs(NUMBERS[real].unpack(data)[0]) < 1e20
+    likely, other = (real, whole) if is_real else (whole, real)
     cure = f'{_set(likely)} (or "{other}", if that is its type)'
     return KnownFormat(f"a binary {likely}, as Kafka's serializers write it", likely, cure)
 

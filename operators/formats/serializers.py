@@ -9,6 +9,7 @@ import struct
 import sys
 import uuid
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from ..messages import Rejection
@@ -70,7 +71,7 @@ class KeyReader:
             self._framed = key_parser(encoding.registry)
         self._known: dict[bytes, str] = {}
         self._known_bytes = 0
-        self._warned = False
+        self._warn_once = cache(_log.warning)
 
     def read(self, key: bytes) -> str:
         """The id, which is never empty."""
@@ -120,12 +121,10 @@ class KeyReader:
             if len(text) > MAX_NAME_LENGTH:
                 return _unwrapped(key)
             # Streams already go by such ids, in stored state and in overrides.
-            if not self._warned:
-                self._warned = True
-                _log.warning(
-                    "A Kafka key is an envelope of Kafka Connect, and all its text is the stream's "
-                    'id. For its payload alone, set input.key_format = "json".'
-                )
+            self._warn_once(
+                "A Kafka key is an envelope of Kafka Connect, and all its text is the stream's "
+                'id. For its payload alone, set input.key_format = "json".'
+            )
         return text
 
     def _behind_prefix(self, key: bytes) -> object:
@@ -141,12 +140,10 @@ class KeyReader:
                 return _unwrapped(body)
         if len(key) == 8:
             raise Rejection("invalid_format", "a long")
-        if not self._warned:
-            self._warned = True
-            _log.warning(
-                "A Kafka key has a Schema Registry's prefix, and its bytes in hex are the stream's "
-                "id. To read it, set registry.url."
-            )
+        self._warn_once(
+            "A Kafka key has a Schema Registry's prefix, and its bytes in hex are the stream's "
+            "id. To read it, set registry.url."
+        )
         return parse_name(body.hex(), _WHAT)
 
 

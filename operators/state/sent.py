@@ -75,12 +75,10 @@ class SentEvents(Struct):
             if i in fresh and j in sent:
                 del fresh[i], sent[j]
         self.unmatched = list(sent.values())
-        return [
-            structs.replace(event, possible_duplicate=True)
-            if event.index < self.known_from
-            else event
-            for event in fresh.values()
-        ]
+        for i, event in fresh.items():
+            if event.index < self.known_from:
+                fresh[i] = structs.replace(event, possible_duplicate=True)
+        return list(fresh.values())
 
     def forget_before(self, index: int) -> None:
         """Drop those that no change point from this index on can match."""

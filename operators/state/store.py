@@ -76,9 +76,9 @@ class Store:
         if name not in self._tails:
             self._tails[name] = JournalTail(tail)
 
-    def report_tail(self, name: str) -> tuple[bool, bytes]:
-        """How the buffer must change what it stores of the stream's tail."""
-        return self._tail(name).report()
+    def tail(self, name: str) -> JournalTail:
+        """The stream's tail, which may be empty."""
+        return self._tails.get(name) or JournalTail()
 
     def find(self, name: str) -> CachedStream | None:
         """The stream, from memory or else from its snapshot and journal."""
@@ -122,9 +122,6 @@ class Store:
         """Free the memory of a stream that has no state."""
         self._tails.pop(name, None)
 
-    def _tail(self, name: str) -> JournalTail:
-        return self._tails.get(name) or JournalTail()
-
     def _load(self, name: str, data: bytes) -> CachedStream:
         snapshot = unpack(data, Snapshot)
         if snapshot.buffered and name not in self._tails:
@@ -151,7 +148,7 @@ class Store:
 
     def _replay(self, name: str, cached: CachedStream) -> list[Event]:
         """Take the journal's steps again, under the settings that they were written with."""
-        tail, events = self._tail(name), []
+        tail, events = self.tail(name), []
         older = [] if tail.whole else list(self._journal.get() or ())
         tail.whole = not older
         for item in (*older, *tail.entries()):
@@ -168,7 +165,7 @@ class Store:
         cached.sent.forget_before(cached.stream.tracker.oldest_index)
         data = pack(Snapshot(cached.seen_ms, cached.stream.stored(), self.buffered, cached.sent))
         self._snapshot.update([data])
-        if not self._tail(name).whole:
+        if not self.tail(name).whole:
             self._journal.update([])
         cached.journal_room, cached.journal_samples = _journal_limit(data), 0
         cached.buffered, self._tails[name] = self.buffered, JournalTail(whole=True)
@@ -176,11 +173,8 @@ class Store:
     def _warn(self, name: str, kept: tuple[str, ...]) -> None:
         if kept and kept not in self._warned:
             self._warned.add(kept)
-            _log.warning(
-                "Running streams, such as %r, keep their old %s until they end or start afresh.",
-                name,
-                ", ".join(kept),
-            )
+            text = "Running streams, such as %r, keep their old %s until they end or start afresh."
+            _log.warning(text, name, ", ".join(kept))
 
 
 def slow_journal_samples(name: str) -> int:

@@ -30,11 +30,13 @@ _NO_WATERMARK = -(2**63)
 _MOST_KNOWN = 2 * MAX_STREAMS
 
 
-class Clock(Protocol):
+class Timers(Protocol):
     """The part of Flink's ``TimerService`` in use."""
 
     def current_watermark(self) -> int: ...
     def register_event_time_timer(self, timestamp: int) -> None: ...
+    def delete_event_time_timer(self, timestamp: int) -> None: ...
+    def register_processing_time_timer(self, timestamp: int) -> None: ...
 
 
 @dataclass(slots=True)
@@ -110,8 +112,9 @@ class MergeQueue:
         if not status.size and not coming:
             return []
         self._open(now)
-        merger, batches = self._read()
-        batches = sorted([*batches, *coming], key=self._round_of)
+        first, *others = self._state.get() or ()
+        merger = _merger_in(first)
+        batches = sorted([*unpack_batches(others, self.damaged), *coming], key=self._round_of)
         is_new = bool(merger == Merger() and batches and shared_route(batches))
         ready = bisect_left(batches, now if is_new else now - WAIT_MS, key=self._round_of)
         expired = bisect_left(batches, now - _EXPIRED_MS, key=self._round_of)
@@ -127,21 +130,20 @@ class MergeQueue:
             self._write(name, merger, batches)
         return released
 
-    def schedule(self, name: str, clock: Clock) -> None:
+    def schedule(self, name: str, timers: Timers) -> None:
         """See to it that a timer will release what waits."""
-        status, now = self.status(name), clock.current_watermark()
+        status, now = self.status(name), timers.current_watermark()
         self._open(now)
         if status.size and status.timer <= max(now, 0):
-            start = max(
-                now if status.round_ms == END_OF_INPUT else status.round_ms, self._opened_at
-            )
+            earliest = now if status.round_ms == END_OF_INPUT else status.round_ms
+            start = max(earliest, self._opened_at)
             if status.first_route:
                 status.timer = max(start, now) + 1
             else:
                 after = max(start + WAIT_MS, now) + 1
                 # Each stream has its own phase, so that they do not all come at once.
                 status.timer = after + (zlib.crc32(name.encode()) - after) % _RELEASE_MS
-            clock.register_event_time_timer(status.timer)
+            timers.register_event_time_timer(status.timer)
 
     def status(self, name: str) -> QueueStatus:
         """The stream's place here."""
@@ -151,7 +153,7 @@ class MergeQueue:
             status = self._known[name] = QueueStatus()
             if items := list(self._state.get() or ()):
                 batches = unpack_batches(items[1:], [])  # The release reports any damage.
-                self._note(status, self._merger(items[0]), batches, items[1:])
+                self._note(status, _merger_in(items[0]), batches, items[1:])
         return status
 
     def forget(self, name: str) -> None:
@@ -182,10 +184,6 @@ class MergeQueue:
     def _round_of(self, batch: StreamBatch) -> int:
         return max(batch.round_ms or 0, self._opened_at)
 
-    def _read(self) -> tuple[Merger, list[StreamBatch]]:
-        first, *others = self._state.get() or ()
-        return self._merger(first), unpack_batches(others, self.damaged)
-
     def _write(self, name: str, merger: Merger, batches: list[StreamBatch]) -> None:
         items = [pack(batch) for batch in batches]
         self._state.update([pack(merger), *items])
@@ -212,9 +210,9 @@ class MergeQueue:
             status.first_route = batch.route * (status.first_route in (None, batch.route))
             status.round_ms = min(status.round_ms, batch.round_ms or 0)
 
-    @staticmethod
-    def _merger(data: bytes) -> Merger:
-        try:
-            return unpack(data, Merger)
-        except DamagedStateError:
-            return Merger()  # It is learned again from the next readings.
+
+def _merger_in(data: bytes) -> Merger:
+    try:
+        return unpack(data, Merger)
+    except DamagedStateError:
+        return Merger()  # It is learned again from the next readings.

@@ -100,7 +100,7 @@ class Tracker:
 
     def finish(self) -> list[Event]:
         """End a finite stream, even one shorter than the warm-up."""
-        return self._messages(*self._watched(self.segmenter.finish))
+        return self._events_of(self.segmenter.finish)
 
     def start_afresh(self) -> list[Event]:
         """Finish the detector and start a new one, while the indices and the states run on."""
@@ -156,29 +156,26 @@ class Tracker:
     def _feed(self, samples: NDArray[Any], times: NDArray[np.int64]) -> list[Event]:
         if not len(samples):
             return []
-        reported = self._watched(lambda: self.segmenter.extend(samples))
-        first = self._timeline.end == self._base
-        self._timeline.extend(times)
-        if first:
-            self._timeline.mark(self._base)
-        events = self._messages(*reported)
+
+        def extend() -> list[ChangePoint]:
+            points, first = self.segmenter.extend(samples), self._timeline.end == self._base
+            self._timeline.extend(times)
+            if first:
+                self._timeline.mark(self._base)
+            return points
+
+        events = self._events_of(extend)
         self._timeline.forget_before(self.oldest_index)
         return events
 
-    def _watched(
-        self, call: Callable[[], list[ChangePoint]]
-    ) -> tuple[list[ChangePoint], list[Profile], list[StateGuess]]:
-        """All that the segmenter reports in a call."""
+    def _events_of(self, call: Callable[[], list[ChangePoint]]) -> list[Event]:
+        """The events of a call to the segmenter. It also collects its guesses and profiles."""
         profiles: list[Profile] = []
         guesses: list[StateGuess] = []
         if self.explain_points:
             self.segmenter.on_profile = profiles.append
         self.segmenter.on_state = guesses.append
-        return call(), profiles, guesses
-
-    def _messages(
-        self, points: list[ChangePoint], profiles: list[Profile], guesses: list[StateGuess]
-    ) -> list[Event]:
+        points = call()
         self.guesses += map(self._update, guesses)
         events = [self._event(point) for point in points]
         for event, seen in zip(events, profiles, strict=False):

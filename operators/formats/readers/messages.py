@@ -58,12 +58,9 @@ class MessageSplitter(Splitter[_Element]):
     def take_simple(self, records: Iterable[Record]) -> Iterable[Record]:
         """Take the short messages of one number, which most are, and yield the other records."""
         records, decode = iter(records), self._decode_plain
-        diagnostics, add_single, times = (
-            self.diagnostics,
-            self._builder.add_single,
-            self._reader.times,
-        )
-        in_ms, known = times.unit in ("auto", "ms"), self._builder.open
+        diagnostics, times = self.diagnostics, self._reader.times
+        add_single, known = self._builder.add_single, self._builder.open
+        in_ms = times.unit in ("auto", "ms")
         # Only what goes the long way is checked against the settings, so the first records do.
         while (diagnostics.unseen or self._watched > 0) and (first := next(records, None)):
             self._watched -= 1
@@ -199,9 +196,8 @@ class MessageSplitter(Splitter[_Element]):
         """A key by which two elements are of different sensors: a name, or any text at one time."""
         labels, times = telling_keys(tuple(part))
         for key in labels:
-            if before.get(key, value := part[key]) != value and (
-                key == "tags" or type(value) in (str, int)
-            ):
+            value = part[key]
+            if before.get(key, value) != value and (key == "tags" or type(value) in (str, int)):
                 return key
         if self._timestamp(before) != self._timestamp(part):
             return None
@@ -229,9 +225,8 @@ def _plain_decoder(fields: Fields) -> Callable[[bytes], Any] | None:
     if not isinstance(fields.stream, str) or fields.channels or fields.readings:
         return None
     names = {name: getattr(fields, name) for name in ("stream", "timestamp", "value", "end")}
-    if len({*names.values()}) < len(names) or not all(map(_PLAIN_NAME.fullmatch, names.values())):
-        return None
-    if "payload" in names.values():
+    paths = {*names.values()} - {"payload"}
+    if len(paths) < len(names) or not all(map(_PLAIN_NAME.fullmatch, paths)):
         return None
     parts: list[Any] = [
         ("value", float),

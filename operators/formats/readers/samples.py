@@ -18,7 +18,7 @@ from ...settings import Fields
 from ..conventions import from_base64, is_decimal
 from ..diagnostics import Diagnostics
 from ..field_names import hint_of
-from ..limits import MAX_BLOCK_SAMPLES, MAX_MESSAGE_BYTES, MAX_NESTING, too_deep
+from ..limits import MAX_BLOCK_SAMPLES, MAX_MESSAGE_BYTES, MAX_NESTING, over_limit, too_deep
 from ..names import channel_names, check_channels
 from ..paths import WHOLE, opened, shown
 from ..timestamps import TimeReader
@@ -84,9 +84,8 @@ class SampleReader:
 
     def is_text(self, value: object) -> bool:
         """Whether it is text that stands for no number, and holds no JSON."""
-        return (
-            type(value) is str and self._number(value) is None and not value.startswith(("{", "["))
-        )
+        is_string = type(value) is str and not value.startswith(("{", "["))
+        return is_string and self._number(value) is None
 
     def spells_number(self, text: str) -> bool:
         """Whether the text is a number, and no word for a missing one."""
@@ -319,9 +318,7 @@ class SampleReader:
     def _inside_samples(self, *paths: str) -> set[str]:
         places = (self._fields.value, self._fields.values)
         prefixes = ["" if place == WHOLE else f"{place}." for place in places]
-        return {
-            p.removeprefix(prefix) for p in paths for prefix in prefixes if p.startswith(prefix)
-        }
+        return {p.removeprefix(start) for p in paths for start in prefixes if p.startswith(start)}
 
 
 def _no_number(what: str, value: object) -> Rejection:
@@ -373,8 +370,6 @@ def _columns_of(rows: list[Any]) -> _Columns:
 
 def _check_size(length: int, width: int) -> None:
     if length > MAX_BLOCK_SAMPLES:
-        raise Rejection(
-            "limit", f"the block has {length} samples; the limit is {MAX_BLOCK_SAMPLES}"
-        )
+        raise over_limit(f"the block has {length} samples", MAX_BLOCK_SAMPLES)
     if length * width > MAX_MESSAGE_BYTES:
         raise Rejection("limit", f"the block has more than {MAX_MESSAGE_BYTES} numbers")

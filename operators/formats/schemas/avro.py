@@ -12,6 +12,7 @@ import json
 import math
 from collections.abc import Callable, Iterable
 from io import BytesIO
+from itertools import count
 from typing import Any, NamedTuple
 from uuid import UUID
 
@@ -45,6 +46,8 @@ _TIMES = CONNECT_TIMES | {
 _WRITTEN_TIMES = {"io.debezium.time.ZonedTimestamp", "io.debezium.time.IsoTimestamp"}
 _DECIMALS = {"decimal", CONNECT_DECIMAL}
 _VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"
+_DECIMAL_PARTS = [{"name": "value", "type": "bytes"}, {"name": "scale", "type": "int"}]
+_BIG_DECIMAL = parse_schema({"type": "record", "name": "BigDecimal", "fields": _DECIMAL_PARTS})
 # A value takes a byte or more, unless it is a null or a record that only wraps others.
 _VALUES_PER_BYTE = 16
 _LEAST_VALUES = 1000
@@ -135,7 +138,7 @@ class _Rewriter:
         self._limit = limit
         self._definitions: dict[str, tuple[dict[str, Any], str]] = {}
         self._written: dict[str, _Rewritten] = {}
-        self._serial = 0
+        self._names = (f"T{serial}" for serial in count(1))
 
     def parse(self, root: Any, references: list[Any]) -> tuple[Any, float]:
         """The schema as fastavro takes it, and its values: infinite if bytes do not bound them."""
@@ -205,7 +208,7 @@ class _Rewriter:
         if schema["type"] == "enum":
             self._written[name] = _Rewritten(_enum(name, schema["symbols"]))
             return self._written[name]
-        alias = self._new_name()
+        alias = next(self._names)
         if schema["type"] == "fixed":
             if type(size := schema["size"]) is not int or size < 0:
                 raise ValueError(f"the size of {name!r} is not a number of bytes")
@@ -220,13 +223,11 @@ class _Rewriter:
             parts = {f["name"]: self._rewrite(f["type"], space) for f in schema["fields"]}
             if len(parts) < len(schema["fields"]):
                 raise ValueError(f"two fields of {name!r} have the same name")
-            types = {field: part.schema for field, part in parts.items()}
-            record = self._record(types) | {"name": alias}
+            record = self._record({field: part.schema for field, part in parts.items()})
             if _VARIABLE_DECIMAL in (name, schema.get("connect.name")):
                 record = _hooked(self._record({"scale": "int", "value": "bytes"}), _scaled)
-                record["name"] = alias
             found = _Rewritten(
-                record,
+                record | {"name": alias},
                 1.0 + sum(part.values for part in parts.values()),
                 1 + max((part.levels for part in parts.values()), default=0),
                 all(part.takes_no_bytes for part in parts.values()),
@@ -248,11 +249,7 @@ class _Rewriter:
 
     def _record(self, types: dict[str, Any]) -> dict[str, Any]:
         fields = [{"name": name, "type": schema} for name, schema in types.items()]
-        return {"type": "record", "name": self._new_name(), "fields": fields}
-
-    def _new_name(self) -> str:
-        self._serial += 1
-        return f"T{self._serial}"
+        return {"type": "record", "name": next(self._names), "fields": fields}
 
 
 def _enum(name: str, symbols: Any) -> dict[str, Any]:
@@ -301,12 +298,3 @@ def _hook_for(schema: dict[str, Any]) -> _Hook | None:
 
 def _scaled(record: Any) -> float | str:
     return logical.decimal(record["value"], record["scale"])
-
-
-_BIG_DECIMAL = parse_schema(
-    {
-        "type": "record",
-        "name": "BigDecimal",
-        "fields": [{"name": "value", "type": "bytes"}, {"name": "scale", "type": "int"}],
-    }
-)

@@ -19,6 +19,7 @@ from .errors import SchemaError
 
 MAGIC = b"Obj\x01"
 _SYNC_BYTES = 16
+_next: Any = schemaless_reader
 
 
 class ContainerReader:
@@ -63,7 +64,3 @@ def _unpack(data: bytes) -> tuple[bytes, bytes]:
         if array.tell() > MAX_MESSAGE_BYTES:
             raise Rejection("limit", f"the message unpacks to more than {MAX_MESSAGE_BYTES} bytes")
     return header["avro.schema"], array.getvalue() + b"\0"
-
-
-def _next(stream: BytesIO, schema: Any) -> Any:
-    return schemaless_reader(stream, schema)

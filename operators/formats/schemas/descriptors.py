@@ -24,13 +24,6 @@ _GOOGLE_FILES = {
     "type": "calendar_period color date datetime dayofweek decimal expr fraction interval latlng "
     "localized_text money month phone_number postal_address quaternion timeofday",
 }
-_META_OPTIONS = {
-    "file": "File",
-    "message": "Message",
-    "field": "Field",
-    "enum": "Enum",
-    "enum_value": "EnumValue",
-}
 _CONFLUENT_FILES = (
     """name: "confluent/type/decimal.proto" package: "confluent.type" syntax: "proto3"
     message_type { name: "Decimal"
@@ -51,8 +44,9 @@ _CONFLUENT_FILES = (
         field { name: "value" number: 2 label: LABEL_OPTIONAL type: TYPE_STRING } } }"""
     + "".join(
         f"""extension {{ name: "{name}_meta" number: 1088 label: LABEL_OPTIONAL type: TYPE_MESSAGE
-        type_name: ".confluent.Meta" extendee: ".google.protobuf.{options}Options" }}"""
-        for name, options in _META_OPTIONS.items()
+        type_name: ".confluent.Meta"
+        extendee: ".google.protobuf.{name.title().replace("_", "")}Options" }}"""
+        for name in ("file", "message", "field", "enum", "enum_value")
     ),
 )
 

@@ -24,6 +24,7 @@ _PREFIX = 5
 _SINGLE_OBJECT = b"\xc3\x01"
 _SINGLE_OBJECT_PREFIX = 10
 _TITLES = {"avro": "Avro", "protobuf": "Protobuf", "json": "JSON"}
+_shared_cache = lru_cache(maxsize=4)(SchemaCache)
 
 
 def value_parser(encoding: Encoding) -> _Parse:
@@ -69,11 +70,6 @@ def schema_type(encoding: Encoding, data: bytes) -> str | None:
         return _shared_cache(encoding.registry).find(data[:_PREFIX]).format
     except Rejection:
         return None
-
-
-@lru_cache(maxsize=4)
-def _shared_cache(registry: Registry) -> SchemaCache:
-    return SchemaCache(registry)
 
 
 def _is_framed(data: bytes) -> bool:
@@ -125,8 +121,6 @@ def _avro_with_file(reader: AvroReader, registered: _Parse | None) -> _Parse:
     def by_file(data: bytes) -> Any:
         return reader.read(data[_PREFIX:])
 
-    framed = registered or by_file
-
     def single_object(data: bytes) -> Any:
         if data[len(_SINGLE_OBJECT) : _SINGLE_OBJECT_PREFIX] != fingerprint:
             raise Rejection(
@@ -139,7 +133,7 @@ def _avro_with_file(reader: AvroReader, registered: _Parse | None) -> _Parse:
         if _is_framed(data) and b"\0\0\0\0" < data[1:_PREFIX] < b"\x80":
             # Many bare records begin with a null, which is a zero. Registries count their ids
             # up, so one past 2^24 is not worth a request if the record fits without it.
-            return _either(framed, reader.read, data, rival=by_file if data[1] else None)
+            return _either(registered or by_file, reader.read, data, by_file if data[1] else None)
         if data.startswith(_SINGLE_OBJECT):
             return _either(single_object, reader.read, data)
         if data.startswith(MAGIC):

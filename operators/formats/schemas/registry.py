@@ -199,9 +199,8 @@ class RegistryClient:
     def _explain(self, answer: _Response) -> RegistryError:
         if answer.status in (401, 403):
             verb = "refused the login" if self._registry.username else "wants a login"
-            cause = (
-                f"{verb} ({answer}); check registry.username, registry.password and their rights"
-            )
+            cure = "check registry.username, registry.password and their rights"
+            cause = f"{verb} ({answer}); {cure}"
         elif answer.status in (408, 429) or answer.status >= 500:
             cause = f"is failing or overloaded ({answer}); see its log"
         elif 300 <= answer.status < 400:
