@@ -4,5 +4,5 @@
 `evaluation/`, looks at topics with `inspection/`, and serves the live page with `web/`.
 
 Files and topics share the rest. Both become `tables/`, in which `inference/` finds the streams,
-times and channels. `dry_run` runs the job's logic with no cluster.
+times and channels. `dry_run` runs the job's logic with no cluster, and `topics` reads Kafka.
 """

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import io
+import logging
 import os
 import sys
 import threading
@@ -16,17 +17,7 @@ from .errors import CLOSED_PIPE, FAILED, INTERRUPTED, USAGE, UserError
 from .help import Command
 from .terminal import note
 
-COMMANDS: tuple[str, ...] = (
-    "segment",
-    "inspect",
-    "run",
-    "produce",
-    "watch",
-    "evaluate",
-    "demo",
-    "kafka",
-    "bundle",
-)
+COMMANDS = ("segment", "inspect", "run", "produce", "watch", "evaluate", "demo", "kafka", "bundle")
 """Each is a module in commands/ that holds a function of the same name."""
 
 
@@ -75,19 +66,24 @@ def _exit_code(error: Exception) -> int | None:
     from ...core import SampleError, SettingsError
     from ...job.kafka.preflight import PreflightError
     from ...job.local import LocalError
+    from ...operators.formats.schemas import RegistryError
     from ..tables.options import FileError
 
     if isinstance(error, UserError):
         return error.exit_code
     if isinstance(error, SettingsError):
         return USAGE
-    mendable = FileError | SampleError | PreflightError | LocalError | OSError
+    mendable = FileError | SampleError | PreflightError | RegistryError | LocalError | OSError
     return FAILED if isinstance(error, mendable) else None
 
 
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
+        # The decoder's warnings are for the job's log. A command says the same in its own words.
+        log = logging.getLogger("segstream.operators.formats")
+        level = log.level
+        log.setLevel(logging.CRITICAL)
         try:
             command(**arguments)
             sys.stdout.flush()
@@ -103,6 +99,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 cause = f"{error.filename}: {error.strerror}"
             note(f"segstream: {cause}", style="red")
             raise typer.Exit(exit_code) from None
+        finally:
+            log.setLevel(level)
 
     return guarded
 

@@ -13,10 +13,10 @@ from .errors import USAGE, UserError
 
 
 @contextmanager
-def connect(kind: Any, kafka: KafkaSettings, topic: str, **fixed: object) -> Iterator[Any]:
-    """A client of this kind, once `topic` is known to exist. Its failures become one line."""
+def connect(kind: Any, kafka: KafkaSettings, *topics: str, **fixed: object) -> Iterator[Any]:
+    """A client of this kind, once the `topics` are known to exist. Its failures become one line."""
     config = python_config(kafka, kind) | fixed
-    check_kafka(kafka, [topic])
+    check_kafka(kafka, topics)
     try:
         try:
             client = kind(**config)
@@ -27,4 +27,5 @@ def connect(kind: Any, kafka: KafkaSettings, topic: str, **fixed: object) -> Ite
         with closing(client):
             yield client
     except KafkaError as error:
-        raise UserError(f"Kafka at {kafka.bootstrap_servers}, topic {topic}: {error}") from None
+        where = f", topic {topics[0]}" if topics else ""
+        raise UserError(f"Kafka at {kafka.bootstrap_servers}{where}: {error}") from None

@@ -1,11 +1,11 @@
 """Groups of flags that several commands share, derived from the settings' declarations."""
 
 import functools
-import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import typer
 
@@ -90,16 +90,11 @@ def _file(given: dict[str, Any]) -> ReadOptions:
     return ReadOptions(**given)
 
 
-class _FlagGroup(NamedTuple):
-    heading: str
-    flags: Callable[[], Iterator[Flag]]
-    build: Callable[[dict[str, Any]], object]
-
-
-_GROUPS: dict[type, _FlagGroup] = {
-    JobFlags: _FlagGroup("Job file", _job_flags, _job),
-    DetectorFlags: _FlagGroup("Detector", _detector_flags, _detector),
-    ReadOptions: _FlagGroup("Reading files", _file_flags, _file),
+# For each group: its heading in the help, its flags, and what builds it from those that are given.
+_GROUPS: dict[type, tuple[str, Callable[[], Iterator[Flag]], Callable[..., object]]] = {
+    JobFlags: ("Job file", _job_flags, _job),
+    DetectorFlags: ("Detector", _detector_flags, _detector),
+    ReadOptions: ("Reading files", _file_flags, _file),
 }
 
 
@@ -118,34 +113,26 @@ def as_flags(reading: ReadOptions) -> list[str]:
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Turn each keyword parameter that has a group's type into that group's flags."""
-    parameters: list[inspect.Parameter] = []
-    groups: dict[str, type] = {}
-    for parameter in inspect.signature(command, eval_str=True).parameters.values():
+    parameters: list[Parameter] = []
+    builders: dict[str, Callable[..., object]] = {}
+    for group, parameter in signature(command, eval_str=True).parameters.items():
         if not (isinstance(parameter.annotation, type) and parameter.annotation in _GROUPS):
             parameters.append(parameter)
             continue
-        groups[parameter.name] = parameter.annotation
-        for name, kind, option, default in _GROUPS[parameter.annotation].flags():
-            option.rich_help_panel = _GROUPS[parameter.annotation].heading
-            parameters.append(
-                inspect.Parameter(
-                    f"{parameter.name}__{name}",
-                    inspect.Parameter.KEYWORD_ONLY,
-                    default=default,
-                    annotation=Annotated[kind, option],
-                )
-            )
+        heading, flags, builders[group] = _GROUPS[parameter.annotation]
+        for name, kind, option, default in flags():
+            option.rich_help_panel = heading
+            flag = Parameter(f"{group}__{name}", Parameter.KEYWORD_ONLY, default=default)
+            parameters.append(flag.replace(annotation=Annotated[kind, option]))
 
     @functools.wraps(command)
     def expanded(**arguments: Any) -> None:
-        for group, kind in groups.items():
+        for group, build in builders.items():
             own = [name for name in arguments if name.startswith(f"{group}__")]
             values = {name.removeprefix(f"{group}__"): arguments.pop(name) for name in own}
-            arguments[group] = _GROUPS[kind].build(
-                {n: v for n, v in values.items() if v is not None}
-            )
+            arguments[group] = build({n: v for n, v in values.items() if v is not None})
         command(**arguments)
 
-    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return expanded

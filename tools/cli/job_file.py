@@ -24,19 +24,22 @@ def _read(path: Path) -> tomlkit.TOMLDocument:
         raise UserError(f"{path} exists and is not a job file; name another one") from None
 
 
-def _fresh(settings: Settings) -> tomlkit.TOMLDocument:
-    document = tomlkit.document()
-    document.add(tomlkit.comment("Run with `segstream run --config FILE`, or with `flink run`."))
-    document["kafka"] = {"bootstrap_servers": settings.kafka.bootstrap_servers}
-    document["input"] = {"topics": list(settings.input.topics)}
-    document["output"] = {"events": settings.output.events}
-    return document
+def _documents(path: Path, job: JobFlags, settings: Settings) -> tuple[Any, Any]:
+    """The job file that was tried, and the one to edit. They are the same unless `path` exists."""
+    if job.config:
+        tried = _read(job.config)
+    else:
+        tried = tomlkit.document()
+        tried.add(tomlkit.comment("Run with `segstream run --config FILE`, or with `flink run`."))
+        tried["kafka"] = {"bootstrap_servers": settings.kafka.bootstrap_servers}
+        tried["input"] = {"topics": list(settings.input.topics)}
+        tried["output"] = {"events": settings.output.events}
+    return tried, _read(path) if path.is_file() else tried
 
 
 def save_job_file(path: Path, job: JobFlags, settings: Settings) -> None:
     """A file that exists keeps its comments, and all that is not about segmenting."""
-    tried = _read(job.config) if job.config else _fresh(settings)
-    document = _read(path) if path.is_file() else tried
+    tried, document = _documents(path, job, settings)
     for name in _SEGMENTING:
         if name in tried and document is not tried:
             document[name] = tried[name]
@@ -57,12 +60,10 @@ def save_job_file(path: Path, job: JobFlags, settings: Settings) -> None:
 
 def save_input(path: Path, job: JobFlags, settings: Settings, detector: DetectorFlags) -> None:
     """Write how the input is read, and the flags. A file that exists keeps all else."""
-    tried = _read(job.config) if job.config else _fresh(settings)
-    document = _read(path) if path.is_file() else tried
-    if document is not tried:
-        for name in ("kafka", "registry"):
-            if name in tried and name not in document:
-                document[name] = tried[name]
+    tried, document = _documents(path, job, settings)
+    for name in ("kafka", "registry"):
+        if name in tried and name not in document:
+            document[name] = tried[name]
     source = settings.input
     _write_table(document, "input", source, _READING)
     _write_table(document, "fields", settings.fields, settings.fields.__struct_fields__)
@@ -104,16 +105,13 @@ def _plain(value: object) -> object:
 
 
 def _copy_flags(job: JobFlags, settings: Settings, document: Any) -> None:
+    """Write the settings that were given as flags, each with its proper type."""
     for key in job.overrides:
         section, _, name = key.partition(".")
-        if section != "detector" and name:
-            _copy(settings, section, name, document.setdefault(section, tomlkit.table()))
-
-
-def _copy(settings: Settings, section: str, name: str, table: Any) -> None:
-    """Write a setting that was given as a flag, with its proper type."""
-    part = settings.rules.default.stream if section == "streams" else getattr(settings, section)
-    values = msgspec.to_builtins(part)
-    name = name if name in values else name.partition(".")[0]
-    if values.get(name) is not None:
-        table[name] = values[name]
+        if section == "detector" or not name:
+            continue
+        part = settings.rules.default.stream if section == "streams" else getattr(settings, section)
+        values, table = msgspec.to_builtins(part), document.setdefault(section, tomlkit.table())
+        name = name if name in values else name.partition(".")[0]
+        if values.get(name) is not None:
+            table[name] = values[name]

@@ -12,6 +12,7 @@ from ...core import Segment
 from ...core.states.segments import list_segments
 from ...job.settings import Settings
 from ...operators.messages import Event, StateUpdate
+from ...operators.records import channel_names_of
 from ...operators.streams.tracker import Tracker
 from ..files.block import Block
 from .advice import Trial
@@ -28,7 +29,7 @@ class RecordedStream:
         rule = settings.rules.for_stream(first.stream)
         self.name, self.detector = first.stream, rule.detector
         self.n_channels = first.samples.shape[1]
-        self.channels = first.channels or tuple(map(str, range(self.n_channels)))
+        self.channels = channel_names_of(first.channels or self.n_channels)
         self.first_time = None if first.times is None else int(first.times[0]) / 1000
         self.last_time = self.first_time
         self.events: list[Event] = []

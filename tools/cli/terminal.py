@@ -2,10 +2,11 @@
 
 import sys
 
+import msgspec
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
+from rich.table import Column, Table
 
 
 class _Console(Console):
@@ -31,8 +32,9 @@ def note(message: str, style: str | None = None) -> None:
     err.print("\n".join(map(plain, message.split("\n"))), style=style, soft_wrap=True)
 
 
-def print_json(line: bytes) -> None:
+def print_json(content: object) -> None:
     """One line of JSON on stdout, at once, and in UTF-8 whatever the locale."""
+    line = msgspec.json.encode(content)
     if sys.stdout.isatty():
         # Through the console of the progress bar, which would otherwise draw over it.
         (err if err.is_terminal else out).print(plain(line.decode()), soft_wrap=True)
@@ -41,12 +43,10 @@ def print_json(line: bytes) -> None:
         sys.stdout.buffer.flush()
 
 
-def new_table(*numbers: str) -> Table:
-    """A table in the commands' style, which begins with these columns of numbers."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for heading in numbers:
-        table.add_column(heading, justify="right", no_wrap=True)
-    return table
+def new_table(*columns: str | Column) -> Table:
+    """A table in the commands' style. A bare heading stands for a column of numbers."""
+    made = [Column(c, justify="right", no_wrap=True) if isinstance(c, str) else c for c in columns]
+    return Table(*made, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
 
 
 def progress() -> Progress:

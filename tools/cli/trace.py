@@ -31,9 +31,8 @@ class Trace:
         self.n_samples += len(samples)
         while len(self) > BUCKETS:
             self.step *= 2
-            for array, merge in self._arrays():
-                array[: BUCKETS // 2] = merge(array[0::2], array[1::2])
-                array[BUCKETS // 2 :] = np.nan
+            _halve(np.fmin, self.low, self.times)
+            _halve(np.fmax, self.high, self.scores)
         self._fold(self.low, np.fmin, indices, samples)
         self._fold(self.high, np.fmax, indices, samples)
         if times is not None:
@@ -42,14 +41,6 @@ class Trace:
     def add_profile(self, indices: NDArray[np.int64], scores: Floats) -> None:
         self._fold(self.scores, np.fmax, indices, scores)
 
-    def _arrays(self) -> list[tuple[Floats, np.ufunc]]:
-        return [
-            (self.low, np.fmin),
-            (self.high, np.fmax),
-            (self.scores, np.fmax),
-            (self.times, np.fmin),
-        ]
-
     def _fold(
         self, into: Floats, merge: np.ufunc, indices: NDArray[np.int64], values: Floats
     ) -> None:
@@ -57,3 +48,9 @@ class Trace:
             buckets = indices // self.step
             starts = np.flatnonzero(np.diff(buckets, prepend=-1))
             into[buckets[starts]] = merge(into[buckets[starts]], merge.reduceat(values, starts))
+
+
+def _halve(merge: np.ufunc, *arrays: Floats) -> None:
+    for array in arrays:
+        array[: BUCKETS // 2] = merge(array[0::2], array[1::2])
+        array[BUCKETS // 2 :] = np.nan

@@ -52,14 +52,14 @@ def with_history(
     decoder, may_have = Decoder(settings.fields, encoding), _mentions(chosen, excerpt)
 
     def keep(records: list[Record]) -> list[Record]:
-        batches = decoder.decode(filter(may_have, records))[0]
+        batches = decoder.decode(filter(may_have, records) if may_have else records)[0]
         wanted = (batch for name, batch in batches if is_chosen(name))
         kept = {_address(record) for batch in wanted for record in batch.originals()}
         return [record for record in records if _address(record) in kept]
 
     # The short cut must find all that the decoder found.
     if _n_samples(streams_in(newer := keep(excerpt.records))) != _n_samples(chosen):
-        may_have = _any_record
+        may_have = None
         newer = keep(excerpt.records)
     places: Collection[Place] = excerpt.places
     if chosen and all(stream.keyed for stream in chosen):
@@ -68,10 +68,10 @@ def with_history(
     return streams_in(older.records + newer), older.bound
 
 
-def _mentions(streams: list[SeenStream], excerpt: Excerpt) -> Callable[[Record], bool]:
+def _mentions(streams: list[SeenStream], excerpt: Excerpt) -> Callable[[Record], bool] | None:
     """A test for the streams' names in a record's bytes, which takes a tenth of decoding it."""
     if not 0 < len(streams) <= _MOST_SOUGHT:
-        return _any_record
+        return None
     some = b"".join(map(_bytes_of, some_of(excerpt.records)))
     everything = b"".join(map(_bytes_of, excerpt.records[-_SEARCHED:]))
     words = set()
@@ -80,10 +80,6 @@ def _mentions(streams: list[SeenStream], excerpt: Excerpt) -> Callable[[Record],
         words.add(min(parts, key=lambda part: (some.count(part), -len(part)), default=b""))
     search = re.compile(b"|".join(map(re.escape, words))).search
     return lambda record: search(_bytes_of(record)) is not None
-
-
-def _any_record(record: Record) -> bool:
-    return True
 
 
 def _bytes_of(record: Record) -> bytes:

@@ -14,6 +14,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from ...operators.clock import EARLIEST, LATEST
+from ...operators.records import channel_names_of
 from . import curve
 from .board import Board, BoardEntry
 from .changes import Change
@@ -88,7 +89,7 @@ def listing(board: Board, query: ListQuery) -> dict[str, Any]:
 def detail(board: Board, entry: BoardEntry, query: StreamQuery) -> dict[str, Any]:
     """One stream's signal, states, changes and profile."""
     with board.lock:
-        names = entry.samples.names
+        names = channel_names_of(entry.samples.channels)
         first = query.first if query.first < len(names) else 0
         times, rows = entry.samples.copy(slice(first, first + CHANNELS))
         changes, stretches = list(entry.log.changes), entry.log.stretches()
@@ -99,9 +100,7 @@ def detail(board: Board, entry: BoardEntry, query: StreamQuery) -> dict[str, Any
         present = curve.present(times)
         times, order = curve.in_order(times)
         span = start, stop = _span(times, present, changes, query)
-        shown = slice(
-            int(np.searchsorted(times, start)), int(np.searchsorted(times, stop, "right"))
-        )
+        shown = slice(times.searchsorted(start), times.searchsorted(stop, "right"))
         for name, values in zip(names[first:], rows, strict=False):
             x, y = curve.reduced(times[shown], values[order][shown])
             lines.append({"channel": name, "times": x.round(3).tolist(), "values": y.tolist()})

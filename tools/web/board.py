@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 import numpy as np
-from msgspec import Struct
 
 from ...operators.messages import DeadLetter, Event, Message, ScoreProfile, StateUpdate
 from ...operators.records import Record, StreamBatch, route_of
@@ -81,17 +80,6 @@ class BoardEntry:
         return self.route if self.votes >= _ROUTE_VOTES else None
 
 
-class LetterExample(Struct, gc=False):
-    """What the page shows of a dead letter."""
-
-    stream: str | None
-    detail: str
-    preview: str
-    topic: str | None
-    partition: int | None
-    offset: int | None
-
-
 class Board:
     """The streams whose names match ``pattern``. Hold ``lock`` to read its attributes.
 
@@ -111,7 +99,7 @@ class Board:
         self.streams: OrderedDict[str, BoardEntry] = OrderedDict()
         self.profiles: OrderedDict[str, Floats] = OrderedDict()
         self.letters: Counter[str] = Counter()
-        self.examples: dict[str, deque[LetterExample]] = {}
+        self.examples: dict[str, deque[dict[str, object]]] = {}
         self.sample_bytes = self.profile_bytes = self.n_changes = self.forgotten = 0
         self._chosen: deque[str] = deque(maxlen=self.capacity.chosen)
 
@@ -238,11 +226,14 @@ class Board:
         self.letters[letter.reason] += 1
         examples = self.examples.setdefault(letter.reason, deque(maxlen=_EXAMPLES))
         if not older or len(examples) < _EXAMPLES:
-            stream, topic = (
-                text and text[:_LONGEST_NAME] for text in (letter.stream, letter.topic)
-            )
-            detail, preview = letter.detail[:1000], letter.preview[:200]
-            example = LetterExample(stream, detail, preview, topic, letter.partition, letter.offset)
+            example: dict[str, object] = {
+                "stream": letter.stream and letter.stream[:_LONGEST_NAME],
+                "detail": letter.detail[:1000],
+                "preview": letter.preview[:200],
+                "topic": letter.topic and letter.topic[:_LONGEST_NAME],
+                "partition": letter.partition,
+                "offset": letter.offset,
+            }
             (examples.append if older else examples.appendleft)(example)
 
     def _unchosen(self) -> list[BoardEntry]:

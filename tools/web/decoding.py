@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 
 import msgspec
 
@@ -12,6 +11,7 @@ from ...job.settings import Settings
 from ...operators.formats.decoder import Decoder
 from ...operators.messages import DeadLetter, Message
 from ...operators.records import Record
+from ..topics import with_timeout
 from .board import Board
 
 _REGISTRY_TIMEOUT = 5
@@ -29,10 +29,7 @@ class Decoders:
     """
 
     def __init__(self, settings: Settings, board: Board) -> None:
-        encoding = settings.encoding()
-        if encoding.registry:
-            registry = replace(encoding.registry, patience_s=_REGISTRY_TIMEOUT)
-            encoding = replace(encoding, registry=registry)
+        encoding = with_timeout(settings.encoding(), _REGISTRY_TIMEOUT)
         self._fields, self._encoding, self._board = settings.fields, encoding, board
         self._decoder = Decoder(self._fields, encoding)
         self._messages = msgspec.json.Decoder[Message](Message)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -13,14 +12,13 @@ from typing import Any
 
 from kafka import KafkaConsumer
 
-from ...core import SettingsError
 from ...job.kafka.clients import python_config
 from ...job.settings import Settings
 from ...operators.records import Record, count_channels
-from ..inspection.excerpt import CONSUMER, KAFKAS_OWN, ONLOOKER
+from ..topics import CONSUMER, ONLOOKER, Spans, input_test
 from .board import Board, BoardEntry
 from .decoding import Decoders
-from .follower import Follower, Spans
+from .follower import Follower
 from .history import HistoryReader
 
 _CLIENT = {"fetch_max_bytes": 8 << 20, "max_poll_records": 5000, "reconnect_backoff_max_ms": 2000}
@@ -48,11 +46,10 @@ class Feed:
     def __init__(self, settings: Settings, board: Board) -> None:
         self.settings, self.board = settings, board
         self._config = python_config(settings.kafka, KafkaConsumer) | ONLOOKER | CONSUMER | _CLIENT
-        self._is_input = _input_test(settings)
-        self._decoders = for_input, for_output, self._history = [
-            Decoders(settings, board) for _ in range(3)
-        ]
-        self._input = Follower(self._is_input, for_input.readings)
+        is_input = input_test(settings.input, "the page", "clear it, and set input.topics")
+        self._decoders = [Decoders(settings, board) for _ in range(3)]
+        for_input, for_output, self._history = self._decoders
+        self._input = Follower(is_input, for_input.readings)
         self._output = Follower(settings.output.topics.__contains__, for_output.messages)
         self._attached: set[Follower] = set()
         self._readers: list[HistoryReader] = []
@@ -212,11 +209,9 @@ class Feed:
                 records = [record for record in records if record.key == route[2]]
             return self._history.readings(records, older=True, only=name)
 
-        signal = HistoryReader(
-            self._input.spans.copy(), readings, numbers, _HISTORY_SECONDS, urgency=8
-        )
+        inputs, outputs = self._input.spans.copy(), self._output.spans.copy()
+        signal = HistoryReader(inputs, readings, numbers, _HISTORY_SECONDS, urgency=8)
         messages = partial(self._history.messages, older=True, only=name)
-        outputs = self._output.spans.copy()
         return [signal] + [
             HistoryReader(_of_topic(outputs, topic), messages, enough, _HISTORY_SECONDS / 4)
             for topic, enough in limits.items()
@@ -240,15 +235,3 @@ class Feed:
 
 def _of_topic(spans: Spans, topic: str) -> Spans:
     return {partition: span for partition, span in spans.items() if partition.topic == topic}
-
-
-def _input_test(settings: Settings) -> Callable[[str], object]:
-    if not settings.input.topic_pattern:
-        return settings.input.topics.__contains__
-    try:
-        pattern = re.compile(settings.input.topic_pattern)
-    except re.error as error:
-        raise SettingsError(
-            f"the page cannot read input.topic_pattern ({error}); clear it, and set input.topics"
-        ) from None
-    return lambda topic: topic not in KAFKAS_OWN and pattern.fullmatch(topic)

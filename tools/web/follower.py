@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 from kafka import TopicPartition
 
 from ...operators.records import Record
-
-Spans = dict[Any, range]
-"""Offsets, by kafka-python's `TopicPartition`."""
+from ..topics import Spans, find_places, records_of
 
 _TIMEOUT_MS = 4000
 
@@ -44,15 +43,15 @@ class Follower:
 
     def attach(self, consumer: Any, *, fresh: bool) -> Spans:
         """Find the partitions, and return the offsets that lie before each new one's start."""
-        found = {
-            TopicPartition(topic, number)
-            for topic in filter(self._wants, consumer.topics())
-            for number in consumer.partitions_for_topic(topic)
-        }
+        places = find_places(consumer, filter(self._wants, consumer.topics()))
+        found = {TopicPartition(*place) for place in places}
         self.answered = time.monotonic()
         if found == set(self.spans) and not fresh:
             return {}
-        new = _spans(consumer, found - set(self.spans))
+        added = list(found - set(self.spans))
+        firsts = consumer.beginning_offsets(added, timeout_ms=_TIMEOUT_MS)
+        ends = consumer.end_offsets(added, timeout_ms=_TIMEOUT_MS)
+        new = {each: range(firsts[each], ends[each]) for each in added}
         self.spans = {each: span for each, span in self.spans.items() if each in found} | new
         consumer.assign(list(found))
         for partition, span in self.spans.items():
@@ -65,12 +64,7 @@ class Follower:
             time.sleep(0.25)
             return
         batches = consumer.poll(timeout_ms=250)
-        records = [
-            Record(r.value, r.key, r.timestamp, r.topic, r.partition, r.offset)
-            for batch in batches.values()
-            for r in batch
-        ]
-        if records:
+        if records := records_of(chain(*batches.values())):
             self._take(records)
         for partition, batch in batches.items():
             self._move(partition, batch[-1].offset + 1)
@@ -95,11 +89,3 @@ class Follower:
 
     def _move(self, partition: Any, position: int) -> None:
         self.spans[partition] = range(self.spans[partition].start, position)
-
-
-def _spans(consumer: Any, partitions: Collection[Any]) -> Spans:
-    if not partitions:
-        return {}
-    firsts = consumer.beginning_offsets(list(partitions), timeout_ms=_TIMEOUT_MS)
-    ends = consumer.end_offsets(list(partitions), timeout_ms=_TIMEOUT_MS)
-    return {each: range(firsts[each], ends[each]) for each in partitions}

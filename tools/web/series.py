@@ -7,6 +7,7 @@ from array import array
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec import structs
 from numpy.typing import NDArray
 
 from ...core import MAX_CHANNELS
@@ -40,13 +41,6 @@ class RecentSamples:
     @property
     def nbytes(self) -> int:
         return 8 * (len(self._times) + len(self._values)) + self._name_bytes
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The channels' names, as events have them."""
-        if isinstance(self.channels, tuple):
-            return self.channels
-        return ("value",) if self.channels == 1 else tuple(map(str, range(self.channels)))
 
     def append(self, readings: Sequence[Reading | Singles], now_ms: float) -> None:
         """Add the newest readings. One with no time at all gets ``now_ms``."""
@@ -123,17 +117,12 @@ class RecentSamples:
             return values
         places = {name: place for place, name in enumerate(given)}
         order = [places.get(name) for name in own]
-        return [
-            math.nan if place is None else values[row + place]
-            for row in range(0, len(values), len(given))
-            for place in order
-        ]
+        rows = range(0, len(values), len(given))
+        return [math.nan if at is None else values[row + at] for row in rows for at in order]
 
 
 def _times_ms(reading: Reading | Singles, now_ms: float) -> list[float]:
-    if isinstance(reading, Singles):
-        return [time / 1000 for time in reading.times]
-    if isinstance(reading.timing, list):
-        return [time / 1000 for time in reading.timing]
-    first, step = now_ms * 1000 if reading.time is None else reading.time, reading.timing
-    return [(first + position * step) / 1000 for position in range(reading.n_samples)]
+    if isinstance(reading, Reading) and reading.time is None:
+        reading = structs.replace(reading, time=round(now_ms * 1000))
+    times = reading.times if isinstance(reading, Singles) else reading.times()
+    return [time / 1000 for time in times]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import socket
-from collections.abc import Awaitable, Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from importlib.metadata import distribution
 from pathlib import Path
@@ -13,12 +13,12 @@ from threading import Thread
 import msgspec
 import uvicorn
 from starlette.applications import Starlette
-from starlette.datastructures import Headers, MutableHeaders
+from starlette.datastructures import Headers
 from starlette.requests import Request
 from starlette.responses import FileResponse, PlainTextResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from .answers import ListQuery, StreamQuery, detail, listing
 from .feed import Feed
@@ -42,6 +42,7 @@ def serving(feed: Feed, listener: socket.socket, hosts: Collection[str] = ()) ->
     """Answer on this socket, from a thread. `hosts` are its names beside its own address."""
     config = uvicorn.Config(
         _guarded(_application(feed), hosts),
+        headers=list(_HEADERS.items()),
         log_config=None,
         log_level="error",
         lifespan="off",
@@ -64,7 +65,9 @@ def _application(feed: Feed) -> Starlette:
     settings, board = feed.settings, feed.board
     source = settings.input.topic_pattern or ", ".join(settings.input.topics)
 
-    def streams(request: Request) -> Response:
+    # As coroutines, the two run on the server's own thread, so that many browsers cannot copy many
+    # signals at once.
+    async def streams(request: Request) -> Response:
         query = msgspec.convert(dict(request.query_params), ListQuery, strict=False)
         status = {
             "source": f"{source} at {settings.kafka.bootstrap_servers}",
@@ -75,7 +78,7 @@ def _application(feed: Feed) -> Starlette:
         }
         return _json(listing(board, query) | status)
 
-    def stream(request: Request) -> Response:
+    async def stream(request: Request) -> Response:
         query = msgspec.convert(dict(request.query_params), StreamQuery, strict=False)
         if not (entry := board.choose(query.name)):
             return _json(None)
@@ -87,26 +90,17 @@ def _application(feed: Feed) -> Starlette:
         }
         return _json(detail(board, entry, query) | status)
 
-    def one_at_a_time(
-        answer: Callable[[Request], Response],
-    ) -> Callable[[Request], Awaitable[Response]]:
-        # On the server's own thread, so that many browsers cannot copy many signals at once.
-        async def endpoint(request: Request) -> Response:
-            try:
-                return answer(request)
-            except msgspec.ValidationError as error:
-                return PlainTextResponse(str(error), 400)
+    routes = [
+        Route("/api/streams", streams),
+        Route("/api/stream", stream),
+        Route("/plotly.min.js", lambda request: FileResponse(_PLOTLY)),
+        Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
+    ]
+    return Starlette(routes=routes, exception_handlers={msgspec.ValidationError: _bad_query})
 
-        return endpoint
 
-    return Starlette(
-        routes=[
-            Route("/api/streams", one_at_a_time(streams)),
-            Route("/api/stream", one_at_a_time(stream)),
-            Route("/plotly.min.js", lambda request: FileResponse(_PLOTLY)),
-            Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
-        ]
-    )
+def _bad_query(request: Request, error: Exception) -> Response:
+    return PlainTextResponse(str(error), 400)
 
 
 def _json(content: object) -> Response:
@@ -118,17 +112,12 @@ def _guarded(application: ASGIApp, hosts: Collection[str]) -> ASGIApp:
     known = {"localhost", "127.0.0.1", "::1", *map(_bare, hosts)}
 
     async def guard(scope: Scope, receive: Receive, send: Send) -> None:
-        async def with_headers(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_HEADERS)
-            await send(message)
-
         host = _bare(Headers(scope=scope).get("host", ""))
         if host in known or host == scope["server"][0]:
-            await application(scope, receive, with_headers)
+            await application(scope, receive, send)
         else:
             refusal = "This Host is not allowed. If it is yours, name it with --allow-host."
-            await PlainTextResponse(refusal, 403)(scope, receive, with_headers)
+            await PlainTextResponse(refusal, 403)(scope, receive, send)
 
     return guard
 

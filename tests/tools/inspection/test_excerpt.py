@@ -7,7 +7,8 @@ from confluent_kafka import Producer
 from kafka import KafkaConsumer
 
 from segstream.tools.inspection import excerpt
-from segstream.tools.inspection.excerpt import CONSUMER, ONLOOKER, find_places, read_excerpt
+from segstream.tools.inspection.excerpt import read_excerpt
+from segstream.tools.topics import CONSUMER, ONLOOKER, find_places
 
 # The broker deletes what looks older than a week.
 START = 1000 * (int(time.time()) - 6000)

@@ -63,7 +63,8 @@ def test_events_profiles_and_letters_have_bounds():
     assert list(board.profiles) == [str(index) for index in range(195, 200)]
     (late,) = listing(board, ListQuery())["letters"]
     assert late["count"] == 200
-    assert [each.detail for each in late["examples"]] == [f"number {n}" for n in (199, 198, 197)]
+    details = [each["detail"] for each in late["examples"]]
+    assert details == [f"number {n}" for n in (199, 198, 197)]
 
 
 def test_a_list_of_ten_thousand_streams_is_sent_a_page_at_a_time():

@@ -8,7 +8,7 @@ from kafka import KafkaAdminClient, KafkaConsumer
 from msgspec import json
 
 from segstream.job.local import wait_until
-from segstream.tools.inspection.excerpt import ONLOOKER
+from segstream.tools.topics import ONLOOKER
 from segstream.tools.web import decoding as decoders
 from segstream.tools.web import feed as feed_module
 from segstream.tools.web.board import Board, Capacity

@@ -3,19 +3,24 @@
 import itertools
 import time
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import Future
 from contextlib import closing, nullcontext
+from functools import cache
 from pathlib import Path
 from socket import socket
 from threading import Thread
 from typing import TYPE_CHECKING, Annotated
 
 import msgspec
+import numpy as np
 import typer
 
+from ....job.kafka.clients import python_config
+from ....job.kafka.jars import job_jars
+from ....job.kafka.preflight import check_kafka
 from ....job.settings import Settings, load_settings
-from ....job.settings.kafka import KafkaSettings
 from ....operators.messages import Event
+from ...topics import ONLOOKER
+from ..demo_sensors import BAD_READING, BLOCK, PAGE_SENSORS, RATE_HZ, SENSORS, readings
 from ..errors import USAGE, UserError
 from ..flags import JobFlags, with_flags
 from ..terminal import note, out
@@ -66,8 +71,6 @@ def demo(
       segstream demo --web
       segstream demo --feed --config job.toml
     """
-    from ....job.kafka.jars import job_jars
-    from ....job.kafka.preflight import check_kafka
     from ....job.local import JarError, find_java, kafka_jars, workspace
 
     if feed and web:
@@ -79,7 +82,7 @@ def demo(
         topic = settings.input.topics[0]
         check_kafka(settings.kafka, [topic])
         note(f"Sending generated sensors to {topic}. Ctrl-C stops it.")
-        for _ in _play(settings.kafka, topic, speed, None):
+        for _ in _play(settings, speed):
             pass
         return
     if job.config or job.overrides:
@@ -108,7 +111,9 @@ def _through_kafka(
     """The events of a short run or, with the page's `listener`, of one that never ends."""
     from ....job.local import Broker, Cluster
 
-    expected = _count_in_background()
+    # A daemon, unlike an executor's thread, does not hold up Ctrl-C.
+    counting = Thread(target=_count_events, daemon=True)
+    counting.start()
     note("Starting Kafka and Flink.")
     with (
         Broker(folder / "kafka", properties=_RETENTION) as broker,
@@ -119,9 +124,10 @@ def _through_kafka(
         settings = load_settings(flags=flags, environ={})
         broker.create_topics(*settings.required_topics, partitions=2)
         note(f"Kafka is at {broker.address}, and Flink's dashboard at {cluster.url}.")
-        if not expected.done():
+        if counting.is_alive():
             note("Compiling the kernels. This happens once.")
-        count = expected.result()
+        counting.join()
+        count = _count_events()
         note("Submitting the job with `flink run`.")
         words = [word for key, value in flags.items() for word in ("--set", f"{key}={value}")]
         flink_job = cluster.submit(*words, parallelism=2)
@@ -129,40 +135,30 @@ def _through_kafka(
         if listener:
             with page.show(listener, settings):
                 note("Streaming the sensors, and now and then a bad reading.")
-                yield from _exchange(settings, flink_job, speed, None)
+                yield from _exchange(settings, flink_job, _play(settings, speed, for_page=True), 0)
         else:
             note(f"Streaming {_LENGTH:,} samples of each sensor.")
-            yield from _exchange(settings, flink_job, speed, count)
+            yield from _exchange(settings, flink_job, _play(settings, speed, _LENGTH), count)
         note("Shutting down.")
 
 
 def _exchange(
-    settings: Settings, flink_job: "FlinkJob", speed: float, count: int | None
+    settings: Settings, flink_job: "FlinkJob", playing: Iterator[None], count: int
 ) -> Iterator[Event]:
-    """Send the readings, and pass on events until `count` have come, or else for ever."""
+    """Pass on events while the sensors are playing, and after that until `count` have come."""
     from kafka import KafkaConsumer
 
-    kafka, topic = settings.kafka, settings.input.topics[0]
-    with closing(
-        KafkaConsumer(
-            settings.output.events,
-            bootstrap_servers=kafka.bootstrap_servers,
-            isolation_level="read_committed",
-            auto_offset_reset="earliest",
-        )
-    ) as consumer:
+    config = python_config(settings.kafka, KafkaConsumer) | ONLOOKER
+    consumer = KafkaConsumer(settings.output.events, auto_offset_reset="earliest", **config)
 
-        def arrived(timeout_ms: int) -> list[Event]:
-            records = itertools.chain(*consumer.poll(timeout_ms).values())
-            return [msgspec.json.decode(record.value, type=Event) for record in records]
+    def arrived(timeout_ms: int) -> list[Event]:
+        records = itertools.chain(*consumer.poll(timeout_ms).values())
+        return [msgspec.json.decode(record.value, type=Event) for record in records]
 
-        if count is None:
-            for number, _ in enumerate(_play(kafka, topic, speed, None, for_page=True)):
-                if number % 100 == 0:
-                    flink_job.check_alive()
-                yield from arrived(10)
-            return
-        for _ in _play(kafka, topic, speed, _LENGTH):
+    with closing(consumer):
+        for number, _ in enumerate(playing):
+            if number % 100 == 0:
+                flink_job.check_alive()
             count -= len(events := arrived(10))
             yield from events
         deadline = time.monotonic() + _TIMEOUT_SECONDS
@@ -175,17 +171,14 @@ def _exchange(
 
 
 def _play(
-    kafka: KafkaSettings, topic: str, speed: float, length: int | None, *, for_page: bool = False
+    settings: Settings, speed: float, length: int | None = None, *, for_page: bool = False
 ) -> Iterator[None]:
     """Send the sensors at their own pace, pausing after each block. No `length` means no end."""
     from kafka import KafkaProducer
 
-    from ....job.kafka.clients import python_config
-    from ..demo_sensors import BAD_READING, BLOCK, PAGE_SENSORS, RATE_HZ, SENSORS, readings
-
     sensors = PAGE_SENSORS if for_page else SENSORS
     began, began_ms = time.monotonic(), time.time_ns() // 1_000_000
-    producer = KafkaProducer(**python_config(kafka, KafkaProducer))
+    producer = KafkaProducer(**python_config(settings.kafka, KafkaProducer))
     try:
         for start in range(0, length, BLOCK) if length else itertools.count(0, BLOCK):
             time.sleep(max(0, began + start / RATE_HZ / speed - time.monotonic()))
@@ -193,7 +186,7 @@ def _play(
             if for_page and start % _BAD_EVERY == 0:
                 records.append(BAD_READING)
             for key, value in records:
-                producer.send(topic, value, key)
+                producer.send(settings.input.topics[0], value, key)
             yield
     finally:
         producer.close(timeout=30)
@@ -201,7 +194,6 @@ def _play(
 
 def _from_file() -> Generator[Event, None, None]:
     from ....job.local.embedded import run_readings
-    from ..demo_sensors import BLOCK, readings
 
     began_ms = time.time_ns() // 1_000_000
     lines = (value for start in range(0, _LENGTH, BLOCK) for _, value in readings(start, began_ms))
@@ -209,31 +201,16 @@ def _from_file() -> Generator[Event, None, None]:
         yield from (message for message in messages if isinstance(message, Event))
 
 
-def _count_in_background() -> Future[int]:
+@cache
+def _count_events() -> int:
     """How many events to wait for. Finding out also compiles the kernels for Flink's workers."""
-    import numpy as np
-
     from ....core import segment
-    from ..demo_sensors import BLOCK, SENSORS
 
-    count: Future[int] = Future()
-
-    def work() -> None:
-        starts = range(0, _LENGTH, BLOCK)
-        try:
-            signals = [np.concatenate([*map(sensor.block, starts)]) for sensor in SENSORS]
-            count.set_result(sum(len(segment(signal)) for signal in signals))
-        except Exception as error:
-            count.set_exception(error)
-
-    # A daemon, unlike an executor's thread, does not hold up Ctrl-C.
-    Thread(target=work, daemon=True).start()
-    return count
+    starts = range(0, _LENGTH, BLOCK)
+    return sum(len(segment(np.concatenate([*map(sensor.block, starts)]))) for sensor in SENSORS)
 
 
 def _show(events: Iterable[Event], *, for_page: bool) -> None:
-    from ..demo_sensors import PAGE_SENSORS, SENSORS
-
     sensors = {sensor.name: sensor for sensor in (PAGE_SENSORS if for_page else SENSORS)}
     found: set[tuple[str, int]] = set()
     seen = 0

@@ -8,12 +8,11 @@ from threading import Event
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich import box
-from rich.table import Table
+from rich.table import Column
 
 from ...tables.options import ReadOptions
 from ..flags import DetectorFlags, JobFlags, with_flags
-from ..terminal import note, out, plain, print_json, progress
+from ..terminal import new_table, note, out, plain, print_json, progress
 
 if TYPE_CHECKING:
     from ...evaluation.scoring import Score, Summary
@@ -61,8 +60,6 @@ def evaluate(
       segstream evaluate labelled/ --config job.toml --json
       segstream evaluate logs/ --label state --exclude voltage
     """
-    import msgspec
-
     from ...evaluation.labelled import Series, load_folder
     from ...evaluation.scoring import Reported, detector_for, score, score_all, summarise
 
@@ -91,7 +88,7 @@ def evaluate(
     baseline = summarise([score(one, Reported()) for one in series]).covering
     if json:
         summary = asdict(total) | {"covering_of_no_reports": baseline}
-        print_json(msgspec.json.encode({"summary": summary, "series": scores}))
+        print_json({"summary": summary, "series": scores})
     else:
         _print_table([(one, summarise([one])) for one in scores], total)
         out.print(f"Reporting nothing would have a mean Covering of {baseline:.1%}.")
@@ -106,12 +103,9 @@ def _print_table(rows: Sequence[tuple["Score", "Summary"]], total: "Summary") ->
         states = ["-" if summary.ami is None else f"{summary.ami:.3f}"] * named
         return [*shares, f"{summary.misses:,}", f"{summary.false_alarms:,}", delay, *states]
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    table.add_column("Series", overflow="fold")
     shares = ("Covering", "Live\nCovering", "F1")
-    counts = ("Missed", "False\nalarms", "Median\ndelay")
-    for title in ("Labelled", *shares, *counts, *["State\nAMI"] * named):
-        table.add_column(title, justify="right", no_wrap=True)
+    counts = ("Missed", "False\nalarms", "Median\ndelay", *["State\nAMI"] * named)
+    table = new_table(Column("Series", overflow="fold"), "Labelled", *shares, *counts)
     for score, summary in rows:
         table.add_row(plain(score.name), f"{len(score.true_indices):,}", *figures(summary))
     labelled = sum(len(score.true_indices) for score, _ in rows)

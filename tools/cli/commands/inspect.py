@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import gc
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ....job.settings import Settings
-from ....operators.settings import Encoding
-from ...inspection.excerpt import CONSUMER, ONLOOKER, RECORDS, SECONDS, Excerpt, Place
+from ...inspection.excerpt import RECORDS, SECONDS, Excerpt, Place, read_excerpt
+from ...topics import CONSUMER, ONLOOKER, find_places, input_test, with_timeout
 from ..errors import UserError
 from ..flags import DetectorFlags, JobFlags, with_flags
 from ..terminal import note, out, progress
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ...inspection.outcome import SeenStream
     from ..streams import RecordedStream
 
-_REGISTRY_PATIENCE = 10
+_REGISTRY_TIMEOUT = 10
 """Seconds."""
 
 
@@ -68,19 +68,34 @@ def inspect(
       segstream inspect --config job.toml
       segstream inspect --config job.toml --stream 'pump-*' --plot pumps.png
     """
+    from kafka import KafkaConsumer
+
+    from ....operators.formats.schemas import check_registry
     from ...inspection.diagnosis import diagnose
     from ...inspection.history import chooser, with_history
+    from ..connection import connect
     from ..job_file import save_input
     from ..views import inspection
 
     if topic:
         job = replace(job, overrides=job.overrides | {"input.topics": topic})
     settings = job.load(detector)
-    encoding = settings.encoding()
+    kafka, source = settings.kafka, settings.input
+    encoding = with_timeout(settings.encoding(), _REGISTRY_TIMEOUT)
     check_outputs(plot, save_config)
+    if encoding.registry:
+        check_registry(encoding.registry)
 
-    with _offline(), _registry(encoding) as encoding, _reader(settings, records, timeout) as read:
-        excerpt = read()
+    is_input = input_test(source, "inspect", "name the topics with --topic")
+    named = () if source.topic_pattern else source.topics
+    with _rare_gc(), connect(KafkaConsumer, kafka, *named, **ONLOOKER, **CONSUMER) as client:
+        if not (places := find_places(client, named or filter(is_input, client.topics()))):
+            raise UserError(
+                f"Kafka at {kafka.bootstrap_servers} has no topic that matches "
+                f"{source.topic_pattern!r}; input.topic_pattern must match a whole name"
+            )
+        read = partial(_read, client, records=records, seconds=timeout)
+        excerpt = read(places)
         with progress() as bar:
             bar.add_task("Trying the settings", total=None)
             diagnosis = diagnose(excerpt.records, settings, encoding)
@@ -111,9 +126,8 @@ def inspect(
         task = "save" if save_config else "segment"
         raise UserError(f"there is nothing to {task}: no settings were found that give a sample")
     if (segments or plot) and not chosen:
-        raise UserError(
-            f"no stream matches --stream {stream!r}; one is {outcome.streams[0].name!r}"
-        )
+        example = outcome.streams[0].name
+        raise UserError(f"no stream matches --stream {stream!r}; one is {example!r}")
     if stream is None and 0 < len(chosen) < len(outcome.streams):
         note(f"These are {len(chosen)} of {len(outcome.streams):,} streams; --stream picks others.")
     if plot:
@@ -121,66 +135,29 @@ def inspect(
 
 
 @contextmanager
-def _offline() -> Iterator[None]:
-    """Suits the process to decoding one large batch, outside the job."""
-    from ...dry_run import quiet_decoder
-
-    # The collector would search the growing heap of records again and again, and free nothing.
+def _rare_gc() -> Iterator[None]:
+    """The collector would search the growing heap of records again and again, and free nothing."""
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000)
     try:
-        with quiet_decoder():
-            yield
+        yield
     finally:
         gc.set_threshold(*thresholds)
 
 
-@contextmanager
-def _registry(encoding: Encoding) -> Iterator[Encoding]:
-    """The encoding, with a registry that is known to answer, and is not awaited for ever."""
-    from ....operators.formats.schemas import RegistryError, check_registry
-
-    try:
-        if encoding.registry:
-            check_registry(registry := replace(encoding.registry, patience_s=_REGISTRY_PATIENCE))
-            encoding = replace(encoding, registry=registry)
-        yield encoding
-    except RegistryError as error:
-        raise UserError(str(error)) from None
-
-
-@contextmanager
-def _reader(settings: Settings, records: int, seconds: float) -> Iterator[Callable[..., Excerpt]]:
-    """`read_excerpt` for the input topics, with a progress bar."""
-    from kafka import KafkaConsumer
-
-    from ...inspection.excerpt import find_places, find_topics, read_excerpt
-    from ..connection import connect
-
-    topics = find_topics(settings.kafka, settings.input)
-    with connect(KafkaConsumer, settings.kafka, topics[0], **ONLOOKER, **CONSUMER) as consumer:
-
-        def read(places: Collection[Place], **further: Any) -> Excerpt:
-            with progress() as bar:
-                task = bar.add_task("Reading further back" if further else "Reading", total=1)
-                return read_excerpt(
-                    consumer,
-                    places,
-                    records=records,
-                    seconds=seconds,
-                    on_progress=lambda done: bar.update(task, completed=done),
-                    **further,
-                )
-
-        yield partial(read, places=find_places(consumer, topics))
+def _read(consumer: Any, places: Collection[Place], **options: Any) -> Excerpt:
+    """`read_excerpt`, with a progress bar."""
+    with progress() as bar:
+        task = bar.add_task("Reading further back" if "before" in options else "Reading", total=1)
+        options["on_progress"] = lambda done: bar.update(task, completed=done)
+        return read_excerpt(consumer, places, **options)
 
 
 def _segment(chosen: list[SeenStream], settings: Settings, n_traced: int) -> list[RecordedStream]:
     from ..streams import segment_whole
 
     blocks = [stream.block for stream in chosen if stream.block]
+    streams = segment_whole(blocks, settings, n_traced)
+    task = "Segmenting; the first run compiles the kernels"
     with progress() as bar:
-        task = "Segmenting; the first run compiles the kernels"
-        return list(
-            bar.track(segment_whole(blocks, settings, n_traced), len(blocks), description=task)
-        )
+        return list(bar.track(streams, len(blocks), description=task))

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ....operators.messages import Event
+from ....operators.settings import Fields
 from ...tables.options import ReadOptions
 from ..errors import USAGE, UserError
 from ..flags import DetectorFlags, JobFlags, with_flags
@@ -34,21 +36,16 @@ def run(
       segstream run --config job.toml
       segstream run --brokers localhost:9092 --preset paper
     """
+    from ....job.local.embedded import run_job, run_readings
+
     if not files and reading != ReadOptions():
         raise UserError("the flags that describe a file need a FILE", USAGE)
     settings = job.load(detector)
     if not files:
-        from ....job.local.embedded import run_job
-
         note(f"Starting the job on Kafka at {settings.kafka.bootstrap_servers}. Ctrl-C stops it.")
         run_job(settings, verbose=verbose)
         return
 
-    import msgspec
-
-    from ....job.local.embedded import run_readings
-    from ....operators.messages import Event
-    from ....operators.settings import Fields
     from ..inputs import read_blocks
     from ..readings import readings
 
@@ -61,7 +58,7 @@ def run(
         with closing(results):
             for result in results:
                 if isinstance(result, Event):
-                    print_json(msgspec.json.encode(result))
+                    print_json(result)
                 else:
                     rejected += 1
                     note(f"stream {result.stream}: {result.detail}", "yellow")

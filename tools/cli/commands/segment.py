@@ -48,8 +48,6 @@ def segment(
       segstream segment log.csv --column pressure --sensitivity 2 --save-config job.toml
       segstream segment log.csv --each --exclude voltage --json
     """
-    import msgspec
-
     from ..inputs import read_blocks
     from ..streams import RecordedStream, segment_blocks
     from ..views.report import explain_unchanged, print_segments
@@ -64,7 +62,7 @@ def segment(
         blocks = blocks if bar.disable else _after_loading(blocks, bar)
         for event in segment_blocks(blocks, settings, streams, MAX_PLOTTED if plot else 0):
             if json:
-                print_json(msgspec.json.encode(event))
+                print_json(event)
     for number, stream in enumerate(() if json else streams.values()):
         out.line(int(number > 0))
         print_segments(stream)

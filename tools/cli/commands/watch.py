@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from fnmatch import fnmatchcase
 from itertools import chain
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any
 
 import msgspec
 import typer
 from rich.live import Live
 
-from ....job.settings import Settings
+from ....job.kafka.preflight import check_kafka
 from ....operators.messages import DeadLetter, Event, StateUpdate
-from ...inspection.excerpt import ONLOOKER
+from ...topics import ONLOOKER
 from ..errors import USAGE, UserError
 from ..flags import JobFlags, with_flags
 from ..terminal import note, out, print_json
@@ -71,16 +71,15 @@ def watch(
     from ..connection import connect
 
     if web:
-        _refuse(
-            "does not go with --web, which shows all the job's topics until Ctrl-C; leave one out",
-            topic=topic,
-            new=new,
-            json=json,
-            dead_letters=dead_letters,
-            count=count,
-            idle=idle,
-        )
-        _serve(job.load(), stream, host, port, allow_host or [])
+        why = "does not go with --web, which shows all the job's topics until Ctrl-C; leave one out"
+        _refuse(why, topic=topic, new=new, json=json)
+        _refuse(why, dead_letters=dead_letters, count=count, idle=idle)
+        settings, names = job.load(), [*(allow_host or []), *filter(None, [host])]
+        with page.listen(host, port) as listener:
+            check_kafka(settings.kafka)
+            with page.show(listener, settings, stream, names):
+                while True:
+                    time.sleep(3600)
     _refuse("is for the page; add --web", port=port, host=host, allow_host=allow_host)
 
     settings = job.load()
@@ -94,26 +93,23 @@ def watch(
     # The table takes whatever these topics hold, also where two of them are one.
     expected = Event | StateUpdate | DeadLetter if others else asked
     shown = 0
-    start = "latest" if new else "earliest"
-    with (
-        connect(
-            KafkaConsumer, settings.kafka, wanted, auto_offset_reset=start, **ONLOOKER
-        ) as consumer,
-        Live(overview, console=out) if live else nullcontext(),
-    ):
+    config = ONLOOKER | {"auto_offset_reset": "latest" if new else "earliest"}
+    screen = Live(overview, console=out) if live else nullcontext()
+    with connect(KafkaConsumer, settings.kafka, wanted, **config) as consumer, screen:
         consumer.subscribe(topics)
-        for source, place, value in _records(consumer, idle):
+        for record in _records(consumer, idle):
             try:
-                message = msgspec.json.decode(value, type=expected)
+                message = msgspec.json.decode(record.value or b"", type=expected)
             except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-                note(f"skipped {source}, {place}: it is not from this job ({error})", "yellow")
+                place = f"{record.topic}, partition {record.partition}, offset {record.offset}"
+                note(f"skipped {place}: it is not from this job ({error})", "yellow")
                 continue
             if not fnmatchcase(message.stream or "", stream):
                 continue
             if live:
                 overview.add(message)
             else:
-                print_json(msgspec.json.format(value, indent=-1))
+                print_json(msgspec.Raw(msgspec.json.format(record.value, indent=-1)))
             shown += isinstance(message, asked)
             if shown == count:
                 return
@@ -127,37 +123,21 @@ def _refuse(why: str, **flags: object) -> None:
             raise UserError(f"--{name.replace('_', '-')} {why}", USAGE)
 
 
-def _serve(
-    settings: Settings, pattern: str, host: str | None, port: int | None, names: list[str]
-) -> NoReturn:
-    from ....job.kafka.preflight import check_kafka
-
-    with page.listen(host, port) as listener:
-        check_kafka(settings.kafka)
-        with page.show(listener, settings, pattern, [*names, *filter(None, [host])]):
-            while True:
-                time.sleep(3600)
-
-
-def _records(consumer: Any, idle: float | None) -> Iterator[tuple[str, str, bytes]]:
+def _records(consumer: Any, idle: float | None) -> Iterator[Any]:
     heard = asked = time.monotonic()
     answered = True
     while idle is None or time.monotonic() - heard <= idle:
         # Connecting takes a moment, which is not yet the topic's silence.
         connecting = not consumer.assignment()
         batches = consumer.poll(timeout_ms=250).values()
-        for record in chain.from_iterable(batches):
-            place = f"partition {record.partition}, offset {record.offset}"
-            yield record.topic, place, record.value or b""
+        yield from chain(*batches)
         if batches or (connecting and consumer.assignment()):
             heard = asked = time.monotonic()
         # The client reconnects without a word, so a lost broker would look like a quiet topic.
         if time.monotonic() - asked > _TIMEOUT:
             if (answers := _answers(consumer)) != answered:
-                note(
-                    "Kafka is back." if answers else "Kafka does not answer; still trying.",
-                    "yellow",
-                )
+                news = "Kafka is back." if answers else "Kafka does not answer; still trying."
+                note(news, "yellow")
             answered, asked = answers, time.monotonic()
 
 

@@ -6,10 +6,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from statistics import median_low
 
-import msgspec
-from rich import box
 from rich.padding import Padding
-from rich.table import Table
+from rich.table import Column
 
 from ....job.settings import Settings
 from ....operators.messages import DeadLetter
@@ -20,7 +18,7 @@ from ...inspection.outcome import Outcome, SeenStream
 from ...tables.table import listed
 from ..job_file import as_toml
 from ..streams import RecordedStream
-from ..terminal import out, plain, print_json
+from ..terminal import new_table, out, plain, print_json
 from .report import explain_unchanged, print_segments
 from .wording import clock, counted, duration
 
@@ -41,9 +39,7 @@ def print_report(
     if not proposal:
         _print_streams(outcome, settings, pattern)
     _print_set_aside(outcome, brief=bool(proposal))
-    if diagnosis.faults:
-        _heading("What does not fit", "bold yellow")
-        _print_items(diagnosis.faults)
+    _print_list("What does not fit", diagnosis.faults)
     if proposal:
         _heading("Proposed settings", "bold green")
         for line in as_toml(proposal.changes).splitlines():
@@ -54,12 +50,9 @@ def print_report(
         _heading(f"With the proposed settings: {_totals(proposal.outcome)}")
         _print_streams(proposal.outcome, settings, pattern)
         _print_set_aside(proposal.outcome, brief=False)
-    if diagnosis.hints:
-        _heading("For you to decide", "bold yellow")
-        _print_items(diagnosis.hints)
-    elif outcome.streams and not any(
-        [diagnosis.faults, proposal, outcome.set_aside, outcome.absent]
-    ):
+    _print_list("For you to decide", diagnosis.hints)
+    doubts = [diagnosis.faults, diagnosis.hints, proposal, outcome.set_aside, outcome.absent]
+    if outcome.streams and not any(doubts):
         _heading("The settings fit.", "bold green")
 
 
@@ -103,7 +96,7 @@ def print_as_json(
         "hints": diagnosis.hints,
         "events": None if segmented is None else [e for s in segmented for e in s.events],
     }
-    print_json(msgspec.json.encode(report))
+    print_json(report)
 
 
 def _as_plain(outcome: Outcome, pattern: str | None) -> dict[str, object]:
@@ -144,7 +137,9 @@ def _say(text: str, indent: int = 2, style: str = "", bullet: str = "") -> None:
     out.print("\n".join(lines), style=style, soft_wrap=True)
 
 
-def _print_items(items: list[str]) -> None:
+def _print_list(heading: str, items: list[str]) -> None:
+    if items:
+        _heading(heading, "bold yellow")
     for item in items:
         _say(item, bullet="- ")
 
@@ -195,13 +190,9 @@ def _print_streams(outcome: Outcome, settings: Settings, pattern: str | None) ->
         return
     few = len(streams) <= _MOST_ROWS
     kinds = [[stream] for stream in streams] if few else _kinds(streams)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    if not few:
-        table.add_column("streams", justify="right", no_wrap=True)
-    table.add_column("stream" if few else "such as", overflow="fold", max_width=48)
-    table.add_column("channels", overflow="fold", max_width=48)
-    for heading in ("samples", "one every"):
-        table.add_column(heading, justify="right", no_wrap=True)
+    headings = ("stream" if few else "such as", "channels")
+    texts = [Column(heading, overflow="fold", max_width=48) for heading in headings]
+    table = new_table(*["streams"] * (not few), *texts, "samples", "one every")
     for kind in kinds[:_MOST_ROWS]:
         channels, counts = kind[0].channels, [stream.n_samples for stream in kind]
         more = f" and {len(channels) - 4} more" * (len(channels) > 5)

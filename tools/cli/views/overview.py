@@ -2,9 +2,10 @@
 
 import threading
 from collections import Counter, defaultdict, deque
+from functools import partial
 
 from rich.console import Console, ConsoleOptions, RenderResult
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from ....operators.messages import DeadLetter, Event, StateUpdate
@@ -46,10 +47,8 @@ class Overview:
             totals = f"{counted(self._n_events, 'event')} in {counted(len(self._kinds), 'stream')}"
             parts: list[Text | Table] = [Text(f"{plain(self._title)}: {totals}", "bold")]
             if self._rejected:
-                reasons = ", ".join(
-                    f"{n:,} {plain(why)}" for why, n in self._rejected.most_common(4)
-                )
-                parts.append(Text(f"Rejected: {reasons} (see --dead-letters)", "red"))
+                reasons = [f"{n:,} {plain(why)}" for why, n in self._rejected.most_common(4)]
+                parts.append(Text(f"Rejected: {', '.join(reasons)} (see --dead-letters)", "red"))
             if self._events:
                 room = max(2, console.height - 10)
                 n_streams = min(len(self._kinds), room // 2)
@@ -59,10 +58,8 @@ class Overview:
         yield from parts
 
     def _streams(self, limit: int) -> Table:
-        table = new_table()
-        table.add_column("stream", no_wrap=True, max_width=40)
-        for heading in ("state", "events", *KIND_STYLES):
-            table.add_column(heading, justify="right")
+        numbers = [Column(name, justify="right") for name in ("state", "events", *KIND_STYLES)]
+        table = new_table(Column("stream", no_wrap=True, max_width=40), *numbers)
         for stream in sorted(list(self._kinds)[-limit:]):
             kinds = self._kinds[stream]
             counts = [kinds.total(), *(kinds[kind] for kind in KIND_STYLES)]
@@ -71,13 +68,10 @@ class Overview:
         return table
 
     def _newest(self, limit: int) -> Table:
-        table = new_table()
+        text = partial(Column, no_wrap=True)
+        words = text("time (UTC)"), text("state"), text("change", ratio=1)
+        table = new_table(text("stream", max_width=20), "sample", *words)
         table.expand = True
-        table.add_column("stream", no_wrap=True, max_width=20)
-        table.add_column("sample", no_wrap=True, justify="right")
-        table.add_column("time (UTC)", no_wrap=True)
-        table.add_column("state", no_wrap=True)
-        table.add_column("change", no_wrap=True, ratio=1)
         for event in list(self._events)[-limit:]:
             name, time = Text(plain(event.stream)), clock(event.timestamp)
             table.add_row(name, f"{event.index:,}", time, state_move(event), what_changed(event))

@@ -1,7 +1,6 @@
 """The live page, as `watch` and `demo` open it."""
 
 import errno
-import logging
 import socket
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -60,8 +59,6 @@ def show(
     from ...web.feed import Feed
     from ...web.server import serving
 
-    # The decoder's warnings are for the job's log.
-    logging.getLogger("segstream.operators.formats").setLevel(logging.CRITICAL)
     host, port = listener.getsockname()[:2]
     address = ip_address(host)
     if address.is_unspecified:

@@ -162,9 +162,8 @@ def _draw_profile(axes: Axes, stream: RecordedStream, trace: Trace) -> None:
         why = "its segments are too short" if stream.detector.shape else "shape is turned off"
         place = {"transform": axes.transAxes, "backgroundcolor": "white", "zorder": 5}
         axes.text(0.02, 0.4, f"no score profile: {why}", color=_PROFILE, fontdict=place)
-    found, detected = (
-        [getattr(e, at) for e in stream.events] for at in ("index", "detected_index")
-    )
+    found = [event.index for event in stream.events]
+    detected = [event.detected_index for event in stream.events]
     _mark(axes, found, "solid")
     # Changes in the warm-up are all detected at its end, so their arrows take turns in height.
     heights = [1.08 + 0.09 * (detected[:i][-50:].count(at) % 4) for i, at in enumerate(detected)]
@@ -197,7 +196,6 @@ def _label_samples(axes: Axes, trace: Trace) -> None:
         heading, texts = "date", [text.partition(" ")[0] for text in texts]
     else:
         heading, texts = "time (UTC)", [text.replace(" ", "\n") for text in texts]
-    axes.set_xticks(
-        ticks, [f"{tick:,.0f}\n{text}" for tick, text in zip(ticks, texts, strict=True)]
-    )
+    labels = [f"{tick:,.0f}\n{text}" for tick, text in zip(ticks, texts, strict=True)]
+    axes.set_xticks(ticks, labels)
     axes.set_xlabel(f"sample, and its {heading}")

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import get_args
 
+from rich.table import Column
 from rich.text import Text
 
 from ....core.change_point import Kind
@@ -34,12 +35,10 @@ def print_segments(stream: RecordedStream) -> None:
     times = {guess.segment_start: guess.segment_start_timestamp for guess in stream.guesses}
     times |= {0: stream.first_time} | {index: event.timestamp for index, event in events.items()}
     timed = stream.first_time is not None
-    table = new_table("start", "length", *["state"] * bool(states))
-    if stream.first_time is not None:
-        table.add_column("time" if is_elapsed(stream.first_time) else "time (UTC)", no_wrap=True)
-    table.add_column("change", overflow="fold")
-    for heading in ("score", "delay"):
-        table.add_column(heading, justify="right", no_wrap=True)
+    time = Column("time" if is_elapsed(stream.first_time or 0) else "time (UTC)", no_wrap=True)
+    optional: list[str | Column] = [*["state"] * bool(states), *[time] * timed]
+    change = Column("change", overflow="fold")
+    table = new_table("start", "length", *optional, change, "score", "delay")
     for start, stop in pairwise([*starts, stream.n_samples]):
         cells: list[str | Text] = [f"{start:,}", f"{stop - start:,}"]
         cells += [str(states.get(start, ""))] * bool(states) + [clock(times[start])] * timed

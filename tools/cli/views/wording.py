@@ -62,9 +62,8 @@ def what_changed(event: Event) -> Text:
     names = ", ".join(map(plain, event.channels[:3])) if len(event.mean_before) > 1 else ""
     if len(event.channels) > 3:
         names += f" and {len(event.channels) - 3} more"
-    text = Text.assemble(
-        (plain(event.kind), KIND_STYLES.get(event.kind, "")), names and f" of {names}"
-    )
+    kind = plain(event.kind), KIND_STYLES.get(event.kind, "")
+    text = Text.assemble(kind, names and f" of {names}")
     if moved := moved_figure(event):
         text.append(f": {moved[0]} {_pair(*moved[1:])}")
     return text

@@ -12,30 +12,29 @@ const TIMEOUT_MS = 8000;
 const view = { page: 0, name: null, first: 0, zoom: null, dragging: false, drawn: "" };
 
 const link = (name) => `#${new URLSearchParams({ stream: name })}`;
+const joined = (parts) => parts.filter(Boolean).join(" · ");
+
+/** The server's answer, or undefined if it gives none. */
+function fetchAnswer(path, parameters) {
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  return fetch(`${path}?${new URLSearchParams(parameters)}`, { signal })
+    .then((response) => (response.ok ? response.json() : undefined))
+    .catch(() => undefined);
+}
 
 /** A function that asks now, and from then on by itself. Only its newest question is answered. */
 function repeating(path, query, show, fail = () => {}) {
-  let [turn, timer] = [0, 0];
+  let [newest, timer] = [0, 0];
   return async function ask() {
-    const own = ++turn;
+    const own = ++newest;
     clearTimeout(timer);
     const parameters = query();
-    try {
-      if (!parameters || document.hidden) return;
-      let answer;
-      try {
-        const signal = AbortSignal.timeout(TIMEOUT_MS);
-        const response = await fetch(`${path}?${new URLSearchParams(parameters)}`, { signal });
-        if (!response.ok) throw new Error(response.statusText);
-        answer = await response.json();
-      } catch {
-        if (own === turn) fail();
-        return;
-      }
-      if (own === turn) show(answer);
-    } finally {
-      if (own === turn) timer = setTimeout(ask, REFRESH_MS);
-    }
+    if (!parameters || document.hidden) return; // It is called again when either changes.
+    const answer = await fetchAnswer(path, parameters);
+    if (own !== newest) return;
+    timer = setTimeout(ask, REFRESH_MS);
+    if (answer === undefined) fail();
+    else show(answer);
   };
 }
 
@@ -49,32 +48,32 @@ function lastReading({ heard, ended }, now) {
   return heard === null ? "–" : `${ended ? "ended " : ""}${ago(heard, now)}`;
 }
 
+function streamCells(row, now) {
+  const { name, state, change } = row;
+  const since = change && quiet(change.time === null ? "" : ` ${ago(change.time, now)}`);
+  return [
+    element("a", { href: link(name) }, plain(name)),
+    state === null ? quiet("–") : chip(state),
+    change ? [plain(change.kind), since] : quiet("no change seen"),
+    quiet(lastReading(row, now)),
+  ];
+}
+
 function showList(list) {
   const { rows, now } = list;
   showHealth(list.away ? "Kafka is away" : "Live", list.away, list.notices);
   fill(byId("source"), list.source + (list.pattern === "*" ? "" : `, streams ${list.pattern}`));
-  fillTable(
-    byId("streams"),
-    rows.map((row) => [
-      element("a", { href: link(row.name) }, plain(row.name)),
-      row.state === null ? quiet("–") : chip(row.state),
-      row.change
-        ? [plain(row.change.kind), quiet(row.change.time === null ? "" : ` ${ago(row.change.time, now)}`)]
-        : quiet("no change seen"),
-      quiet(lastReading(row, now)),
-    ]),
-  );
+  fillTable(byId("streams"), rows.map((row) => streamCells(row, now)));
   rows.forEach((row, place) => {
     byId("streams").tBodies[0].rows[place].ariaCurrent = String(row.name === view.name);
   });
 
   view.page = list.page;
   const [paged, last] = [list.matching > rows.length, list.first + rows.length];
-  const parts = [counted(list.total, "stream")];
-  if (list.matching < list.total) parts[0] = `${number(list.matching)} of ${parts[0]}`;
-  if (paged) parts.unshift(`${number(list.first + 1)}–${number(last)}`);
-  if (list.loading) parts.push("reading history");
-  fill(byId("count"), parts.join(" · "));
+  const range = paged && `${number(list.first + 1)}–${number(last)}`;
+  const some = list.matching < list.total ? `${number(list.matching)} of ` : "";
+  const count = some + counted(list.total, "stream");
+  fill(byId("count"), joined([range, count, list.loading && "reading history"]));
   Object.assign(byId("previous"), { hidden: !paged, disabled: list.page === 0 });
   Object.assign(byId("next"), { hidden: !paged, disabled: last >= list.matching });
   showLetters(list.letters);
@@ -108,13 +107,8 @@ function letter({ stream, detail, preview, topic, partition, offset }) {
     stream !== null && `stream ${plain(stream)}`,
     topic !== null && `${plain(topic)}, partition ${partition}, offset ${offset}`,
   ];
-  return element(
-    "div",
-    { className: "letter" },
-    element("p", {}, plain(detail)),
-    preview && element("pre", {}, plain(preview)),
-    quiet(origin.filter(Boolean).join(" · ")),
-  );
+  const words = [element("p", {}, plain(detail)), preview && element("pre", {}, plain(preview))];
+  return element("div", { className: "letter" }, ...words, quiet(joined(origin)));
 }
 
 function showStream(stream) {
@@ -132,7 +126,7 @@ function showStream(stream) {
     stream.heard !== null && `last reading: ${lastReading(stream, stream.now)}`,
   ];
   const badge = chip(state, `state ${state ?? "unknown"}`);
-  fill(byId("state"), badge, quiet(` ${remarks.filter(Boolean).join(" · ")}`));
+  fill(byId("state"), badge, quiet(` ${joined(remarks)}`));
   showChannels(stream);
   showEvents(stream);
 
@@ -145,7 +139,7 @@ function showStream(stream) {
   const extent = span
     ? [`${number(stream.shown)} of ${counted(stream.held, "sample")}`, "UTC"]
     : ["No samples among the records that were read"];
-  fill(byId("extent"), [...extent, ...(stream.loading ? ["reading history"] : [])].join(" · "));
+  fill(byId("extent"), joined([...extent, stream.loading && "reading history"]));
 
   // A redraw would end a drag, and take the tooltip from under the pointer.
   const dark = matchMedia("(prefers-color-scheme: dark)").matches;
@@ -172,22 +166,26 @@ function showEvents({ changes, stretches, channels }) {
   const settled = new Map(stretches);
   byId("no-events").hidden = changes.length > 0;
   byId("events").hidden = !changes.length;
-  fillTable(
-    byId("events"),
-    changes.toReversed().map((change) => {
-      const [wait, samples] = delay(change);
-      const [before, after] = [change.state_before, settled.get(change.time) ?? change.state_after];
-      return [
-        change.time === null ? "–" : clock(change.time),
-        plain(change.kind),
-        before === null && after === null ? quiet("–") : [chip(before), " → ", chip(after)],
-        [wait, quiet(samples ? ` · ${samples}` : "")],
-        number(change.index),
-        change.score.toFixed(2),
-        whatChanged(change, channels.length > 1) || quiet("–"),
-      ];
-    }),
-  );
+  const rows = changes.toReversed().map((change) => {
+    const [wait, samples] = delay(change);
+    const [before, after] = [change.state_before, settled.get(change.time) ?? change.state_after];
+    return [
+      change.time === null ? "–" : clock(change.time),
+      plain(change.kind),
+      before === null && after === null ? quiet("–") : [chip(before), " → ", chip(after)],
+      [wait, quiet(samples ? ` · ${samples}` : "")],
+      number(change.index),
+      change.score.toFixed(2),
+      whatChanged(change, channels.length > 1) || quiet("–"),
+    ];
+  });
+  fillTable(byId("events"), rows);
+}
+
+function streamQuery() {
+  const zoomed = view.zoom && { start: view.zoom[0], stop: view.zoom[1] };
+  const query = { name: view.name, first: view.first, span: byId("span").value, ...zoomed };
+  return view.name !== null && query;
 }
 
 const askList = repeating(
@@ -196,17 +194,7 @@ const askList = repeating(
   showList,
   () => showHealth("No connection", true, ["The page's server does not answer; still trying."]),
 );
-const askStream = repeating(
-  "api/stream",
-  () =>
-    view.name !== null && {
-      name: view.name,
-      first: view.first,
-      span: byId("span").value,
-      ...(view.zoom && { start: view.zoom[0], stop: view.zoom[1] }),
-    },
-  showStream,
-);
+const askStream = repeating("api/stream", streamQuery, showStream);
 
 function zoom(span) {
   view.zoom = span;
