@@ -100,7 +100,7 @@ def detail(board: Board, entry: BoardEntry, query: StreamQuery) -> dict[str, Any
         present = curve.present(times)
         times, order = curve.in_order(times)
         span = start, stop = _span(times, present, changes, query)
-        shown = slice(times.searchsorted(start), times.searchsorted(stop, "right"))
+        shown = slice(int(times.searchsorted(start)), int(times.searchsorted(stop, "right")))
         for name, values in zip(names[first:], rows, strict=False):
             x, y = curve.reduced(times[shown], values[order][shown])
             lines.append({"channel": name, "times": x.round(3).tolist(), "values": y.tolist()})

@@ -1,4 +1,5 @@
 import json
+import logging
 import socket
 import time
 
@@ -164,3 +165,18 @@ def test_what_cannot_be_done_ends_with_one_line(inspect, new_topic, fleet, tmp_p
             (line,) = result.stderr.splitlines()
             assert (result.code, cause in line) == (1, True), line
     assert not (tmp_path / "job.toml").exists()
+
+
+def test_a_pattern_leaves_out_kafkas_own_topics(inspect, broker):
+    Producer({"bootstrap.servers": broker.address, "transactional.id": "own"}).init_transactions(60)
+    with KafkaAdminClient(bootstrap_servers=broker.address) as admin:
+        assert "__transaction_state" in admin.list_topics()
+    assert "no topic that matches" in inspect("--set", "input.topic_pattern=__.*").stderr
+
+
+def test_the_decoders_warnings_are_held_back_during_the_command_alone(inspect, fleet, caplog):
+    report = inspect("--topic", fleet, "--set", "fields.value=absent").stdout
+    assert "in no message: 'absent'" in report
+    logging.getLogger("segstream.operators.formats").warning("afterwards")
+    ours = [each.message for each in caplog.records if each.name.startswith("segstream")]
+    assert ours == ["afterwards"]
