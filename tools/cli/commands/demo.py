@@ -14,9 +14,6 @@ import msgspec
 import numpy as np
 import typer
 
-from ....job.kafka.clients import python_config
-from ....job.kafka.jars import job_jars
-from ....job.kafka.preflight import check_kafka
 from ....job.settings import Settings, load_settings
 from ....operators.messages import Event
 from ...topics import ONLOOKER
@@ -71,6 +68,8 @@ def demo(
       segstream demo --web
       segstream demo --feed --config job.toml
     """
+    from ....job.kafka.jars import job_jars
+    from ....job.kafka.preflight import check_kafka
     from ....job.local import JarError, find_java, kafka_jars, workspace
 
     if feed and web:
@@ -148,7 +147,7 @@ def _exchange(
     """Pass on events while the sensors are playing, and after that until `count` have come."""
     from kafka import KafkaConsumer
 
-    config = python_config(settings.kafka, KafkaConsumer) | ONLOOKER
+    config = ONLOOKER | {"bootstrap_servers": settings.kafka.bootstrap_servers}
     consumer = KafkaConsumer(settings.output.events, auto_offset_reset="earliest", **config)
 
     def arrived(timeout_ms: int) -> list[Event]:
@@ -175,6 +174,8 @@ def _play(
 ) -> Iterator[None]:
     """Send the sensors at their own pace, pausing after each block. No `length` means no end."""
     from kafka import KafkaProducer
+
+    from ....job.kafka.clients import python_config
 
     sensors = PAGE_SENSORS if for_page else SENSORS
     began, began_ms = time.monotonic(), time.time_ns() // 1_000_000

@@ -11,7 +11,6 @@ import msgspec
 import typer
 from rich.live import Live
 
-from ....job.kafka.preflight import check_kafka
 from ....operators.messages import DeadLetter, Event, StateUpdate
 from ...topics import ONLOOKER
 from ..errors import USAGE, UserError
@@ -68,6 +67,7 @@ def watch(
     """
     from kafka import KafkaConsumer
 
+    from ....job.kafka.preflight import check_kafka
     from ..connection import connect
 
     if web:
