@@ -78,11 +78,6 @@ def restore(data: bytes) -> tuple[DetectorSettings, Engine | None, Labeller]:
         raise StateError(f"the segmenter's state is damaged: {error}") from error
 
 
-def format_of(data: bytes) -> int:
-    """The version of bytes that :func:`restore` has accepted."""
-    return int(_PREFIX.unpack_from(data)[1])
-
-
 def _upgrade(header: dict[str, Any], settings: DetectorSettings) -> None:
     """Format 1 knew one boundary, and an unset warm-up lasted a whole window. It now ends soon."""
     if "progress" in header:

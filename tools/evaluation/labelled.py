@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..files.recording import Recording
 from ..tables.options import FileError, Notify, ReadOptions
+from ..tables.table import Floats
 
 INDEX = "desc.txt"
 ARCHIVE = "data.npz"
@@ -22,7 +22,7 @@ class Series:
     """A finite stream with its labels."""
 
     name: str
-    samples: NDArray[np.float64]
+    samples: Floats
     """Shape (n, channels)."""
     change_points: tuple[int, ...]
     width: int | None = None
@@ -118,9 +118,7 @@ def _with_states(series: list[Series], path: Path, notify: Notify) -> list[Serie
     return labelled
 
 
-def _named_samples(
-    folder: Path, name: str, options: ReadOptions, notify: Notify
-) -> NDArray[np.float64]:
+def _named_samples(folder: Path, name: str, options: ReadOptions, notify: Notify) -> Floats:
     for suffix in (*_SERIES_SUFFIXES, ""):
         if (path := folder / f"{name}{suffix}").is_file():
             return _read(path, options, notify)
@@ -161,7 +159,7 @@ def _log_series(path: Path, label: str, options: ReadOptions, notify: Notify) ->
     return Series(name, samples, tuple(points.tolist()), states=states)
 
 
-def _read(path: Path, options: ReadOptions, notify: Notify) -> NDArray[np.float64]:
+def _read(path: Path, options: ReadOptions, notify: Notify) -> Floats:
     blocks = list(Recording(str(path), options, notify))
     if len({block.stream for block in blocks}) != 1:
         raise FileError(f"{path} must hold exactly one stream; save each in a file of its own")

@@ -137,9 +137,7 @@ class TableReader:
             prefix = f"{stream}/" if self._roles.stream or self._options.name else ""
             names = (column.removeprefix(self.prefix).removeprefix("value.") for column in columns)
             parts = zip(names, columns, present.T, strict=True)
-            return [
-                (prefix + name, [column], rows[has]) for name, column, has in parts if has.any()
-            ]
+            return [(prefix + name, [own], rows[has]) for name, own, has in parts if has.any()]
         used = self._channels.get(stream, [])
         if len(used) > MAX_CHANNELS:
             cure = "pick some with --column, or make each a stream with --each"

@@ -119,12 +119,8 @@ def objection(preview: Preview, name: str, streams: Rows) -> str | None:
     is_named = is_timely or names.TOTAL.fits(name) or (is_whole and names.COUNTER.fits(name))
     for steps in (steps_within(preview.numbers(name), streams), np.diff(known)):
         if _only_rises(steps, is_named, is_whole):
-            is_clock = (
-                is_timely
-                or preview.is_epoch(name)
-                or (not (is_whole or is_named) and is_linear(steps))
-            )
-            return MORE_TIMES if is_clock else COUNTER
+            is_axis = not (is_whole or is_named) and is_linear(steps)
+            return MORE_TIMES if is_timely or is_axis or preview.is_epoch(name) else COUNTER
     return None
 
 

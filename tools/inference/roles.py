@@ -57,9 +57,7 @@ def find_roles(preview: Preview, options: ReadOptions) -> Roles:
         if not (values := [name for name in picked if name not in taken]):
             raise FileError(f"all that --column picks is excluded or in use: {listed(picked)}")
         return Roles(time, stream, values, suspects)
-    free = [
-        name for name in table.columns if name not in taken and table.aside.get(name) != IMPLIED
-    ]
+    free = [name for name in free if name not in taken and table.aside.get(name) != IMPLIED]
     values, left_out = find_channels(preview, free, preview.groups(stream), options.each)
     return Roles(time, stream, values, suspects, left_out)
 

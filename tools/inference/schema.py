@@ -8,6 +8,7 @@ from itertools import takewhile
 from typing import Any
 
 import numpy as np
+from msgspec import Struct, structs
 
 from ...operators.formats import field_names as names
 from ...operators.formats.paths import KEY, TOPIC, WHOLE
@@ -78,9 +79,8 @@ class Schema:
 
     def rows_with(self, columns: Sequence[str]) -> Mask:
         """The rows that have any of these."""
-        return reduce(
-            np.logical_or, map(self.preview.filled, columns), np.zeros(len(self.table), bool)
-        )
+        none = np.zeros(len(self.table), bool)
+        return reduce(np.logical_or, map(self.preview.filled, columns), none)
 
     def stream_setting(self) -> str | tuple[str, ...] | None:
         """None if nothing names the streams. An object of tags stands for all that it holds."""
@@ -112,14 +112,12 @@ class Schema:
         if set(columns) & set(flattener.decimals):
             found["decimal_scale"] = 0
         holder = common_holder(columns)
-        if (head := holder.partition(".")[0]) in ("value", "values") and self._is_whole(
-            head, columns
-        ):
+        head = holder.partition(".")[0]
+        if head in ("value", "values") and self._is_whole(head, columns):
             holder = head
         place, is_whole = flattener.path(holder) or WHOLE, self._is_whole(holder, columns)
-        if blocks := [
-            b for b in self.paths([*flattener.blocks]) if set(self.columns(b)) & {*columns}
-        ]:
+        blocks = [b for b in self.paths([*flattener.blocks]) if set(self.columns(b)) & {*columns}]
+        if blocks:
             block = place if len(blocks) > 1 and is_whole else blocks[0]
             return found | {"values": block, "interval_ms": flattener.path(flattener.interval)}
         if [holder] == list(columns):
@@ -160,25 +158,20 @@ class Schema:
         # An id that has had one value so far will have others.
         lone = [n for n in roles.suspects if n not in (KEY, TOPIC, *roles.values) and is_id(n)]
         lone = list(filter(preview.is_constant, lone))
+        devices = [n for n in self.table.columns if names.DEVICE.fits(n) and self._names_device(n)]
         if not any(map(self._names_device, ids)):
-            ids += [name for name in lone if names.DEVICE.fits(name) and self._names_device(name)][
-                :1
-            ]
+            ids += [name for name in lone if name in devices][:1]
         if KEY in self.table.columns and is_label(preview, KEY):
             ids = self._with_key(ids)
         if not ids and SENT in self.table.columns:  # A topic may show each sensor only once.
-            texts = (name for name, why in roles.left_out.items() if why == "text")
-            ids = [name for name in texts if names.DEVICE.fits(name) and self._names_device(name)][
-                :1
-            ]
+            ids = [name for name in devices if roles.left_out.get(name) == "text"][:1]
         ids = ids or lone[:1]
         for holder in [names.TAGS.holder(name) for name in ids if not names.QUANTITY.fits(name)]:
             tags = self._tags(holder) if holder else []
             # A stream's id must have all its parts, but an object of tags may have any.
             is_patchy = not all(preview.filled(name).all() for name in ids if name in tags)
-            if is_patchy or (
-                0 < len(tags) <= _FEW_TAGS and self.count(ids + tags) == self.count(ids)
-            ):
+            are_few = 0 < len(tags) <= _FEW_TAGS
+            if is_patchy or (are_few and self.count(ids + tags) == self.count(ids)):
                 ids = [name for name in ids if name not in tags] + tags
         return sorted(ids, key=lambda name: bool(names.TAGS.holder(name)))
 
@@ -195,10 +188,8 @@ class Schema:
 
     def _channel_columns(self) -> list[str]:
         """With what some streams have in place of measurements: a door's contact, or counters."""
-        preview, values = self.preview, set(self.roles.values)
-        reasons = {
-            n: why for n, why in self.roles.left_out.items() if preview.content(n) == "number"
-        }
+        preview, values, left_out = self.preview, set(self.roles.values), self.roles.left_out
+        reasons = {name: why for name, why in left_out.items() if preview.content(name) == "number"}
         switches = [name for name, why in reasons.items() if why == SWITCH]
         rising = [n for n, why in reasons.items() if why == MORE_TIMES and not preview.is_epoch(n)]
         rising += [name for name, why in reasons.items() if why in (COUNTER, SPARSE)]
@@ -227,6 +218,11 @@ class Schema:
         has_list = any(path != holder and path.startswith(start) for path in self.flattener.lists)
         are_times = ("time" in names.hint_of(n) and self.preview.is_epoch(n) for n in numbers)
         return not has_list and all(are_times)
+
+
+def changed_settings(section: str, old: Struct, new: Struct) -> dict[str, Any]:
+    """The new values that differ from the old, by their dotted names."""
+    return {f"{section}.{n}": v for n, v in structs.asdict(new).items() if v != getattr(old, n)}
 
 
 def common_holder(columns: Sequence[str]) -> str:

@@ -18,6 +18,7 @@ Leaves = dict[str, Any]
 """Each value of an object that is no object, by its path."""
 
 _BASE64 = re.compile(r"(?:[\w+/]{4}){0,3}[\w+/]{2}[\w+/=]{2}")
+_DATABASE_ROWS = ("after", "payload", "payload.after")
 _FEW_CHANNELS, _MANY_CHANNELS = 16, 64
 
 
@@ -29,13 +30,10 @@ def as_columns(message: dict[str, Any], is_alone: bool) -> dict[str, Any]:
     >>> as_columns({"columns": ["time", "x"], "values": [[1, 5], [2, 7]]}, False)
     {'time': [1, 2], 'x': [5, 7]}
     """
-    if "dsnames" in message and type(message["dsnames"]) is type(message.get("values")) is list:
-        sample = dict(
-            zip(map(str, message["dsnames"]), message["values"], strict=True)
-        )  # collectd's.
-        return {n: cell for n, cell in message.items() if type(cell) is not list} | {
-            "value": sample
-        }
+    if type(message.get("dsnames")) is type(message.get("values")) is list:  # collectd's.
+        rest = {name: cell for name, cell in message.items() if type(cell) is not list}
+        sample = zip(map(str, message["dsnames"]), message["values"], strict=True)
+        return rest | {"value": dict(sample)}
     if "columns" in message and _all(message["columns"], str):
         holder = "data" if "data" in message else "values"
         if _all(rows := message.get(holder, []), list):
@@ -143,11 +141,7 @@ def find_decimals(messages: list[Leaves]) -> list[str]:
     cells: dict[str, set[str]] = defaultdict(set)
     for leaves in messages:
         for path, cell in leaves.items():
-            if type(cell) is str and path.rpartition(".")[0] in (
-                "after",
-                "payload",
-                "payload.after",
-            ):
+            if type(cell) is str and path.rpartition(".")[0] in _DATABASE_ROWS:
                 cells[path].add(cell)
     return [
         path

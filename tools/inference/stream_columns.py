@@ -166,9 +166,8 @@ def steadiness(times: Floats, streams: Rows) -> float:
     """The share of a stream's intervals that are about as long as the one before."""
     order = np.argsort(streams, kind="stable")
     steps, paired = np.abs(np.diff(times[order])), np.diff(streams[order]) == 0
-    alike = ((np.abs(np.diff(steps)) <= 0.2 * steps[1:]) & (steps[1:] > 0))[
-        paired[1:] & paired[:-1]
-    ]
+    alike = (np.abs(np.diff(steps)) <= 0.2 * steps[1:]) & (steps[1:] > 0)
+    alike = alike[paired[1:] & paired[:-1]]
     return float(alike.mean()) if len(alike) else 0.0
 
 

@@ -16,7 +16,7 @@ from ..inference.encodings import FormatReport, find_format
 from ..inference.flattening import Flattener
 from ..inference.preview import Preview
 from ..inference.roles import find_roles
-from ..inference.schema import USUAL, Schema
+from ..inference.schema import USUAL, Schema, changed_settings
 from ..inference.stream_columns import is_id
 from ..tables.options import ReadOptions
 from .hints import find_hints, misspelled_numbers
@@ -147,13 +147,8 @@ def _propose(
     settings: Settings, fields: Fields, encoding: Encoding, outcome: Outcome, schema: Schema | None
 ) -> Proposal:
     source = structs.replace(settings.input, format=encoding.format, key_format=encoding.key_format)
-    sections = ("input", settings.input, source), ("fields", settings.fields, fields)
-    changes = {
-        f"{section}.{name}": value
-        for section, old, new in sections
-        for name, value in structs.asdict(new).items()
-        if value != getattr(old, name)
-    }
+    changes = changed_settings("input", settings.input, source)
+    changes |= changed_settings("fields", settings.fields, fields)
     changes = dict(sorted(changes.items(), key=lambda item: item[0] not in _OUTERMOST))
     left_out = {}
     if schema:

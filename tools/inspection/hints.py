@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ...operators.dates import has_open_order
 from ...operators.formats.field_names import STATUS
 from ...operators.settings import Fields
 from ..inference.channel_columns import COUNTER, bad_rows, objection
@@ -30,10 +31,6 @@ _SPELLINGS = {
 }
 
 
-def _some(streams: set[str]) -> str:
-    return ", ".join(sorted(streams)[:3]) + f" and {len(streams) - 3:,} more" * (len(streams) > 3)
-
-
 def find_hints(fields: Fields, outcome: Outcome, schema: Schema | None) -> Iterator[str]:
     if schema and not fields.zone() and (hint := _zone_hint(fields, schema)):
         yield hint
@@ -45,13 +42,13 @@ def find_hints(fields: Fields, outcome: Outcome, schema: Schema | None) -> Itera
     texts = outcome.set_aside.get("wrong_type", SetAside()).streams
     if outcome.streams and (texts := texts - {stream.name for stream in outcome.streams}):
         yield (
-            f"There are no numbers in {_some(texts)}. The job sets all such readings "
+            f"There are no numbers in {listed(sorted(texts), 3)}. The job sets all such readings "
             "aside, which harms no other stream, but fills the topic of dead letters."
         )
     bare = outcome.set_aside.get("missing_field", SetAside()).streams
     if bare and fields.channels and schema and schema.roles.left_out:
         yield (
-            f"Readings of {_some(bare)} have none of the channels. To keep them, add "
+            f"Readings of {listed(sorted(bare), 3)} have none of the channels. To keep them, add "
             "one of their fields to fields.channels."
         )
     if "invalid_timestamp" in outcome.set_aside and not outcome.streams:
@@ -109,6 +106,12 @@ def _zone_hint(fields: Fields, schema: Schema) -> str | None:
 
 
 def _of_columns(fields: Fields, outcome: Outcome, schema: Schema) -> Iterator[str]:
+    for name in schema.columns(fields.timestamp)[:1]:
+        if date := next(filter(has_open_order, schema.preview.texts(name)), None):
+            yield (
+                f"In dates like {date!r}, either number can be the day on the first twelve of a "
+                "month. The job sets such readings aside; have the producer send ISO 8601."
+            )
     read = sample_columns(fields, schema)
     numeric = [name for name in read if name in schema.numeric and name not in schema.roles.time]
     yield from _of_quality(fields, schema, numeric)

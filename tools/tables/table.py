@@ -175,6 +175,5 @@ def flags(flag: str, values: Iterable[str]) -> str:
     return " ".join("{} '{}'".format(flag, value.replace("'", "'\"'\"'")) for value in values)
 
 
-def listed(columns: Sequence[str]) -> str:
-    more = f" and {len(columns) - 12} more" if len(columns) > 12 else ""
-    return ", ".join(columns[:12]) + more
+def listed(names: Sequence[str], most: int = 12) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

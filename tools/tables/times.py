@@ -148,9 +148,8 @@ class Times:
             # A spreadsheet's dates are good to the millisecond.
             times = np.round(values * _MICROSECONDS[self._unit], -3 * (self._unit == "days"))
         for row in np.flatnonzero((times < -6e16) | (times > 2.5e17)).tolist():
-            on_bad(
-                row, f"{values[row]:g} {self._unit} is no date", "name the unit with --time-unit"
-            )
+            cause = f"{values[row]:g} {self._unit} is no date"
+            on_bad(row, cause, "name the unit with --time-unit")
             times[row] = np.nan
         return self._in_zone(times) if self._unit == "days" else np.asarray(times)
 
@@ -171,11 +170,9 @@ class Times:
 
     def _from_dates(self, cells: Texts, on_bad: OnBadCell) -> Floats:
         hours, which, within = _by_hour(cells)
-
         self._order = self._order or find_order(cells, hours, which, within, self._notify)
-        times = self._unfolded(
-            [moment(hour, self._order or "dmy", self._zone) for hour in hours], which, within
-        )
+        moments = [moment(hour, self._order or "dmy", self._zone) for hour in hours]
+        times = self._unfolded(moments, which, within)
         clocks = np.array([time_of_day(hour) for hour in hours], float)[which] + within
         if (timed := ~np.isnan(clocks)).any():
             turns = np.diff(clocks[timed], prepend=self._previous_clock) < -_DAY / 2
@@ -201,16 +198,11 @@ class Times:
         """When clocks go back an hour comes twice, and only the row before tells which is meant."""
 
         def start(hour: datetime | None, fold: int) -> float:
-            if hour is None:
-                return np.nan
-            return round(
-                hour.replace(tzinfo=hour.tzinfo or self._zone, fold=fold).timestamp() * 1e6
-            )
+            placed = hour and hour.replace(tzinfo=hour.tzinfo or self._zone, fold=fold)
+            return round(placed.timestamp() * 1e6) if placed else np.nan
 
-        times, later = (
-            np.array([start(hour, fold) for hour in hours], float)[which] + within
-            for fold in (0, 1)
-        )
+        starts = np.array([[start(hour, fold) for hour in hours] for fold in (0, 1)], float)
+        times, later = starts[:, which] + within
         known = np.flatnonzero(~np.isnan(times))
         for place in np.flatnonzero(later[known] > times[known]).tolist():
             row = known[place]

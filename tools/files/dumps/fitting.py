@@ -10,7 +10,7 @@ from msgspec import structs
 from ....operators.formats.paths import KEY
 from ....operators.settings import Encoding, Fields
 from ...inference.flattening import Flattener
-from ...inference.schema import USUAL, Schema
+from ...inference.schema import USUAL, Schema, changed_settings
 from ...tables.numbers import MISSING_WORDS
 from ...tables.options import NONE, ReadOptions
 from ...tables.table import Table
@@ -53,12 +53,11 @@ def inferred_fields(schema: Schema, given: Fields, options: ReadOptions) -> Fiel
     """The schema's settings, with the zone, the unit and the missing words that are given."""
     time = schema.time_setting() or USUAL.timestamp
     unit = unit_in(time) if given.timestamp_unit == "auto" else given.timestamp_unit
+    stream = schema.stream_setting() or USUAL.stream
     words = _WORDS if schema.flattener.encoding.format == "json" else ()
     return structs.replace(
         USUAL,
-        stream=NONE
-        if options.stream_columns == (NONE,)
-        else schema.stream_setting() or USUAL.stream,
+        stream=NONE if options.stream_columns == (NONE,) else stream,
         timestamp=NONE if options.time_column == NONE else time,
         timestamp_unit=unit if unit in _UNITS else "auto",
         readings=schema.flattener.readings,
@@ -76,9 +75,7 @@ def job_flags(fields: Fields, encoding: Encoding, given: Fields, schema: Schema)
     changes: dict[str, Any] = {} if encoding.format == "json" else {"input.format": encoding.format}
     if encoding.key_format != "auto" and KEY in schema.roles.stream:
         changes["input.key_format"] = encoding.key_format
-    changes |= {
-        f"fields.{n}": v for n, v in structs.asdict(fields).items() if v != getattr(given, n)
-    }
+    changes |= changed_settings("fields", given, fields)
     return " ".join(f"--set {shlex.quote(f'{n}={_as_flag(v)}')}" for n, v in changes.items())
 
 

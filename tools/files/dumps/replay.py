@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from ....operators.messages import DeadLetter
 from ....operators.records import Record
@@ -72,13 +73,8 @@ class Replay:
 
     def blocks(self, records: list[Record], caught_up: bool) -> list[Block]:
         if key := self._decoding.key:
-            always = self._decoding.overrides_key
-            records = [
-                r
-                if r.key and not always
-                else Record(r.value, key, r.timestamp_ms, r.topic, 0, r.offset)
-                for r in records
-            ]
+            keeps = not self._decoding.overrides_key
+            records = [r if r.key and keeps else replace(r, key=key, partition=0) for r in records]
         with quiet_decoder():
             steps, undecodable, _ = self._runner.feed(records)
         blocks, rejected = [], [*undecodable]

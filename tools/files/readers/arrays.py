@@ -25,11 +25,12 @@ def npy_tables(path: str) -> Iterator[Table]:
         raise FileError(
             f"the array has shape {array.shape}; save a row a sample, a column a channel"
         )
-    if fields:
-        columns = [array[name] for name in fields]
-    else:
-        _refuse_sideways(len(array), array.shape[1] if array.ndim == 2 else 1)
-        columns = [array] if array.ndim == 1 else list(array.T)
+    if array.ndim == 2 and array.shape[1] > max(len(array), 100):
+        raise FileError(
+            f"the array has {len(array)} row(s) and {array.shape[1]} columns; "
+            "transpose it, so that each row is a sample"
+        )
+    columns = [array[name] for name in fields] if fields else list(np.atleast_2d(array.T))
     names = distinct(fields or [""] * len(columns))
     size = rows_per_table(len(names))
     for start in range(0, len(array), size):
@@ -37,14 +38,6 @@ def npy_tables(path: str) -> Iterator[Table]:
         places = range(start + 1, min(start + size, len(array)) + 1)
         table = dict(zip(names, cells, strict=True))
         yield Table(table, places, "row", share=places[-1] / len(array))
-
-
-def _refuse_sideways(n_rows: int, n_columns: int) -> None:
-    if n_columns > max(n_rows, 100):
-        raise FileError(
-            f"the array has {n_rows} row(s) and {n_columns} columns; "
-            "transpose it, so that each row is a sample"
-        )
 
 
 def parquet_tables(path: str) -> Iterator[Table]:

@@ -44,11 +44,8 @@ def split(lines: Iterable[str], delimiter: str, start: int = 1) -> Iterator[Row]
     """Rows of cells, numbered from `start`."""
     if delimiter == SPACES:
         for number, line in enumerate(lines, start):
-            quoted = '"' in line or not line.isascii()
-            yield (
-                number,
-                [a or b for a, b in _SPACED_CELL.findall(line)] if quoted else line.split(),
-            )
+            plain = '"' not in line and line.isascii()
+            yield number, line.split() if plain else [a or b for a, b in _SPACED_CELL.findall(line)]
         return
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = start

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, time, timedelta
@@ -49,9 +50,7 @@ def _given(book: CalamineWorkbook, wanted: str) -> CalamineSheet:
 
 def _fullest(book: CalamineWorkbook, notes: Notes) -> CalamineSheet:
     """The one visible sheet with numbers, or with far more of them than a cover or a summary."""
-    visible = [
-        each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible
-    ]
+    visible = [one.name for one in book.sheets_metadata if one.visible == SheetVisibleEnum.Visible]
     sheets = list(map(book.get_sheet_by_name, visible or book.sheet_names))
     sizes = [_rows_of_numbers(sheet) for sheet in sheets]
     if not any(sizes):
@@ -71,10 +70,7 @@ def _first_rows(sheet: CalamineSheet) -> list[list[object]]:
 
 
 def _rows_of_numbers(sheet: CalamineSheet) -> float:
-    rows = [
-        [_spelled(cell).replace(";", ",").rpartition(",")[2] for cell in r]
-        for r in _first_rows(sheet)
-    ]
+    rows = [[re.split("[,;]", _spelled(cell))[-1] for cell in row] for row in _first_rows(sheet)]
     return sheet.height * sum(any(map(is_typed, row)) for row in rows) / max(len(rows), 1)
 
 
