@@ -20,6 +20,7 @@ class Preset:
 
     # The settings to which the preset gives another default than they declare.
     settings: Mapping[str, Value] = field(default_factory=dict)
+    stable: bool = True  # Its changes of shape are the same in every release.
 
     # The width.
     # Where the setting is unset, the warm-up is this short, and the width is updated after it.
@@ -52,6 +53,7 @@ class Preset:
 
 PRESETS: Mapping[str, Preset] = {
     "default": Preset(
+        stable=False,
         warmup=64,
         suss_factor=1,
         robust_width=True,

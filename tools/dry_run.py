@@ -151,18 +151,9 @@ class DryRunner:
             recorder = Recorder(name, rule.detector)
             self.open[name] = Stream(rule.stream, recorder), recorder
         stream, recorder = self.open.pop(name) if batch.end else self.open[name]
-        if self._merge and not batch.route and (times := times_of(batch)) != sorted(times):
+        if self._merge and not batch.route and (times := batch.times()) != sorted(times):
             batch = _merged(name, batch, self._rules)
         return Step(recorder, batch, stream.step(batch.readings, flush=batch.end).rejections)
-
-
-def times_of(batch: StreamBatch) -> list[int]:
-    """The time of each of its readings, or 0."""
-    return [
-        time
-        for item in batch.readings
-        for time in (item.times if isinstance(item, Singles) else [item.time or 0])
-    ]
 
 
 class _ListState(list[bytes]):
@@ -190,7 +181,7 @@ def _merged(name: str, batch: StreamBatch, rules: Rules) -> StreamBatch:
 
 def _rounds(batch: StreamBatch) -> Iterator[tuple[int, StreamBatch]]:
     """The batch in the parts that were sent together, each with the time at which it was."""
-    records, times = batch.originals(), times_of(batch)
+    records, times = batch.originals(), batch.times()
     sent = np.maximum.accumulate([record.timestamp_ms or 0 for record in records])
     first_ahead = np.searchsorted(np.maximum.accumulate(times), times)
     if (sent - sent[first_ahead]).max() <= WAIT_MS:

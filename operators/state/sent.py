@@ -57,7 +57,7 @@ class SentEvents(Struct):
         sent, since a change had better go out twice than never."""
         settings = tracker.segmenter.settings
         kinds = [kind for kind in get_args(Kind) if settings.reports(kind)]
-        if PRESETS[settings.preset].warmup is None and kinds == ["shape"]:
+        if PRESETS[settings.preset].stable and kinds == ["shape"]:
             return []  # The paper's method finds the same change points in every release.
         self.known_from = tracker.n_samples
         return replayed

@@ -10,10 +10,9 @@ import numpy as np
 
 from ...operators.formats.diagnostics import ENOUGH_READINGS
 from ...operators.messages import DeadLetter
-from ...operators.records import Record, Singles
+from ...operators.records import UNKNOWN, Record, Singles, channel_names_of
 from ...operators.settings import Encoding, Fields, Rules
-from ...operators.streams.timeline import UNKNOWN
-from ..dry_run import DryRunner, Rejected, Step, times_of
+from ..dry_run import DryRunner, Rejected, Step
 from ..files.block import Block
 from ..tables.options import NONE
 from .excerpt import Place
@@ -141,7 +140,7 @@ def _seen(name: str, steps: list[Step]) -> SeenStream:
     readings = (item for step in steps for item in step.batch.readings)
     return SeenStream(
         name,
-        _channel_names(block) if block else (),
+        channel_names_of(block.channels or block.samples.shape[1]) if block else (),
         len(records) - sum(len(step.rejections) for step in steps),
         n_samples,
         _interval_ms(block) if block else None,
@@ -154,14 +153,9 @@ def _seen(name: str, steps: list[Step]) -> SeenStream:
 
 def _delays(step: Step) -> list[int]:
     """How many microseconds each late reading is behind the newest before it."""
-    times = np.array(times_of(step.batch))
+    times = np.array(step.batch.times())
     behind = np.maximum.accumulate(times) - times
     return [int(behind[place]) for place, why in step.rejections if why.reason == "late"]
-
-
-def _channel_names(block: Block) -> tuple[str, ...]:
-    count = block.samples.shape[1]
-    return block.channels or (("value",) if count == 1 else tuple(map(str, range(count))))
 
 
 def _interval_ms(block: Block) -> float | None:

@@ -205,3 +205,12 @@ def test_plain_text_is_not_taken_for_a_binary_format():
     said = " ".join(diagnosed(graphite).faults)
     assert "only JSON and line protocol" in said
     assert "Avro" not in said
+
+
+@pytest.mark.parametrize(("date", "warns"), [("19/03/2024", True), ("19.03.2024", False)])
+def test_dates_that_will_be_ambiguous_on_other_days_get_a_hint(date, warns):
+    diagnosis = diagnosed(
+        records(lambda i: {"timestamp": f"{date} {i // 60:02}:{i % 60:02}Z", "value": TEMP[i]})
+    )
+    assert diagnosis.outcome.set_aside == {}
+    assert ["either number can be the day" in hint for hint in diagnosis.hints] == [True] * warns

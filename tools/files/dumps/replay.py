@@ -7,10 +7,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from ....operators.messages import DeadLetter
-from ....operators.records import Record
+from ....operators.records import UNKNOWN, Record
 from ....operators.settings import Encoding, Fields, Rule, Rules, StreamSettings
 from ....operators.streams.stream import YOUNG
-from ....operators.streams.timeline import UNKNOWN
 from ...dry_run import DryRunner, Recorder, Rejected, quiet_decoder
 from ...tables.numbers import cure_for_words
 from ..block import Block, channel_names
