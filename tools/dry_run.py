@@ -5,9 +5,7 @@ The samples are those that the detector would get. The detector itself does not 
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from itertools import accumulate, groupby
 from typing import NamedTuple
 
@@ -28,18 +26,6 @@ from ..operators.streams.tracker import Tracker
 _ROUND_MS = 250
 
 _Samples = tuple[NDArray[np.float64], NDArray[np.int64]]
-
-
-@contextmanager
-def quiet_decoder() -> Iterator[None]:
-    """The decoder's warnings are for the job's log. A command says the same in its own words."""
-    log = logging.getLogger("segstream.operators.formats")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)
 
 
 class Rejected(NamedTuple):

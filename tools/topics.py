@@ -84,7 +84,7 @@ def fetch_spans(
     return fetched, set(waiting)
 
 
-def kafka_time(record: Record) -> int:
+def kafka_ms(record: Record) -> int:
     return record.timestamp_ms or 0
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from ..records import UNKNOWN as UNKNOWN
+from ..records import UNKNOWN
 
 _MARKS = 16
 # The times in a stretch. Evenly spaced stretches join into one.

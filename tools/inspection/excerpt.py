@@ -14,7 +14,7 @@ from statistics import median_low
 from typing import Any, Literal
 
 from ...operators.records import Record
-from ..topics import fetch_spans, kafka_time, size_of
+from ..topics import fetch_spans, kafka_ms, size_of
 
 RECORDS = 200_000
 SECONDS = 30
@@ -71,8 +71,8 @@ class _Tail:
     def prepend(self, start: int, records: list[Record], kept: list[Record]) -> None:
         if records:
             # A median, since producers set these times, and one of them may have a wrong clock.
-            newest = median_low(map(kafka_time, records[-_CLOCK_VOTES:]))
-            self.reached = median_low(map(kafka_time, records[:_CLOCK_VOTES]))
+            newest = median_low(map(kafka_ms, records[-_CLOCK_VOTES:]))
+            self.reached = median_low(map(kafka_ms, records[:_CLOCK_VOTES]))
             self.stride = max(newest - self.reached, 0)
             self.pace = (self.start - start) / max(self.stride, 1)
         self.start = start
@@ -83,7 +83,7 @@ class _Tail:
 
     def since(self, horizon: float) -> list[Record]:
         records = [record for part in reversed(self.slices) for record in part]
-        newer = (i for i, record in enumerate(records) if kafka_time(record) > horizon)
+        newer = (i for i, record in enumerate(records) if kafka_ms(record) > horizon)
         return records[next(newer, len(records)) :]
 
 
@@ -136,7 +136,7 @@ def read_excerpt(
         if unfinished or _next_to_read(tails):
             bound = "bytes" if unfinished or held_bytes >= room else None
             bound = "records" if n_kept >= records else "time" if spent >= 1 else bound
-    merged = list(merge(*_same_stretch(tails.values()), key=kafka_time))
+    merged = list(merge(*_same_stretch(tails.values()), key=kafka_ms))
     newest = merged[-records:]
     oldest = {(r.topic or "", r.partition or 0): r.offset or 0 for r in reversed(newest)}
     starts = {place: oldest.get(place, stops[place]) for place in places}

@@ -8,7 +8,7 @@ from heapq import merge
 from typing import Any
 
 from ...operators.records import Record
-from ..topics import Spans, fetch_spans, kafka_time
+from ..topics import Spans, fetch_spans, kafka_ms
 
 _FIRST_SLICE = 4
 _ROUND_RECORDS = 40_000
@@ -67,7 +67,7 @@ class HistoryReader:
         fetched, unfinished = fetch_spans(consumer, slices, deadline, 16 * _ROUND_BYTES)
         # Half a slice does not touch the one after it.
         whole = {each: got for each, got in fetched.items() if each not in unfinished}
-        records = list(merge(*whole.values(), key=kafka_time))
+        records = list(merge(*whole.values(), key=kafka_ms))
         self._wanted -= self._take(records)
         rests = {p: span[: -self._slice] if p in whole else span for p, span in self._spans.items()}
         self._spans = {partition: span for partition, span in rests.items() if span}

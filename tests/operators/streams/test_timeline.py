@@ -4,7 +4,8 @@ import msgspec
 import numpy as np
 import pytest
 
-from segstream.operators.streams.timeline import UNKNOWN, StoredTimeline, Timeline
+from segstream.operators.records import UNKNOWN
+from segstream.operators.streams.timeline import StoredTimeline, Timeline
 
 COUNT = 10_000
 EVEN = 1_700_000_000_000_000 + np.arange(COUNT) * 1_000_000

@@ -12,7 +12,6 @@ from ....operators.formats.diagnostics import ENOUGH_READINGS
 from ....operators.formats.paths import KEY, WHOLE
 from ....operators.records import Record
 from ....operators.settings import Encoding, Fields, Rules
-from ...dry_run import quiet_decoder
 from ...inference.encodings import find_format
 from ...inference.flattening import Flattener
 from ...inference.preview import Preview
@@ -120,8 +119,7 @@ class Dump:
         probe = Replay(self._completed(first, schema, ()), AS_THEY_COME, SilentNotes())
         some = first[:_CHECKED_RECORDS]
         probe.blocks(some * (ENOUGH_READINGS // len(some) + 1), True)
-        with quiet_decoder():
-            absent = probe.decoder.absent_fields()
+        absent = probe.decoder.absent_fields()
         if unknown := [repr(path) for path in absent if path != NONE]:
             self._notes.note(f"[fields] names {listed(unknown)}, which these messages do not have")
         decoding = self._completed(first, schema, absent)

@@ -10,7 +10,7 @@ from ....operators.messages import DeadLetter
 from ....operators.records import UNKNOWN, Record
 from ....operators.settings import Encoding, Fields, Rule, Rules, StreamSettings
 from ....operators.streams.stream import YOUNG
-from ...dry_run import DryRunner, Recorder, Rejected, quiet_decoder
+from ...dry_run import DryRunner, Recorder, Rejected
 from ...tables.numbers import cure_for_words
 from ..block import Block, channel_names
 from ..notes import IDLE, Fault, Notes
@@ -74,8 +74,7 @@ class Replay:
         if key := self._decoding.key:
             keeps = not self._decoding.overrides_key
             records = [r if r.key and keeps else replace(r, key=key, partition=0) for r in records]
-        with quiet_decoder():
-            steps, undecodable, _ = self._runner.feed(records)
+        steps, undecodable, _ = self._runner.feed(records)
         blocks, rejected = [], [*undecodable]
         for step in steps:
             rejected += step.rejected()
