@@ -1,7 +1,5 @@
 """The job on a cluster: ``flink run -pym segstream.job --config job.toml``."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from collections.abc import Sequence

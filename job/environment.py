@@ -1,7 +1,5 @@
 """Flink's configuration: the job's defaults, then the cluster's, then the job file's."""
 
-from __future__ import annotations
-
 import http.client
 import json
 import sys

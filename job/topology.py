@@ -1,7 +1,5 @@
 """The job, from source to sink."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from pyflink.common import WatermarkStrategy

@@ -4,8 +4,6 @@ No other file names those, so a Flink upgrade that changes them touches this one
 compiled at submission by Flink's own Janino, which knows no lambdas and ignores generics.
 """
 
-from __future__ import annotations
-
 import atexit
 import shutil
 import tempfile

@@ -1,7 +1,5 @@
 """Times inside the job, which are epoch microseconds, and as its messages show them."""
 
-from __future__ import annotations
-
 from datetime import datetime, timedelta, timezone
 
 from .messages import Milliseconds

@@ -1,7 +1,5 @@
 """The operators on a ``DataStream``, for this job and for a user's own."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 from msgspec import json

@@ -3,8 +3,6 @@
 The job and the reader of files both use it. It never guesses, and raises ``ValueError`` instead.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """The two Flink functions. Each is a thin shell around a plain class."""
 
-from __future__ import annotations
-
 import gc
 import time
 from collections.abc import Iterator

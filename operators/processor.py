@@ -1,7 +1,5 @@
 """All that the keyed operator does, without Flink: flushes and timers in, messages out."""
 
-from __future__ import annotations
-
 import logging
 from collections import Counter
 

@@ -3,8 +3,6 @@
 All but ``RecordBatch`` are also stored, so only append to their fields.
 """
 
-from __future__ import annotations
-
 import zlib
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """The settings that the operators take: where fields are, and how each stream is treated."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Annotated, Literal

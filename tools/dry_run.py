@@ -3,8 +3,6 @@
 The samples are those that the detector would get. The detector itself does not run.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from itertools import accumulate, groupby
 from typing import NamedTuple

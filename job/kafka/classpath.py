@@ -1,7 +1,5 @@
 """Gives the job the jars that it needs beside the connector, whatever `flink run` line it has."""
 
-from __future__ import annotations
-
 import sys
 
 from pyflink.datastream import StreamExecutionEnvironment

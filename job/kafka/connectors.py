@@ -1,7 +1,5 @@
 """The Kafka source and sink, made from the classes in java/."""
 
-from __future__ import annotations
-
 from pyflink.common import Types, WatermarkStrategy
 from pyflink.datastream import DataStream, StreamExecutionEnvironment
 from pyflink.datastream.connectors import Sink, Source

@@ -1,7 +1,5 @@
 """Tokens for kafka-python, by OAuth's client credentials grant, as Java's client gets them."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Mapping
 

@@ -1,7 +1,5 @@
 """The job on a Flink of its own, in a child process that takes the JVM and its noise with it."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import pickle

@@ -3,8 +3,6 @@
 When stdin closes, the parent has been interrupted or has died, and everything here stops.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import pickle

@@ -1,7 +1,5 @@
 """The `[registry]` table, and the files and secrets that reading a record's bytes needs."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The job's settings, from a TOML file, the environment and flags, in rising precedence."""
 
-from __future__ import annotations
-
 import contextlib
 import difflib
 import os

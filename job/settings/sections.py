@@ -1,7 +1,5 @@
 """The tables of a job file that belong to the job itself."""
 
-from __future__ import annotations
-
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct

@@ -1,7 +1,5 @@
 """Reads a value as a setting's declared type, and says in words what that type takes."""
 
-from __future__ import annotations
-
 import contextlib
 from typing import Any
 

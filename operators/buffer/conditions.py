@@ -1,7 +1,5 @@
 """For how long a stream's readings can wait in the buffer without delaying an event."""
 
-from __future__ import annotations
-
 from itertools import accumulate, pairwise
 
 from ..records import UNKNOWN

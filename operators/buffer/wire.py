@@ -1,7 +1,5 @@
 """The bytes to and from the buffer. Its Java gets their offsets from ``as_java``."""
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple

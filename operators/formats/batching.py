@@ -1,7 +1,5 @@
 """Gathers each stream's readings in a batch, and the records that gave none."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from msgspec import Struct, msgpack

@@ -1,7 +1,5 @@
 """Conventions on top of plain values: Kafka Connect's envelope, SenML, Sparkplug and Telegraf."""
 
-from __future__ import annotations
-
 import base64
 import contextlib
 from datetime import timedelta

@@ -1,7 +1,5 @@
 """Turns records into a batch of readings for each stream."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterable
 

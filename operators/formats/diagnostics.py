@@ -1,7 +1,5 @@
 """Says in the log, and in dead letters, where the settings do not fit the messages."""
 
-from __future__ import annotations
-
 import contextlib
 import difflib
 import logging

@@ -4,8 +4,6 @@ The decoder goes by `hint_of` alone. The tools, which see many rows at once, use
 and let the values have the last word where they can.
 """
 
-from __future__ import annotations
-
 import re
 from functools import lru_cache
 from typing import Literal

@@ -1,7 +1,5 @@
 """From bytes to JSON's values."""
 
-from __future__ import annotations
-
 import json
 import math
 import re

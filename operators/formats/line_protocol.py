@@ -4,8 +4,6 @@ A line's *head* is its measurement and tags. It repeats in every line of a strea
 once and remembered, which a library that parses whole lines cannot do.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from functools import lru_cache

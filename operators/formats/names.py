@@ -1,7 +1,5 @@
 """The names of streams and channels, within their limits."""
 
-from __future__ import annotations
-
 import math
 
 import msgspec

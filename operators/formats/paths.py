@@ -1,7 +1,5 @@
 """Finds the field at a path such as ``device.tags.0``, and lists the paths that a message has."""
 
-from __future__ import annotations
-
 import reprlib
 from collections import deque
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """Tells the format of a record's value from its bytes alone."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 from typing import NamedTuple

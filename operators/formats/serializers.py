@@ -1,7 +1,5 @@
 """What Kafka's own serializers write: binary numbers as values, and all kinds of keys."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import re

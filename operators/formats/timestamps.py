@@ -1,7 +1,5 @@
 """From times as devices send them to epoch microseconds."""
 
-from __future__ import annotations
-
 import re
 from datetime import datetime
 from typing import Any, TypeGuard

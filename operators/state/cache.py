@@ -1,7 +1,5 @@
 """The live streams of one subtask, within a bound on their memory."""
 
-from __future__ import annotations
-
 from collections import OrderedDict
 from dataclasses import dataclass, field
 

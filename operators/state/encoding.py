@@ -3,8 +3,6 @@
 Each is a version byte, a CRC-32 of the rest, and MessagePack.
 """
 
-from __future__ import annotations
-
 import struct
 import zlib
 from collections.abc import Callable

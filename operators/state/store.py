@@ -1,7 +1,5 @@
 """Finds a stream in the cache or rebuilds it, and keeps its snapshot and journal up to date."""
 
-from __future__ import annotations
-
 import logging
 import zlib
 from collections.abc import Iterable

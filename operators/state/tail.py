@@ -1,7 +1,5 @@
 """The newest entries of a stream's journal, which the buffer stores, as that is far cheaper."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 _LENGTH_BYTES = 4

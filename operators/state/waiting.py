@@ -4,8 +4,6 @@ In managed state, each stream has its ``Merger`` and then the batches that wait.
 the source's clock, which comes as Flink's watermark.
 """
 
-from __future__ import annotations
-
 import zlib
 from bisect import bisect_left
 from collections.abc import Sequence

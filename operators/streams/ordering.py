@@ -1,7 +1,5 @@
 """Puts a stream's readings in order, judging by their timestamps and values alone."""
 
-from __future__ import annotations
-
 import zlib
 from bisect import bisect_right
 from operator import itemgetter, sub

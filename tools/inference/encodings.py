@@ -1,7 +1,5 @@
 """Sees which format the records have, and parses them as the decoder does."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

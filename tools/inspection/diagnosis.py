@@ -1,7 +1,5 @@
 """From some records and the job's settings to what is wrong, and settings that are seen to work."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any

@@ -4,8 +4,6 @@ Kafka only reads forwards, so the reader steps back a slice of offsets at a time
 partitions that have come least far back in time. Wherever it stops, what it holds is unbroken.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """What the records show, but only the user can decide."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator
 

@@ -1,7 +1,5 @@
 """Reads further back for a few streams. An excerpt of a large fleet has few samples of each."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection
 from fnmatch import fnmatchcase

@@ -1,7 +1,5 @@
 """Holds the `[fields]` that are set against the inferred schema of the messages."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterator
 from dataclasses import replace

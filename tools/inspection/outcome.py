@@ -1,7 +1,5 @@
 """Sums up a dry run of some records: the streams that the job would see, and what it would lose."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field

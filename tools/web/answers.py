@@ -1,7 +1,5 @@
 """What the page asks for. Each answer's size has a bound, whatever the board holds."""
 
-from __future__ import annotations
-
 import heapq
 import math
 import re

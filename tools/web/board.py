@@ -1,7 +1,5 @@
 """All that the page knows, within fixed bounds."""
 
-from __future__ import annotations
-
 import re
 import threading
 import time

@@ -1,7 +1,5 @@
 """From any number of samples to a line of a fixed number of points."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

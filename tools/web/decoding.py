@@ -1,7 +1,5 @@
 """Decodes records for the board. No record makes it raise."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """Keeps up with the ends of some topics, as they come and go."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from itertools import chain

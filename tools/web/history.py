@@ -1,7 +1,5 @@
 """Reads partitions backwards, so that the newest history is on the page first."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from heapq import merge

@@ -1,7 +1,5 @@
 """Serves the page, its plotting library and its answers, to the hosts that it knows."""
 
-from __future__ import annotations
-
 import re
 import socket
 from collections.abc import Collection, Iterator

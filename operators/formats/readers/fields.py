@@ -1,7 +1,5 @@
 """Finds the stream, the time and the samples of one reading, where ``[fields]`` says they are."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """From a message in line protocol to its readings, one for each line."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from msgspec import DecodeError, structs

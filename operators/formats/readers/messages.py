@@ -1,7 +1,5 @@
 """From a message to its readings: the whole of it, or the elements of its lists."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice

@@ -1,7 +1,5 @@
 """What the splitters share: a message with several parts is read one part at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Generic, TypeVar
 

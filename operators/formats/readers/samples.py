@@ -1,7 +1,5 @@
 """From the plain values in a message to samples, with any times among them set apart."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import re

@@ -6,8 +6,6 @@ logical type of our own. Some make plain values. Others count values and levels,
 only for records that could exceed the limits.
 """
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Callable, Iterable

@@ -1,7 +1,5 @@
 """Keeps a reader for each schema id, and remembers for a while which ids have none."""
 
-from __future__ import annotations
-
 import logging
 import math
 import time

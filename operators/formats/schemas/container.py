@@ -3,8 +3,6 @@
 fastavro's reader of files would unpack a block of any size, and use that schema as it is.
 """
 
-from __future__ import annotations
-
 import zlib
 from functools import lru_cache
 from io import BytesIO

@@ -1,7 +1,5 @@
 """From Protobuf schemas, as a registry or a file holds them, to linked descriptors."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Iterable, Iterator
 from functools import cache

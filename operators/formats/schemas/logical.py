@@ -4,8 +4,6 @@ One that does not fit becomes a text that says so. It then sets its record aside
 reads that field: a database's "valid until infinity" beside a good reading does no harm.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from datetime import datetime, timedelta
 

@@ -3,8 +3,6 @@
 Confluent's prefix is a zero byte, and then the schema's id in four.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any

@@ -1,7 +1,5 @@
 """Reads Protobuf with Google's runtime, and turns its messages into plain values."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from datetime import datetime
 from typing import Any

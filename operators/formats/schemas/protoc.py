@@ -3,8 +3,6 @@
 It runs as a process of its own, since it works on files and reports on the standard error stream.
 """
 
-from __future__ import annotations
-
 import os
 import re
 import subprocess

@@ -1,7 +1,5 @@
 """Asks a Schema Registry over its REST API, and waits while it gives no usable answer."""
 
-from __future__ import annotations
-
 import base64
 import logging
 import ssl
