@@ -32,8 +32,16 @@ _CACHED_BYTES = 16 << 20
 _log = logging.getLogger(__name__)
 
 
-def number_parser(name: str) -> Callable[[bytes], float]:
-    """Reads a value that is one binary number, of a type in ``NUMBERS``."""
+def message_parser(encoding: Encoding) -> Callable[[bytes], Any]:
+    """From a record's value to plain values, in any format but line protocol."""
+    if encoding.format in ("avro", "protobuf"):
+        from .schemas import value_parser  # It is slow to load.
+
+        return value_parser(encoding)
+    return parse_json if encoding.format == "json" else _number_parser(encoding.format)
+
+
+def _number_parser(name: str) -> Callable[[bytes], float]:
     layout = NUMBERS[name]
     smallest = sys.float_info.min if name == "double" else 2.0**-126
 

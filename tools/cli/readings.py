@@ -55,24 +55,19 @@ def endings(stream: str, channels: tuple[str, ...], fields: Fields) -> Iterator[
 
 def check_writable(settings: Settings) -> None:
     """Refuse a job that would not read what `readings` gives."""
-    if (name := settings.input.format) != "json":
-        raise UserError(
-            f"produce writes JSON, but input.format is {name}; send these readings with the "
-            "topic's own producer, or give both this and the job --set input.format=json",
-            USAGE,
-        )
-    if TOPIC in settings.fields.stream_paths:
-        raise UserError(
-            f"produce names each stream, but fields.stream has {TOPIC}; change it for both this "
-            "and the job",
-            USAGE,
-        )
-    if KEY in settings.fields.stream_paths and settings.input.key_format not in ("auto", "text"):
-        raise UserError(
-            f"produce writes keys as text, but input.key_format is {settings.input.key_format} "
-            f"and fields.stream has {KEY}; change one of them",
-            USAGE,
-        )
+    source, paths = settings.input, settings.fields.stream_paths
+    if source.format != "json":
+        cause = f"writes JSON, but input.format is {source.format}; send these readings with the "
+        cause += "topic's own producer, or give both this and the job --set input.format=json"
+    elif TOPIC in paths:
+        cause = f"names each stream, but fields.stream has {TOPIC}; "
+        cause += "change it for both this and the job"
+    elif KEY in paths and source.key_format not in ("auto", "text"):
+        cause = f"writes keys as text, but input.key_format is {source.key_format} "
+        cause += f"and fields.stream has {KEY}; change one of them"
+    else:
+        return
+    raise UserError(f"produce {cause}", USAGE)
 
 
 def _naming(stream: str, fields: Fields) -> tuple[str, dict[str, Any]]:

@@ -103,8 +103,7 @@ def score(series: Series, reported: Reported, margin: int | None = None) -> Scor
     live = dict(reported.live)
     detected_at = live | dict(reported.at_finish)
     n_samples = len(series.samples)
-    if margin is None:
-        margin = max(1, n_samples // 100)
+    margin = max(1, n_samples // 100) if margin is None else margin
     matching = match(series.change_points, detected_at, n_samples, margin)
     return Score(
         name=series.name,
@@ -137,11 +136,8 @@ def state_agreement(series: Series, segments: Sequence[Segment]) -> float | None
 
 def _delays(matching: Matching, detected_at: Mapping[int, int]) -> dict[int, int]:
     # A report made before the change can lie within the margin, but it has no delay.
-    return {
-        true: detected_at[found] - true
-        for true, found in matching.hits
-        if detected_at[found] >= true
-    }
+    delays = {true: detected_at[found] - true for true, found in matching.hits}
+    return {true: delay for true, delay in delays.items() if delay >= 0}
 
 
 def score_all(

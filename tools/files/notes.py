@@ -50,9 +50,8 @@ class Notes:
         """Name the streams that are left out for sending text, each once."""
         if new := [name for name in dict.fromkeys(streams) if name not in self._texts]:
             self._texts.update(new)
-            self.note(
-                f"left out {listed(new)}, which send(s) text; --missing marks a word as a gap"
-            )
+            cure = "--missing marks a word as a gap"
+            self.note(f"left out {listed(new)}, which send(s) text; {cure}")
 
     def count(self, what: str, number: int, place: str = "") -> None:
         """Add to a sum that is said at the end, with the first `place`."""
@@ -78,9 +77,8 @@ class Notes:
     def finish(self) -> None:
         self.settle(0)
         if self._n_faults > _NAMED:
-            self.note(
-                f"{self._n_faults:,} rows in all had such faults; --strict stops at the first"
-            )
+            cure = "--strict stops at the first"
+            self.note(f"{self._n_faults:,} rows in all had such faults; {cure}")
         for what, number in self._counts.items():
             self.note(f"{number:,} {what}{self._starts[what]}")
 

@@ -96,8 +96,7 @@ class Recording:
         pieces = chain([start], pieces)
         if not holds_messages(start):
             return self._of_tables(delimited_tables(pieces, options, notes), source)
-        dump = Dump(self._name, options, self._fields, self._rules, notes)
-        return self._of_messages(dump, dump.blocks(dump.records(start, pieces)), source)
+        return self._of_messages(start, pieces, source)
 
     def _of_tables(self, tables: Iterator[Table], source: Source) -> Iterator[BlockBatch]:
         if (first := next(tables, None)) is None:
@@ -112,10 +111,9 @@ class Recording:
             self.share_read = table.share or source.share_read()
             yield reader.blocks(table), table.caught_up
 
-    def _of_messages(
-        self, dump: Dump, batches: Iterator[BlockBatch], source: Source
-    ) -> Iterator[BlockBatch]:
-        for batch in batches:
+    def _of_messages(self, start: str, text: Iterator[str], source: Source) -> Iterator[BlockBatch]:
+        dump = Dump(self._name, self._options, self._fields, self._rules, self._notes)
+        for batch in dump.blocks(dump.records(start, text)):
             self.columns, self.for_job = dump.columns, dump.for_job
             self.share_read = source.share_read()
             yield batch

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...operators.formats import field_names as names
-from ...operators.formats.field_names import hint_of
 from ..tables.table import METADATA, SWITCH, Floats, Mask, Rows, key
 from .preview import Preview, is_linear, steps_within
 from .time_columns import is_calendar, is_duration
@@ -111,7 +110,7 @@ def objection(preview: Preview, name: str, streams: Rows) -> str | None:
         return ROW_NUMBERS
     if is_whole and (_is_identifier(name, known) or _are_long_ids(known)):
         return "an id"
-    is_timely = "time" in hint_of(name) or names.ELAPSED.matches(name)
+    is_timely = "time" in names.hint_of(name) or names.ELAPSED.matches(name)
     if (is_timely and preview.is_epoch(name)) or (is_whole and _is_part_of_date(preview, name)):
         return MORE_TIMES
     if names.MEASURED.fits(name) and not is_timely:

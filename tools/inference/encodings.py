@@ -10,8 +10,8 @@ import numpy as np
 from ...operators.formats.json import parse_json
 from ...operators.formats.line_protocol import parse_line, split_lines
 from ...operators.formats.recognition import KnownFormat, is_plain_text, recognise
-from ...operators.formats.schemas import schema_type, value_parser
-from ...operators.formats.serializers import NUMBERS, number_parser
+from ...operators.formats.schemas import schema_type
+from ...operators.formats.serializers import NUMBERS, message_parser
 from ...operators.messages import Rejection
 from ...operators.records import Record
 from ...operators.settings import Encoding, Format
@@ -74,12 +74,9 @@ def find_format(records: Sequence[Record], encoding: Encoding) -> FormatReport:
     return FormatReport(formats, replace(encoding, format=best, key_format=key_format), cure)
 
 
-def message_parser(encoding: Encoding) -> Callable[[bytes], Any]:
+def parser_for(encoding: Encoding) -> Callable[[bytes], Any]:
     """It gives a record's plain values, or raises `Rejection`."""
-    if encoding.format in NUMBERS:
-        return number_parser(encoding.format)
-    own: dict[str, Callable[[bytes], Any]] = {"json": parse_json, "line-protocol": _points}
-    return own.get(encoding.format) or value_parser(encoding)
+    return _points if encoding.format == "line-protocol" else message_parser(encoding)
 
 
 def some_of(items: Sequence[_Item]) -> list[_Item]:
@@ -110,7 +107,7 @@ def _points(data: bytes) -> list[dict[str, Any]]:
 def _which_parse(values: list[bytes], encoding: Encoding) -> list[bool]:
     if encoding.format in ("avro", "protobuf") and not (encoding.registry or encoding.schema):
         return [False] * len(values)
-    parse = message_parser(encoding)
+    parse = parser_for(encoding)
 
     def parses(data: bytes) -> bool:
         try:

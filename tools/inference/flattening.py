@@ -21,7 +21,7 @@ from ...operators.records import Record
 from ...operators.settings import Encoding, Fields
 from ..tables.options import FileError
 from ..tables.table import IMPLIED, METADATA, SENT, SWITCH, Table, rows_per_table, texts, tidy
-from .encodings import message_parser
+from .encodings import parser_for
 from .shapes import Leaves, as_columns, find_block, find_decimals, find_lists, find_samples
 
 OnFault = Callable[[int, str], None]
@@ -59,7 +59,7 @@ class Flattener:
         self, first: Sequence[Record], encoding: Encoding, given: Fields, is_alone: bool = False
     ) -> None:
         self.encoding, self._is_alone = encoding, is_alone
-        self._parse, self._keys = message_parser(encoding), KeyReader(encoding)
+        self._parse, self._keys = parser_for(encoding), KeyReader(encoding)
         self._is_lines = encoding.format == "line-protocol"
         self._spellings: dict[str, str] = {}
         self._inner: set[str] = set()

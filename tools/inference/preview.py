@@ -24,7 +24,7 @@ class Preview:
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table, self._options = table, options
         self._missing = {text.strip().lower() for text in options.missing}
-        self.spellings = cache(self._spellings)
+        self.spellings = cache(lambda name: spellings(table.column(name)))
         self.content = cache(self._content)
         self.numbers = cache(self._numbers)
 
@@ -84,9 +84,6 @@ class Preview:
         # Unevenly spaced, since sensors take turns.
         some = np.random.default_rng(0).choice(codes, min(len(codes), 100), replace=False)
         return list(filter(is_filled, map(cells.__getitem__, some.tolist())))
-
-    def _spellings(self, name: str) -> tuple[list[str], Rows]:
-        return spellings(self.table.column(name))
 
     def _content(self, name: str) -> Content:
         if isinstance(cells := self.table.column(name), np.ndarray):

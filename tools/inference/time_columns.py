@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...operators.formats import field_names as names
-from ...operators.formats.field_names import hint_of
 from ..tables.table import METADATA, SENT, as_texts, key, matching
 from ..tables.times import are_digit_dates, unit_in
 from .preview import Preview, is_linear
@@ -73,7 +72,7 @@ def find_time(
 def _is_epoch_time(preview: Preview, name: str) -> bool:
     if not (preview.is_epoch(name) or are_digit_dates(as_texts(preview.table.column(name)[:99]))):
         return False
-    if names.TIME.fits(name) or "time" in hint_of(name):
+    if names.TIME.fits(name) or "time" in names.hint_of(name):
         return True
     sent = preview.times([SENT]) if SENT in preview.table.columns else None
     own = None if sent is None else preview.times([name])

@@ -13,12 +13,12 @@ from ...settings import Encoding, Fields
 from ..batching import BatchBuilder
 from ..conventions import is_envelope, is_senml, resolve_senml, with_logical_types
 from ..field_names import telling_keys
-from ..json import parse_json, to_json
+from ..json import to_json
 from ..limits import MAX_NESTING, MAX_READINGS, check_readings
 from ..names import parse_name
 from ..paths import ABSENT, finder, opened, shown
 from ..recognition import explained
-from ..serializers import NUMBERS, number_parser
+from ..serializers import message_parser
 from ..timestamps import kafka_time
 from .fields import STREAM_ID, Scopes
 from .parts import Splitter
@@ -34,13 +34,7 @@ class MessageSplitter(Splitter[_Element]):
     def __init__(self, fields: Fields, encoding: Encoding, builder: BatchBuilder) -> None:
         super().__init__(fields, encoding, builder)
         self._format = encoding.format
-        self._parse: Callable[[bytes], Any] = parse_json
-        if encoding.format in NUMBERS:
-            self._parse = number_parser(encoding.format)
-        elif encoding.format != "json":
-            from ..schemas import value_parser
-
-            self._parse = value_parser(encoding)
+        self._parse = message_parser(encoding)
         self._readings = fields.readings
         self._lists = [finder(path) for path in fields.readings.split(".*.") if path]
         self._remarks = {"quality", "status", "state", fields.value.lower()}

@@ -195,12 +195,11 @@ def _print_streams(outcome: Outcome, settings: Settings, pattern: str | None) ->
     table = new_table(*["streams"] * (not few), *texts, "samples", "one every")
     for kind in kinds[:_MOST_ROWS]:
         channels, counts = kind[0].channels, [stream.n_samples for stream in kind]
-        more = f" and {len(channels) - 4} more" * (len(channels) > 5)
         intervals = [stream.interval_ms for stream in kind if stream.interval_ms]
         table.add_row(
             *[f"{len(kind):,}"] * (not few),
             plain(kind[0].name),
-            plain(", ".join(channels[: 4 if more else 5]) + more),
+            plain(listed(channels, 4 if len(channels) > 5 else 5)),
             _range(counts, "{:,}".format),
             _range(intervals, duration) if intervals else "?",
         )

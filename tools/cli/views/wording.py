@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from rich.text import Text
 
 from ....operators.messages import Event
+from ...tables.table import listed
 from ...web.changes import moved_figure
 from ..terminal import plain
 
@@ -59,9 +60,7 @@ def _pair(before: float | None, after: float | None) -> str:
 
 def what_changed(event: Event) -> Text:
     """The kind, the channels if there are several, and for one of them the figure that moved."""
-    names = ", ".join(map(plain, event.channels[:3])) if len(event.mean_before) > 1 else ""
-    if len(event.channels) > 3:
-        names += f" and {len(event.channels) - 3} more"
+    names = plain(listed(event.channels, 3)) if len(event.mean_before) > 1 else ""
     kind = plain(event.kind), KIND_STYLES.get(event.kind, "")
     text = Text.assemble(kind, names and f" of {names}")
     if moved := moved_figure(event):

@@ -58,9 +58,7 @@ def _shape(body: list[list[str]]) -> tuple[int, list[int]]:
     width = Counter(map(len, body)).most_common(1)[0][0]
     columns = zip(*(cells for cells in body if len(cells) == width), strict=True)
     present = ([cell for cell in column if not is_missing(cell)] for column in columns)
-    return width, [
-        i for i, cells in enumerate(present) if 2 * sum(map(is_typed, cells)) > len(cells)
-    ]
+    return width, [i for i, own in enumerate(present) if 2 * sum(map(is_typed, own)) > len(own)]
 
 
 def _given_delimiter(text: str) -> str:
@@ -104,9 +102,7 @@ def _is_one_column(lines: list[str], tail: list[str], delimiter: str, options: R
         return False
     if options.decimal == "comma" and delimiter == ",":
         return True
-    above = [
-        line for line in lines if line.strip() and not is_missing(line) and not is_number(line)
-    ]
+    above = [line for line in lines if not is_missing(line) and not is_number(line)]
     if above and not above[-1].startswith("#"):
         return delimiter not in above[-1].strip()
     if delimiter == SPACES or options.decimal == "point" or any("." in line for line in tail):
