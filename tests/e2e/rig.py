@@ -211,6 +211,8 @@ class Rig:
     def events(self):
         """All events, when the job has caught up."""
         self.settle()
+        # A stream that begins in a backlog waits for a round, which a checkpoint may come before.
+        self.job.wait_for_checkpoint()
         return by_stream(self.read(self.changes))
 
     def name_states(self):
