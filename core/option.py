@@ -1,5 +1,7 @@
 """The declaration of one setting, from which the API, the flags and the job file derive."""
 
+from __future__ import annotations
+
 import contextlib
 from dataclasses import dataclass
 
