@@ -28,6 +28,7 @@ _JAVA_ZONE = re.compile(r"([^[]+)\[([\w/+:-]+)\]")
 _CLOCK_FIRST = re.compile(r"(\d\d?:[\d:.,]+) +(\d+[-/.]\d+[-/.]\d+)")
 _NAMED_DAY = re.compile(r"([^:]{3,50}?),? (\d\d?:\d\d.*?)( \d{4})?")
 _BEFORE_CLOCK = re.compile(r"^(?:[Tt_,\s]+(?:at |- )?|:)")
+_OFFSET_ALONE = re.compile(r"^ ([+-]\d\d(?::?\d\d)?)$")
 _CLOCK = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d)([.,]\d+)?)?\s*([AaPp][Mm])?\s*(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
 )
@@ -144,7 +145,7 @@ def _numeric_day(numbers: tuple[str, ...], given: str | None) -> date:
 
 def _at_time(day: date, text: str, zone: tzinfo | None) -> datetime:
     """That day, at the time which the rest of its text gives."""
-    text = _BEFORE_CLOCK.sub("", text) or "00:00"
+    text = _BEFORE_CLOCK.sub("", _OFFSET_ALONE.sub(r"00:00\1", text)) or "00:00"
     if not text[0].isdigit():
         raise ValueError(text)
     if (clock := _CLOCK.fullmatch(text)) and (hour := int(clock[1])) < 24:

@@ -115,9 +115,10 @@ IDENTIFIER = Names(
 LABEL = Names(r"(is)?(labels?|anomaly|changepoint|class|target|segment|groundtruth)")
 QUALITY = Names(r"q|qual|(data|opc)?(quality|integrity)(code)?")
 STATUS = Names(r"status(code)?")
+_HEALTH = r"(\w+_)?(rssi|snr|lqi|link_?quality|battery)"
+DEVICE_HEALTH = Names(_HEALTH)
 HOUSEKEEPING = Names(
-    r"(\w+_)?(rssi|snr|lqi|link_?quality|battery|quality|status(_code)?|version|id|port|qos"
-    r"|partition|data_?type|type|alias)"
+    rf"{_HEALTH}|(\w+_)?(quality|status(_code)?|version|id|port|qos|partition|(data_?)?type|alias)"
 )
 RADIO = Names(r"rx_metadata|rx_info|tx_info|gateways|network_ids")
 """An object or a list about the way that a message took."""

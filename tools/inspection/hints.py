@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...operators.dates import has_open_order
-from ...operators.formats.field_names import STATUS
+from ...operators.formats.field_names import DEVICE_HEALTH, STATUS
 from ...operators.settings import Fields
 from ..inference.channel_columns import COUNTER, bad_rows, objection
 from ..inference.preview import Preview
@@ -114,12 +114,16 @@ def _of_columns(fields: Fields, outcome: Outcome, schema: Schema) -> Iterator[st
     numeric = [name for name in read if name in schema.numeric and name not in schema.roles.time]
     yield from _of_quality(fields, schema, numeric)
     rising = [n for n in numeric if objection(schema.preview, n, schema.streams) == COUNTER]
-    if 0 < len(rising) < len(numeric):
-        yield (
-            "These only count up, so their change points mean nothing: "
-            f"{listed(list(map(repr, schema.paths(rising))))}. "
-            "fields.channels can leave them out, but readings with no channel are set aside."
-        )
+    health = list(filter(DEVICE_HEALTH.fits, numeric))
+    for columns, warning in (
+        (rising, "only count up, so their change points mean nothing"),
+        (health, "seem to describe the device, and their changes give events too"),
+    ):
+        if 0 < len(columns) < len(numeric):
+            yield (
+                f"These {warning}: {listed(list(map(repr, schema.paths(columns))))}. "
+                "fields.channels can leave them out, but readings with no channel are set aside."
+            )
     spelled = misspelled_numbers(schema.preview, read if outcome.streams else schema.table.columns)
     if texts := [f"{schema.flattener.path(name)!r} is {why}" for name, why in spelled.items()]:
         yield f"{listed(texts)}. No setting reads that; have the producer send plain numbers."

@@ -45,6 +45,8 @@ def test_the_manuals_spellings_are_all_one_time():
         "Apr 14, 2025, 10:00:00\u202fAM",
         "Mon Apr 14 2025 03:00:00 GMT-0500 (Central Daylight Time)",
         "2025-04-14 08:00:00 +0000 UTC",
+        "2025-04-14 -0800",
+        "14.04.2025 -08:00",
         {"$date": "2025-04-14T08:00:00Z"},
         1744617600,
     ],

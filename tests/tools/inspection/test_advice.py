@@ -5,6 +5,7 @@ from datetime import timedelta, timezone
 import pytest
 from msgspec import structs
 
+from segstream.core import segment
 from segstream.tools.inspection.diagnosis import diagnose
 from tests.tools.inspection.layouts import HUM, TEMP, N, iso, ms, records, seconds, telegraf
 from tests.tools.inspection.test_diagnosis import diagnosed
@@ -61,6 +62,23 @@ def test_readings_of_counters_alone_are_not_set_aside_for_ever(layout):
     assert "only count up" in diagnosis.hints[0]
     assert "bytes_recv" in diagnosis.hints[0]
     assert_settled(found, proposal)
+
+
+def test_numbers_about_the_device_are_read_and_a_hint_says_how_to_leave_them_out():
+    found = records(
+        lambda i: {"battery": 97 - i // 250, "air_quality": HUM[i], "temperature": TEMP[i]}
+    )
+
+    def changes(diagnosis):
+        (stream,) = (diagnosis.proposal or diagnosis).outcome.streams
+        return [change.index for change in segment(stream.block.samples)]
+
+    diagnosis = diagnosed(found)
+    (hint,) = diagnosis.hints
+    assert "describe the device, and their changes give events too: 'battery'. " in hint
+    assert changes(diagnosis) == [250, 300, 500]
+    advised = diagnosed(found, channels=["air_quality", "temperature"])
+    assert (advised.hints, changes(advised)) == ([], [300])
 
 
 @pytest.mark.parametrize(("factor", "unit"), [(1, "us"), (10**6, "ms"), (1, "s")])
