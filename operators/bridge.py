@@ -65,7 +65,7 @@ def add_java_operator(
 ) -> DataStream:
     """Follow the stream with an operator of ours, with its parallelism unless it is keyed."""
     upstream, jar = stream._j_data_stream, load_operators()
-    operator = new_java(f"segstream.operators.{java_class}", *arguments)
+    operator = new_java(f"segstream.operators.{java_class}", *map(int, arguments))
     options = get_j_env_configuration(upstream.getExecutionEnvironment())
     factory = new_java("segstream.operators.OperatorFactory", operator, options, jar)
     added = upstream.transform(name, output.get_java_type_info(), factory)

@@ -190,13 +190,16 @@ class Processor:
             fault = Rejection("internal", f"{type(error).__name__}: {error}")
             return [DeadLetter.of(record, fault, name) for record in batch.originals()]
 
-        events = outcome.events and cached.sent.unsent(outcome.events)
+        if events := outcome.events:
+            events = cached.sent.unsent(events)
+            profiles = [p for p in profiles if p.event_id in (None, *(e.id for e in events))]
         if outcome.accepted:
             cached.seen_ms = now_ms
         if batch.end:
             self._delete(name, timers)
         else:
-            entry = Entry(cached.seen_ms, batch.readings, flush, tuple(map(SentEvent.of, events)))
+            sent, states = tuple(map(SentEvent.of, events)), tuple([g.state for g in guesses])
+            entry = Entry(cached.seen_ms, batch.readings, flush, sent, states)
             self._store.record(name, cached, entry, outcome.samples)
             warming = tracker.segmenter.warming_up
             (self.warming_up.add if warming else self.warming_up.discard)(name)

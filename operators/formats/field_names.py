@@ -1,7 +1,7 @@
 """What the name of a field or a column suggests. This is the one table of such names.
 
-The decoder goes by `hint_of` alone. The tools, which see many rows at once, use all the patterns,
-and let the values have the last word where they can.
+The decoder picks its channels by `hint_of` alone. The tools, which see many rows at once, use all
+the patterns, and let the values have the last word where they can.
 """
 
 import re

@@ -41,12 +41,13 @@ class Snapshot(Struct):
 
 
 class Entry(Struct, array_like=True, omit_defaults=True, gc=False):
-    """The arguments of one ``Stream.step``, and the events that went out after it."""
+    """The arguments of one ``Stream.step``, and the events and states that went out after it."""
 
     seen_ms: int
     readings: list[Reading | Singles]
     flush: bool = False
     sent: tuple[SentEvent, ...] = ()
+    states: tuple[int, ...] = ()
 
 
 _Stored = TypeVar("_Stored", Snapshot, Entry, Merger, StreamBatch)

@@ -13,8 +13,8 @@ from msgspec import Struct, structs
 
 from ...core.change_point import Kind
 from ...core.presets import PRESETS
+from ...core.settings import DetectorSettings
 from ..messages import Event
-from ..streams.tracker import Tracker
 
 # Two detectors may place one change this many samples apart, or this many widths. A faint change,
 # which took long to find, may move by this share of its delay. Any further, and a change that only
@@ -52,16 +52,6 @@ class SentEvents(Struct):
     unmatched: list[SentEvent] = []
     known_from: int = 0
 
-    def begin_record(self, tracker: Tracker, replayed: list[Event]) -> list[Event]:
-        """Take over from a release that kept no record. Returns the events that it may not have
-        sent, since a change had better go out twice than never."""
-        settings = tracker.segmenter.settings
-        kinds = [kind for kind in get_args(Kind) if settings.reports(kind)]
-        if PRESETS[settings.preset].stable and kinds == ["shape"]:
-            return []  # The paper's method finds the same change points in every release.
-        self.known_from = tracker.n_samples
-        return replayed
-
     def unsent(self, found: list[Event]) -> list[Event]:
         """The events that must go out. Each sent one stands for one that is found, the nearest."""
         fresh, sent = dict(enumerate(found)), dict(enumerate(self.unmatched))
@@ -83,3 +73,9 @@ class SentEvents(Struct):
     def forget_before(self, index: int) -> None:
         """Drop those that no change point from this index on can match."""
         self.unmatched = [old for old in self.unmatched if old.detected_index >= index]
+
+
+def is_stable(settings: DetectorSettings) -> bool:
+    """Whether every release finds the same change points with these, as with the paper's method."""
+    kinds = [kind for kind in get_args(Kind) if settings.reports(kind)]
+    return PRESETS[settings.preset].stable and kinds == ["shape"]

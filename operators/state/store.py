@@ -10,7 +10,7 @@ from ..settings import Rules
 from ..streams.stream import Stream
 from .cache import Cache, CachedStream
 from .encoding import Entry, Snapshot, pack, unpack
-from .sent import SentEvents
+from .sent import SentEvents, is_stable
 from .tail import JournalTail
 
 # A journal grows to this size or this share of its snapshot, whichever is more.
@@ -128,14 +128,17 @@ class Store:
         stream, sent = Stream.restore(name, snapshot.stream), snapshot.sent or SentEvents()
         cached = CachedStream(stream, snapshot.seen_ms, snapshot.buffered, sent)
         cached.journal_room, unmatched = _journal_limit(data), set(sent.unmatched)
-        events = self._replay(name, cached)
-        if snapshot.sent is None:
-            events = sent.begin_record(stream.tracker, events)
+        tracker, first_settings = stream.tracker, stream.tracker.segmenter.settings
+        events, states = self._replay(name, cached)
+        if snapshot.sent is None:  # With no record, a change had better go out twice than never.
+            stable = is_stable(first_settings) and is_stable(tracker.segmenter.settings)
+            events, sent.known_from = ([], 0) if stable else (events, tracker.n_samples)
         events = sent.unsent(events)
-        if upgraded := snapshot.sent is None or events or not unmatched >= set(sent.unmatched):
-            cached.unsent = [*events, *stream.tracker.guesses]
+        upgraded = snapshot.sent is None or events or not unmatched >= set(sent.unmatched)
+        if upgraded := upgraded or states != [guess.state for guess in tracker.guesses]:
+            cached.unsent = [*events, *tracker.guesses]
         rule = self._rules.for_stream(name)
-        reconfigured = (stream.settings, stream.tracker.detector) != (rule.stream, rule.detector)
+        reconfigured = (stream.settings, tracker.detector) != (rule.stream, rule.detector)
         if reconfigured:
             self._warn(name, stream.reconfigure(rule))
         if upgraded or reconfigured or cached.buffered > self.buffered:
@@ -144,9 +147,9 @@ class Store:
         self.cache.keep(name, cached)
         return cached
 
-    def _replay(self, name: str, cached: CachedStream) -> list[Event]:
-        """Take the journal's steps again, under the settings that they were written with."""
-        tail, events = self.tail(name), []
+    def _replay(self, name: str, cached: CachedStream) -> tuple[list[Event], list[int]]:
+        """The events that the journal's steps give now, and the states that they once sent."""
+        tail, events, states = self.tail(name), [], list[int]()
         older = [] if tail.whole else list(self._journal.get() or ())
         tail.whole = not older
         for item in (*older, *tail.entries()):
@@ -154,10 +157,11 @@ class Store:
             outcome = cached.stream.step(entry.readings, flush=entry.flush)
             events += outcome.events
             cached.sent.unmatched += entry.sent
+            states += entry.states
             cached.journal_samples += outcome.samples
             cached.journal_room -= len(item)
             cached.seen_ms = entry.seen_ms
-        return events
+        return events, states
 
     def _write_snapshot(self, name: str, cached: CachedStream) -> None:
         cached.sent.forget_before(cached.stream.tracker.oldest_index)

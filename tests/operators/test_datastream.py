@@ -15,7 +15,8 @@ from pyflink.datastream import StreamExecutionEnvironment
 from segstream.operators.datastream import segment_streams
 
 env = StreamExecutionEnvironment.get_execution_environment().set_parallelism(2)
-events = segment_streams(env.from_collection(["{}"], Types.STRING())).events
+readings = env.from_collection(["{}"], Types.STRING())
+events = segment_streams(readings, max_streams=1e6, batch_delay_ms=200.0).events  # As 0.2.0 allows.
 events.set_parallelism(3).set_max_parallelism(99).slot_sharing_group("own")
 for vertex in env._generate_stream_graph(False).getJobGraph().getVerticesAsArray():
     print(vertex.getName(), vertex.getParallelism(), vertex.getMaxParallelism(), sep=";")

@@ -1,6 +1,6 @@
 """After an upgrade that changes the detector, each change is sent once."""
 
-import dataclasses
+from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -8,7 +8,7 @@ import pytest
 
 from segstream.core import segment
 from segstream.operators.buffer.wire import READY, UNCHAINED
-from segstream.operators.messages import Event
+from segstream.operators.messages import Event, ScoreProfile
 from segstream.operators.state.encoding import Entry, Snapshot, pack, unpack
 from segstream.operators.state.sent import SentEvent, SentEvents
 from segstream.operators.streams.tracker import Tracker
@@ -109,10 +109,37 @@ def test_a_change_that_moves_a_little_or_changes_its_kind_is_the_same(
     upgrade(task, detector)
 
     def moved(tracker, point):
-        return usual(tracker, dataclasses.replace(point, index=point.index + shift, kind="trend"))
+        return usual(tracker, replace(point, index=point.index + shift, kind="trend"))
 
     monkeypatch.setattr(Tracker, "_event", moved)
     assert play(task, signal, UPGRADE, LENGTH) == [600, UPGRADE - 50, 1500 + shift]
+
+
+def test_a_change_that_is_not_sent_again_gets_no_second_profile(journalled, play, upgrade):
+    signal = steps(600, UPGRADE - 50, 1500)
+    task = journalled(signal, profiles=True)
+    upgrade(task, "slower")
+    task.restart(profiles=True)
+    play(task, signal, UPGRADE, LENGTH)
+    explained = [profile.event_id for profile in task.sent(ScoreProfile) if profile.event_id]
+    assert explained == [event.id for event in task.sent(Event)]
+    assert len(explained) == 3
+
+
+def test_only_a_changed_guess_at_the_state_goes_out_again(journalled, monkeypatch):
+    task, usual = journalled(steps(600)), Tracker._update
+
+    def states_after_a_restore():
+        task.restart()
+        task.flush("pump", [])
+        return [guess.state for guess in task.guesses]
+
+    assert states_after_a_restore() == [0, 1]
+    monkeypatch.setattr(
+        Tracker, "_update", lambda self, guess: usual(self, guess._replace(state=0))
+    )
+    assert states_after_a_restore() == [0, 1, 0]
+    assert states_after_a_restore() == [0, 1, 0]
 
 
 def test_the_end_of_a_stream_repeats_nothing(journalled, play, upgrade):
@@ -168,6 +195,19 @@ def test_the_papers_method_repeats_nothing_even_with_no_record(journalled, play,
     task.restart(detector=paper)
     expected = [change.index for change in segment(signal[600:2680], window=1000, **paper)]
     assert play(task, signal[600:], UPGRADE, 2080) == expected
+
+
+def test_a_journal_that_only_ends_under_the_papers_method_loses_no_change(subtask, readings, play):
+    signal, options = steps(600), {"detector": {"preset": "paper"}, "max_gap_ms": 1000}
+    task = subtask(max_gap_ms=1000).send(readings(signal[:SNAPSHOT]))
+    task.restart(**options)  # The stream keeps its preset until the gap.
+    play(task, signal, SNAPSHOT, UPGRADE)
+    task.send(readings(signal[:32], start=5000))
+    without_the_record(task)
+    task.restart(**options)
+    task.flush("pump", [])
+    marks = [(event.index, bool(event.possible_duplicate)) for event in task.sent(Event)]
+    assert marks == [(600, False), (600, True)]
 
 
 @pytest.mark.parametrize(
