@@ -6,7 +6,6 @@ from .messages import Milliseconds
 
 UTC_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 LOCAL_EPOCH = datetime(1970, 1, 1)
-_MICROSECOND = timedelta(microseconds=1)
 
 
 def from_datetime(moment: datetime) -> int:
@@ -31,4 +30,4 @@ def to_iso(time: int | None) -> str | None:
     if time is None or not EARLIEST <= time <= LATEST:
         return None
     precision = "microseconds" if time % 1000 else "milliseconds"
-    return (UTC_EPOCH + time * _MICROSECOND).isoformat(timespec=precision).replace("+00:00", "Z")
+    return (LOCAL_EPOCH + timedelta(microseconds=time)).isoformat(timespec=precision) + "Z"

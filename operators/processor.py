@@ -190,9 +190,8 @@ class Processor:
             fault = Rejection("internal", f"{type(error).__name__}: {error}")
             return [DeadLetter.of(record, fault, name) for record in batch.originals()]
 
-        if events := outcome.events:
-            events = cached.sent.unsent(events)
-            profiles = [p for p in profiles if p.event_id in (None, *(e.id for e in events))]
+        events = outcome.events and cached.sent.unsent(outcome.events)
+        profiles = [p for p in profiles if p.event_id in (None, *(e.id for e in events))]
         if outcome.accepted:
             cached.seen_ms = now_ms
         if batch.end:

@@ -13,6 +13,9 @@ from ...core import OPTIONS, DetectorSettings, SettingsError
 from ...job.settings import Settings, load_settings, parse_assignments
 from ..tables.options import ReadOptions
 
+_FILES = typer.Argument(metavar="FILE", help="Recordings, or - for standard input.")
+Recordings = Annotated[list[str] | None, _FILES]
+
 
 class DetectorFlags(dict[str, Any]):
     """The detector's settings that were given as flags, ready for `DetectorSettings.of`."""

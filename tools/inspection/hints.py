@@ -114,10 +114,9 @@ def _of_columns(fields: Fields, outcome: Outcome, schema: Schema) -> Iterator[st
     numeric = [name for name in read if name in schema.numeric and name not in schema.roles.time]
     yield from _of_quality(fields, schema, numeric)
     rising = [n for n in numeric if objection(schema.preview, n, schema.streams) == COUNTER]
-    health = list(filter(DEVICE_HEALTH.fits, numeric))
     for columns, warning in (
         (rising, "only count up, so their change points mean nothing"),
-        (health, "seem to describe the device, and their changes give events too"),
+        ([*filter(DEVICE_HEALTH.fits, numeric)], "seem to describe the device, yet give events"),
     ):
         if 0 < len(columns) < len(numeric):
             yield (

@@ -75,7 +75,7 @@ def test_numbers_about_the_device_are_read_and_a_hint_says_how_to_leave_them_out
 
     diagnosis = diagnosed(found)
     (hint,) = diagnosis.hints
-    assert "describe the device, and their changes give events too: 'battery'. " in hint
+    assert "describe the device, yet give events: 'battery'. " in hint
     assert changes(diagnosis) == [250, 300, 500]
     advised = diagnosed(found, channels=["air_quality", "temperature"])
     assert (advised.hints, changes(advised)) == ([], [300])

@@ -7,16 +7,13 @@ import typer
 
 from ...tables.options import ReadOptions
 from ..errors import USAGE, UserError
-from ..flags import JobFlags, with_flags
+from ..flags import JobFlags, Recordings, with_flags
 from ..terminal import note, progress
 
 
 @with_flags
 def produce(
-    files: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="FILE", help="Recordings. With none, or -, standard input."),
-    ] = None,
+    files: Recordings = None,
     *,
     topic: Annotated[
         str | None,
@@ -34,7 +31,7 @@ def produce(
     job: JobFlags,
     reading: ReadOptions,
 ) -> None:
-    """Replay recordings into the job's input topic.
+    """Replay recordings into the job's input topic. FILE defaults to -.
 
     \b
     Examples:

@@ -9,16 +9,13 @@ from ....operators.messages import Event
 from ....operators.settings import Fields
 from ...tables.options import ReadOptions
 from ..errors import USAGE, UserError
-from ..flags import DetectorFlags, JobFlags, with_flags
+from ..flags import DetectorFlags, JobFlags, Recordings, with_flags
 from ..terminal import note, print_json, progress
 
 
 @with_flags
 def run(
-    files: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="FILE", help="Recordings, or - for standard input."),
-    ] = None,
+    files: Recordings = None,
     *,
     verbose: Annotated[bool, typer.Option("--verbose", help="Show Flink's own output.")] = False,
     job: JobFlags,

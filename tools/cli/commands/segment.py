@@ -10,7 +10,7 @@ import typer
 from rich.progress import Progress
 
 from ...tables.options import ReadOptions
-from ..flags import DetectorFlags, JobFlags, as_flags, with_flags
+from ..flags import DetectorFlags, JobFlags, Recordings, as_flags, with_flags
 from ..terminal import note, out, print_json, progress
 from ..views.outputs import MAX_PLOTTED, check_outputs, save_plot
 
@@ -19,14 +19,9 @@ _Block = TypeVar("_Block")
 
 @with_flags
 def segment(
-    files: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="FILE", help="Recordings. With none, or -, standard input."),
-    ] = None,
+    files: Recordings = None,
     *,
-    json: Annotated[
-        bool, typer.Option("--json", help="Print the job's events as JSON Lines.")
-    ] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print events as JSON Lines.")] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")
     ] = None,
@@ -40,7 +35,7 @@ def segment(
     """Split recordings into segments, as the job would. Needs no Java.
 
     Takes plain columns, CSV, workbooks, JSON, dumps of topics, .npy and Parquet, packed with gzip
-    or not. It says which columns it takes as time, stream and channels.
+    or not. It says which columns it takes as time, stream and channels. FILE defaults to -.
 
     \b
     Examples:
