@@ -14,6 +14,7 @@ def test_the_python_examples_run(release, tmp_path, monkeypatch):
     manual.run_python(release / "examples.md")
 
 
+@pytest.mark.slow
 def test_the_commands_succeed(release, tmp_path, monkeypatch):
     manual.enter(tmp_path, release, monkeypatch)
     manual.run_console(release / "examples.md")  # Their wording may have changed since.

@@ -101,6 +101,7 @@ def test_ctrl_c_ends_quietly(program):
     assert process.returncode == 130
 
 
+@pytest.mark.slow
 def test_run_on_flink_prints_the_same_events_as_segment_and_no_noise(cli, program, log, signal):
     # Named channels whose time steps back, bare channels, and a lone column with gaps.
     log.write_text(log.read_text().replace("T10:20:00", "T10:19:00").replace("heat", "héat"))

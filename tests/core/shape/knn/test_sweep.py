@@ -63,7 +63,7 @@ def test_neighbours_are_exact_after_every_sample(similarity, k):
 
 
 @pytest.mark.parametrize("similarity", SIMILARITIES)
-@pytest.mark.parametrize("step", [5, 32])
+@pytest.mark.parametrize("step", [pytest.param(5, marks=pytest.mark.slow), 32])
 def test_neighbours_are_exact_after_every_stride(similarity, step):
     assert_exact(wave(400), similarity, step=step)
 

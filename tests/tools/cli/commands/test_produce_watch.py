@@ -132,6 +132,7 @@ def test_produce_ends_its_streams_when_it_is_cut_short(cli, broker, new_topic, l
         assert {"stream": "pump", "end": True} in (json.loads(each.value) for each in consumer)
 
 
+@pytest.mark.slow
 def test_watch_says_when_the_broker_is_gone(program, tmp_path):
     with ExitStack() as stack, Broker(tmp_path) as own:
         own.create_topics("events")
