@@ -47,13 +47,23 @@ def watching(topics, *flags):
             process.kill()
 
 
-@pytest.fixture(scope="module")
-def served(broker):
+def serve_a_fleet(broker):
     topics = Topics(broker)
     topics.create()
     topics.send("readings", *(reading(f"fan-{n}", 0) for n in range(120)))
     with watching(topics, "--allow-host", "Plant.example") as (_, url):
         yield topics, url
+
+
+@pytest.fixture
+def served(broker):
+    yield from serve_a_fleet(broker)
+
+
+@pytest.fixture(scope="module")
+def shared(broker):
+    """For the tests that send nothing to its topics."""
+    yield from serve_a_fleet(broker)
 
 
 @pytest.fixture(scope="module")
@@ -190,13 +200,13 @@ def test_the_page_says_when_kafka_is_away_and_ctrl_c_ends_it(broker, topics, pag
         ("", 403),
     ],
 )
-def test_a_foreign_host_is_refused(served, host, status):
+def test_a_foreign_host_is_refused(shared, host, status):
     for path in ("", "api/streams"):
-        assert requests.get(served[1] + path, headers={"Host": host}).status_code == status
+        assert requests.get(shared[1] + path, headers={"Host": host}).status_code == status
 
 
-def test_it_listens_on_loopback_and_only_reads(served):
-    _, url = served
+def test_it_listens_on_loopback_and_only_reads(shared):
+    _, url = shared
     assert urlsplit(url).hostname == "127.0.0.1"
     assert "default-src 'none'" in requests.get(url).headers["Content-Security-Policy"]
     for path in ("", "api/streams", "api/stream?name=fan-1"):
