@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from .report import table
+from .report import instruction_set, table
 
 RECORDED = Path(__file__).with_name("recorded.json")
 # A timing, and a size in memory or on disk, may be worse than its record by these factors.
@@ -14,7 +14,7 @@ TIMING, SIZE = 1.5, 1.2
 
 
 class Figure(NamedTuple):
-    """A measurement. Its name says its unit, and is its key in the record."""
+    """A measurement. Its name says its unit."""
 
     name: str
     value: float
@@ -26,6 +26,12 @@ class Figure(NamedTuple):
     """The factor by which it may be worse than its record,"""
     slack: float = 0.0
     """and the amount on top, for a noisy figure that is near 0."""
+
+    @property
+    def key(self) -> str:
+        """Its name in the record. A timing is compared only with one from a like processor."""
+        is_timing = self.tolerance == TIMING or self.slack
+        return f"{self.name} ({instruction_set()})" if is_timing else self.name
 
     @property
     def rounded(self) -> float:
@@ -57,14 +63,14 @@ def compare(
     """
     records = json.loads(path.read_text(encoding="utf-8"))
     own = records.setdefault(benchmark, {})
-    rows = [_row(figure, own.get(figure.name)) for figure in figures]
+    rows = [_row(figure, own.get(figure.key)) for figure in figures]
     table("Against the recorded figures", ["Measure", "Result", "Recorded", "Limit", ""], rows)
     if record:
-        own |= {figure.name: figure.rounded for figure in figures if figure.better}
+        own |= {figure.key: figure.rounded for figure in figures if figure.better}
         path.write_text(json.dumps(records, indent=2) + "\n", encoding="utf-8")
         print(f"\nRecorded in {path}. Bring the manual's figures up to date too.")
         return 0
-    worse = [one.name for one in figures if one.name in own and one.has_regressed(own[one.name])]
+    worse = [one.name for one in figures if one.key in own and one.has_regressed(own[one.key])]
     if worse:
         print(f"\nWorse than recorded: {'; '.join(worse)}. If that is meant, run it with --record.")
     return 1 if worse else 0

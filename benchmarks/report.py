@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from llvmlite.binding import get_host_cpu_features
 from rich.console import Console
 from rich.progress import track
 
@@ -49,10 +50,18 @@ def scored(
     return list(progress(score_all(series, detector, margin), title, len(series)))
 
 
+def instruction_set() -> str:
+    """The widest vectors of this processor, on which the kernels' speed depends."""
+    features = get_host_cpu_features() if platform.machine() in ("x86_64", "AMD64") else {}
+    sets = {"avx512f": "AVX-512", "avx2": "AVX2"}
+    return next((name for flag, name in sets.items() if features.get(flag)), platform.machine())
+
+
 def machine() -> str:
     """The processor and the Python that a timing belongs to."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
     processor = next(names, platform.machine())
-    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    cores, python = os.cpu_count(), platform.python_version()
+    return f"{processor}, {instruction_set()}, {cores} cores, Python {python}"

@@ -6,13 +6,16 @@ import pytest
 
 from benchmarks.figures import RECORDED, Figure, compare
 from benchmarks.peers import client
+from benchmarks.report import instruction_set
 from tests.manual import ROOT
+
+TIMED = f"a ({instruction_set()})"
 
 
 @pytest.fixture
 def path(tmp_path):
     path = tmp_path / "recorded.json"
-    path.write_text(json.dumps({"own": {"a": 60.0, "b": 1}, "other": {"c": 5}}))
+    path.write_text(json.dumps({"own": {"a": 60.0, TIMED: 60.0, "b": 1}, "other": {"c": 5}}))
     return path
 
 
@@ -48,10 +51,18 @@ def test_a_figure_with_no_record_in_its_own_benchmark_cannot_fail(path):
     assert compare("own", [Figure("c", 9, "lower"), Figure("shown", 9)], path=path) == 0
 
 
+def test_only_a_timing_from_another_kind_of_processor_cannot_fail(path, monkeypatch):
+    timing, size = Figure("a", 1, "higher", tolerance=1.5), Figure("b", 9, "lower", tolerance=1.2)
+    assert compare("own", [timing], path=path) == 1
+    monkeypatch.setattr("benchmarks.figures.instruction_set", lambda: "other")
+    assert [compare("own", [figure], path=path) for figure in (timing, size)] == [0, 1]
+
+
 def test_recording_replaces_what_was_measured_and_keeps_the_rest(path):
     figures = [Figure("a", np.float64(12.34), "higher", 1), Figure("new", 7.2, "lower")]
     assert compare("own", [*figures, Figure("shown", 3)], record=True, path=path) == 0
-    assert json.loads(path.read_text()) == {"own": {"a": 12.3, "b": 1, "new": 7}, "other": {"c": 5}}
+    own = {"a": 12.3, TIMED: 60, "b": 1, "new": 7}
+    assert json.loads(path.read_text()) == {"own": own, "other": {"c": 5}}
     assert compare("own", figures, path=path) == 0
 
 
