@@ -4,7 +4,6 @@ Run it on an idle machine. segstream's times are the median of three runs.
 """
 
 import os
-import platform
 import subprocess
 import sys
 import tempfile
@@ -17,7 +16,6 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-from llvmlite.binding import get_host_cpu_features
 
 from segstream.core import OPTIONS, DetectorSettings, Segmenter, segment, warm_kernels
 
@@ -26,7 +24,7 @@ from .claspy_rate import claspy_steady_rate, claspy_timer
 from .data import parser, steady_signal
 from .figures import SIZE, TIMING, Figure, add_record_flag, compare
 from .peers.detectors import WINDOW, Samples
-from .report import count, machine, progress, table
+from .report import count, instruction_set, machine, progress, table
 
 PRESETS = ("paper", "default")
 TIMED_SAMPLES = 200_000
@@ -90,7 +88,7 @@ def _ratio(name: str, value: float) -> Figure:
 
 def with_avx2(claspy: float) -> list[Figure]:
     """The kernels are compiled anew, in a process and a cache of their own."""
-    if platform.machine() not in ("x86_64", "AMD64") or not get_host_cpu_features().get("avx2"):
+    if instruction_set() not in ("AVX2", "AVX-512"):
         print("The run with AVX2 only is left out: it needs an x86-64 processor that has it.")
         return []
     program = "from benchmarks.speed import steady_rate; print(steady_rate())"

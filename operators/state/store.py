@@ -134,8 +134,9 @@ class Store:
             stable = is_stable(first_settings) and is_stable(tracker.segmenter.settings)
             events, sent.known_from = ([], 0) if stable else (events, tracker.n_samples)
         events = sent.unsent(events)
-        upgraded = snapshot.sent is None or events or not unmatched >= set(sent.unmatched)
-        if upgraded := upgraded or states != [guess.state for guess in tracker.guesses]:
+        same_events = not events and unmatched >= set(sent.unmatched)
+        same_states = states == [guess.state for guess in tracker.guesses]
+        if upgraded := snapshot.sent is None or not (same_events and same_states):
             cached.unsent = [*events, *tracker.guesses]
         rule = self._rules.for_stream(name)
         reconfigured = (stream.settings, tracker.detector) != (rule.stream, rule.detector)
