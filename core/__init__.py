@@ -5,12 +5,13 @@ Its `settings` are each an `option`, on top of one of the `presets`, and `snapsh
 `metrics` scores the result, and a mistake raises one of the `errors`. Behind it, `engine/` runs the
 `detectors`, which are `shape/` and `steps/`, and has `states/` name the segments. `kernels/`
 compiles their inner loops, and `stored` carries the state of each part to and from the bytes.
+`timing/` has all that concerns the samples' times.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .change_point import ChangePoint, Profile, Segment, StateGuess
+from .change_point import Baseline, ChangePoint, Profile, Segment, StateGuess
 from .errors import SampleError, SettingsError, StateError
 from .metrics import covering
 from .option import Option
@@ -31,6 +32,7 @@ __all__ = [
     "MAX_CHANNELS",
     "MAX_WINDOW",
     "OPTIONS",
+    "Baseline",
     "ChangePoint",
     "DetectorSettings",
     "Option",

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 # Each is also the name of the setting that turns it on.
 Kind = Literal["shape", "level", "scale", "trend"]
+# How a stream departs from its baseline of the day and the week.
+Deviation = Literal["shift", "gain", "stuck", "recovery", "noise", "drift", "schedule", "hours"]
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,13 @@ class ChangePoint:
         state_before: The state of the closed segment. Each stream numbers its states from 0.
         state_after: The best guess for the new segment, or ``None`` if it is too early to say.
         seen_before: Whether an earlier segment had ``state_after``, or ``None`` with it.
+        time: The time of ``index`` in UTC, or ``None`` if that sample had none.
+        detected_time: The same for ``detected_index``.
+        deviation: How the stream departs from its hourly baseline, or ``None`` for a change that
+            the other detectors found.
+        hours: For the deviation "hours", the local hours of the day that changed.
+        expected: Each channel's mean as the baseline predicted it for the new segment so far.
+            Compare it with ``mean_after``.
     """
 
     index: int
@@ -48,6 +57,11 @@ class ChangePoint:
     state_before: int | None = None
     state_after: int | None = None
     seen_before: bool | None = None
+    time: np.datetime64 | None = None
+    detected_time: np.datetime64 | None = None
+    deviation: Deviation | None = None
+    hours: tuple[int, ...] = ()
+    expected: tuple[float, ...] = ()
 
 
 class StateGuess(NamedTuple):
@@ -72,6 +86,13 @@ class Profile(NamedTuple):
 
     indices: NDArray[np.int64]
     scores: NDArray[np.float64]
+
+
+class Baseline(NamedTuple):
+    """What a stream's past predicts for some hours."""
+
+    times: NDArray[np.datetime64]  # The starts of the hours, in microseconds and UTC.
+    expected: NDArray[np.float64]  # Of shape (hours, channels).
 
 
 def empty_profile() -> Profile:

@@ -76,6 +76,12 @@ PRESETS: Mapping[str, Preset] = {
         final_check=True,
     ),
     "paper": Preset(
-        settings={"level": False, "scale": False, "significance": 1e-50, "similarity": "pearson"}
+        settings={
+            "level": False,
+            "scale": False,
+            "seasonal": False,
+            "significance": 1e-50,
+            "similarity": "pearson",
+        }
     ),
 }

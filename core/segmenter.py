@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .change_point import ChangePoint, Profile, Segment, StateGuess, empty_profile
+from .change_point import Baseline, ChangePoint, Profile, Segment, StateGuess, empty_profile
 from .detectors import DETECTORS
 from .engine.engine import Engine
 from .engine.gaps import Gaps
@@ -66,6 +66,7 @@ class Segmenter:
         self.threads = threads
         self._on_state: Callable[[StateGuess], None] | None = None
         self._on_profile: Callable[[Profile], None] | None = None
+        self._on_baseline: Callable[[Baseline], None] | None = None
         # Single samples wait here, as long as they are too few for a report.
         self._waiting: list[float] = []
         self._most_waiting = 0
@@ -214,6 +215,15 @@ class Segmenter:
     @on_state.setter
     def on_state(self, watcher: Callable[[StateGuess], None] | None) -> None:
         self._on_state = watcher
+
+    @property
+    def on_baseline(self) -> Callable[[Baseline], None] | None:
+        """If set, it is called with what the baseline expected of the hours that have ended."""
+        return self._on_baseline
+
+    @on_baseline.setter
+    def on_baseline(self, watcher: Callable[[Baseline], None] | None) -> None:
+        self._on_baseline = watcher
 
     def _take(self, samples: Floats) -> list[ChangePoint]:
         """Give samples to the engine, and to a new one whenever a run has ended."""

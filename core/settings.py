@@ -11,14 +11,23 @@ from typing import Any, TypeVar, get_args
 
 from .change_point import Kind
 from .errors import SettingsError
-from .option import Option, Value
+from .option import Option, TextForm, Value
 from .presets import PRESETS
+from .timing.calendar import as_holidays, as_timezone
+from .timing.durations import as_duration
 
 MAX_WINDOW = 1_000_000
 MAX_CHANNELS = 256
 # Two segments of five widths each, and the row that straddles the change between them.
 WIDTHS_PER_WINDOW = 11
 
+_MIN_SAMPLES = 24
+
+_DURATION = TextForm("DURATION", "a duration such as 90s, 15min, 6h or 2d", as_duration)
+_ZONE = TextForm("ZONE", "the name of a time zone, such as Europe/Berlin", as_timezone)
+_DAYS = TextForm(
+    "DAYS", "countries' codes such as DE or DE-BY, or dates such as 2025-12-24", as_holidays
+)
 _Class = TypeVar("_Class")
 
 
@@ -72,10 +81,37 @@ class DetectorSettings:
         type=bool,
         optional=True,
     )
-    min_duration: int = _setting(
-        24,
-        "Samples that a step must last to count.",
+    seasonal: bool = _setting(
+        True,
+        "Compare with the same time of day and week, once a stream shows such a cycle.",
+        type=bool,
+    )
+    timezone: str = _setting("UTC", "The clock that daily and weekly cycles follow.", text=_ZONE)
+    holidays: str | None = _setting(
+        None,
+        "A country's code, or dates. Those days are neither judged by the baseline nor learned.",
+        text=_DAYS,
+        optional=True,
+    )
+    measure: str = _setting(
+        "gauge",
+        "Watch the values as they are, a counter's rate, or an angle in degrees.",
+        choices=("gauge", "counter", "angle"),
+    )
+    hold: bool = _setting(
+        False, "A value stands until the next, as from a sensor that reports on change.", type=bool
+    )
+    interval: str | None = _setting(
+        None,
+        "Average to one sample in so long a time, before detecting.",
+        text=_DURATION,
+        optional=True,
+    )
+    min_duration: int | str = _setting(
+        _MIN_SAMPLES,
+        "How long a step must last to count, in samples or as a duration.",
         type=int,
+        text=_DURATION,
         minimum=4,
         maximum=MAX_WINDOW // 4,
     )
@@ -149,7 +185,7 @@ class DetectorSettings:
                 f"width {self.width} needs a window of at least "
                 f"{WIDTHS_PER_WINDOW * self.width} samples, but window is {self.window}"
             )
-        if self.window < 4 * self.min_duration:
+        if self.window < 4 * self.min_samples:
             raise SettingsError(
                 f"min_duration {self.min_duration} needs a window of at least "
                 f"{4 * self.min_duration} samples, but window is {self.window}"
@@ -185,6 +221,11 @@ class DetectorSettings:
         """Whether changes of this kind are reported."""
         wanted = getattr(self, kind)
         return bool(self.level if wanted is None else wanted)
+
+    @property
+    def min_samples(self) -> int:
+        """``min_duration`` in samples. For a duration, it is the default until times tell more."""
+        return self.min_duration if isinstance(self.min_duration, int) else _MIN_SAMPLES
 
     @property
     def warmup_length(self) -> int:

@@ -24,7 +24,7 @@ from .settings import OPTIONS, DetectorSettings
 from .states.labeller import Labeller
 from .stored import Arrays, Stored, are_counts, require
 
-VERSION = 2
+VERSION = 3
 _MAGIC = b"SGST"
 _PREFIX = struct.Struct("<4sHI")
 _CHECKSUM = struct.Struct("<I")

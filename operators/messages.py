@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 from typing import Annotated, Literal
 
-from msgspec import UNSET, Meta, Struct, UnsetType
+from msgspec import UNSET, Meta, Struct, UnsetType, field
 
 from .records import Record
 
@@ -100,6 +100,21 @@ class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstrea
     seen_before: Annotated[
         bool | None, Meta(description="Whether an earlier segment had state_after.")
     ] = None
+    # Events of 0.2.0 lack these too.
+    deviation: Annotated[
+        str | None,
+        Meta(
+            description="How the stream departs from its hourly baseline: shift, gain, stuck, "
+            "recovery, noise, drift, schedule or hours. Null if another detector found the change."
+        ),
+    ] = None
+    hours: Annotated[
+        tuple[int, ...],
+        Meta(description="For the deviation hours, the local hours of the day that changed."),
+    ] = ()
+    expected: Annotated[
+        PerChannel, Meta(description="Each channel's mean_after as the baseline predicted it.")
+    ] = field(default_factory=dict)
     possible_duplicate: Annotated[
         bool | UnsetType,
         Meta(description="Present, and true, if 0.1.0 or 0.2.0 may have sent this change already."),

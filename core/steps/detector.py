@@ -120,8 +120,8 @@ class StepDetector(Detector):
         level, scale, trend = map(settings.reports, self.kinds)
         level |= trend  # A step that began no segment, even in silence, would hide the bends.
         durations = (
-            settings.min_duration,
-            round(_BEND_DURATIONS * settings.min_duration * factor**2),
+            settings.min_samples,
+            round(_BEND_DURATIONS * settings.min_samples * factor**2),
         )
         evidence = _EVIDENCE * self._strictness
         self._search = Search(settings.window, level, scale, trend, *durations, evidence)

@@ -100,6 +100,7 @@ def load_settings(
     tables = {name: _take(given, f"{name}.") for name in ("detector", *SECTIONS)}
     detector, streams = tables.pop("detector"), tables.pop("streams")
     sections = {name: _section(name, table) for name, table in tables.items()}
+    detector.setdefault("timezone", sections["fields"].timezone)
     settings = Settings(**sections, rules=_rules(detector, streams, overrides), flink=flink)
     _refuse_loop(settings.input, settings.output)
     return settings

@@ -12,7 +12,15 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike, NDArray
 
-from ...core import ChangePoint, DetectorSettings, Profile, SampleError, Segmenter, StateGuess
+from ...core import (
+    Baseline,
+    ChangePoint,
+    DetectorSettings,
+    Profile,
+    SampleError,
+    Segmenter,
+    StateGuess,
+)
 from ..clock import to_iso, to_milliseconds
 from ..messages import Event, PerChannel, ScoreProfile, StateUpdate
 from ..records import UNKNOWN, channel_names_of
@@ -45,6 +53,7 @@ class Tracker:
         explain_points: Above 0, each event adds to ``explanations`` the profile that led up to it,
             in at most this many points.
         guesses: Each new guess at the state is added, for the owner to take.
+        on_baseline: As that of a segmenter.
     """
 
     def __init__(
@@ -62,6 +71,7 @@ class Tracker:
         self.explain_points = 0
         self.explanations: list[ScoreProfile] = []
         self.guesses: list[StateUpdate] = []
+        self.on_baseline: Callable[[Baseline], None] | None = None
         self._base = 0
         self._timeline = Timeline()
 
@@ -175,6 +185,7 @@ class Tracker:
         if self.explain_points:
             self.segmenter.on_profile = profiles.append
         self.segmenter.on_state = guesses.append
+        self.segmenter.on_baseline = self.on_baseline
         points = call()
         self.guesses += map(self._update, guesses)
         events = [self._event(point) for point in points]
@@ -233,6 +244,9 @@ class Tracker:
             state_before=point.state_before,
             state_after=point.state_after,
             seen_before=point.seen_before,
+            deviation=point.deviation,
+            hours=point.hours,
+            expected=_by_name(names, point.expected),
         )
 
     def _update(self, guess: StateGuess) -> StateUpdate:

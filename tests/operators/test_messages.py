@@ -29,7 +29,7 @@ KINDS = {Event: "event", DeadLetter: "dead-letter", ScoreProfile: "profile", Sta
 
 
 def schema_of(kind):
-    body = msgspec.json.schema(kind)["$defs"][kind.__name__]
+    body = json.loads(json.dumps(msgspec.json.schema(kind)))["$defs"][kind.__name__]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **body}
 
 

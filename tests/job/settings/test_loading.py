@@ -31,6 +31,31 @@ def test_the_example_job_file_shows_the_defaults():
     assert load_settings(ROOT / "flink-conf" / "job.toml", environ={}).rules == Settings().rules
 
 
+def test_the_detectors_zone_follows_that_of_the_fields_unless_it_is_set(load):
+    text = """
+        fields.timezone = "Europe/Berlin"
+        overrides = [{match = "a", hold = true}, {match = "b", timezone = "UTC"}]
+    """
+    rules = load(text).rules
+    zones = [rules.for_stream(name).detector.timezone for name in "abc"]
+    assert zones == ["Europe/Berlin", "UTC", "Europe/Berlin"]
+    own = load(text, SEGSTREAM_DETECTOR_TIMEZONE="Asia/Tokyo").rules.default.detector
+    assert own.timezone == "Asia/Tokyo"
+
+
+def test_a_job_file_takes_dates_and_durations(load):
+    text = """
+        detector = {holidays = [2025-12-24, "DE-BY"], min_duration = "2h"}
+        overrides = [{match = "a", holidays = 2025-12-31, interval = "15min", measure = "counter"}]
+    """
+    rules = load(text).rules
+    assert rules.default.detector == DetectorSettings(
+        holidays="DE-BY,2025-12-24", min_duration="2h"
+    )
+    own = rules.for_stream("a").detector
+    assert (own.holidays, own.interval, own.measure) == ("2025-12-31", "15min", "counter")
+
+
 def test_flags_beat_the_environment_which_beats_the_file(load):
     detector = load(
         "[detector]\nwindow = 1000\nk = 1\nsample_size = 10",

@@ -1,0 +1,4 @@
+"""The samples' times.
+
+`durations` reads text such as "15min", and `calendar` knows time zones and holidays.
+"""
