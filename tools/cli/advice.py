@@ -51,7 +51,7 @@ def _alternatives(detector: DetectorSettings) -> Iterator[dict[str, Any]]:
     yield from ({kind: True} for kind in off)
     higher = [value for value in (2, 4) if value > detector.sensitivity]
     yield from ({"sensitivity": value} for value in higher[:1])
-    yield {"min_duration": max(detector.min_duration // 3, OPTIONS["min_duration"].minimum)}
+    yield {"min_duration": max(detector.min_samples // 3, OPTIONS["min_duration"].minimum)}
     yield {"cycle_edges": True}
     yield {"width": SHORTEST}
     yield from ({"sensitivity": value} for value in higher[1:])

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +12,7 @@ import typer
 from ...core import OPTIONS, DetectorSettings, SettingsError
 from ...job.settings import Settings, load_settings, parse_assignments
 from ..tables.options import ReadOptions
+from ..tables.zones import zone_name
 
 _FILES = typer.Argument(metavar="FILE", help="Recordings, or - for standard input.")
 Recordings = Annotated[list[str] | None, _FILES]
@@ -31,6 +32,11 @@ class JobFlags:
     def load(self, detector: DetectorFlags | None = None) -> Settings:
         flags = {f"detector.{name}": value for name, value in (detector or {}).items()}
         return load_settings(self.config, self.overrides | flags)
+
+    def with_zone(self, zone: str | None) -> "JobFlags":
+        """For a job that reads Kafka, `--timezone` is also the zone of times with no offset."""
+        zoned = {"fields.timezone": zone_name(zone) or zone} if zone else {}
+        return replace(self, overrides=zoned | self.overrides)
 
 
 Flag = tuple[str, Any, Any, Any]
@@ -63,8 +69,10 @@ def _detector_flags() -> Iterator[Flag]:
             yield name, bool | None, typer.Option(f"--{flag}/--no-{flag}", help=help), None
         else:
             help = option.help if default is None else f"{option.help}  [default: {default}]"
-            forms = "|".join([*map(str, option.choices), *(["N"] if option.type else [])])
-            yield name, str | None, typer.Option(f"--{flag}", metavar=forms, help=help), None
+            forms = [*map(str, option.choices), *["N"] * bool(option.type)]
+            forms += [option.text.metavar] if option.text else []
+            metavar = "|".join(forms)
+            yield name, str | None, typer.Option(f"--{flag}", metavar=metavar, help=help), None
 
 
 def _detector(given: dict[str, Any]) -> DetectorFlags:
@@ -114,16 +122,25 @@ def as_flags(reading: ReadOptions) -> list[str]:
     return words
 
 
+def _share_zone(reading: ReadOptions, detector: DetectorFlags, job: JobFlags) -> None:
+    """Cycles follow the clock that a file's times are in, unless `--set` names another."""
+    if (zone := zone_name(reading.timezone or "")) and "detector.timezone" not in job.overrides:
+        detector["timezone"] = zone
+
+
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Turn each keyword parameter that has a group's type into that group's flags."""
     parameters: list[Parameter] = []
     builders: dict[str, Callable[..., object]] = {}
-    for group, parameter in signature(command, eval_str=True).parameters.items():
+    declared = signature(command, eval_str=True).parameters
+    for group, parameter in declared.items():
         if not (isinstance(parameter.annotation, type) and parameter.annotation in _GROUPS):
             parameters.append(parameter)
             continue
         heading, flags, builders[group] = _GROUPS[parameter.annotation]
         for name, kind, option, default in flags():
+            if (group, name) == ("detector", "timezone") and "reading" in declared:
+                continue  # The reader's flag of that name sets both.
             option.rich_help_panel = heading
             flag = Parameter(f"{group}__{name}", Parameter.KEYWORD_ONLY, default=default)
             parameters.append(flag.replace(annotation=Annotated[kind, option]))
@@ -134,6 +151,8 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
             own = [name for name in arguments if name.startswith(f"{group}__")]
             values = {name.removeprefix(f"{group}__"): arguments.pop(name) for name in own}
             arguments[group] = build({n: v for n, v in values.items() if v is not None})
+        if {"detector", "reading"} <= builders.keys():
+            _share_zone(arguments["reading"], arguments["detector"], arguments["job"])
         command(**arguments)
 
     expanded.__signature__ = Signature(parameters)  # type: ignore[attr-defined]

@@ -49,7 +49,9 @@ class ReadOptions:
         "--date-order", "", "How to read a date like 01/02/24.", choices=("dmy", "mdy", "ymd")
     )
     timezone: str | None = _option(
-        "--timezone", "ZONE", "The zone of times that name none, like Europe/Berlin or UTC-05:00."
+        "--timezone",
+        "ZONE",
+        "The zone of times that name none, and of daily cycles, like Europe/Berlin or UTC-05:00.",
     )
     sheet: str | None = _option("--sheet", "NAME", "A workbook's sheet: a name or a number from 1.")
     delimiter: str | None = _option(

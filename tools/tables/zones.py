@@ -4,9 +4,11 @@ import re
 from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
+from ...core.timing.calendar import as_timezone
 from .options import AmbiguityError, FileError, Notify
 
 _OFFSET = r"([-+\u2212]) ?(1[0-4]|0?\d)(?::?([0-5]\d))?(?!\d)"
+_OFFSET_FLAG = f"(?:GMT|UTC)?{_OFFSET}"
 _OFFSET_IN_NAME = re.compile(rf"(?:(?<![a-z])(?:gmt|utc) ?|[(\[](?=.\d\d:\d\d)){_OFFSET}", re.I)
 _REGION = re.compile(r"[A-Z][a-zA-Z]+(?:/[A-Z][\w-]+)+")
 _HOURS = (
@@ -29,8 +31,20 @@ def find_zone(flag: str | None, header: str, notify: Notify) -> tzinfo:
     return zone
 
 
+def zone_name(flag: str) -> str | None:
+    """The name of that zone for a setting. An offset has one only if it is in whole hours.
+
+    >>> [zone_name(flag) for flag in ("Asia/Tokyo", "UTC-05:00", "UTC+05:30", "Moon")]
+    ['Asia/Tokyo', 'Etc/GMT+5', None, None]
+    """
+    if offset := re.fullmatch(_OFFSET_FLAG, flag):
+        # These names count their hours westwards.
+        flag = f"Etc/GMT{-_fixed(offset).utcoffset(None) / timedelta(hours=1):+g}"
+    return as_timezone(flag) if flag else None
+
+
 def _given(name: str) -> tzinfo:
-    if offset := re.fullmatch(f"(?:GMT|UTC)?{_OFFSET}", name):
+    if offset := re.fullmatch(_OFFSET_FLAG, name):
         return _fixed(offset)
     try:
         return timezone.utc if name == "UTC" else ZoneInfo(name)
@@ -56,6 +70,6 @@ def _named_in(header: str) -> tzinfo:
     return timezone(timedelta(hours=hours)) if hours else timezone.utc
 
 
-def _fixed(offset: re.Match[str]) -> tzinfo:
+def _fixed(offset: re.Match[str]) -> timezone:
     size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
     return timezone(size if offset[1] == "+" else -size) if size else timezone.utc

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from ...operators.clock import EARLIEST, LATEST
 from ...operators.messages import Event, Milliseconds, StateUpdate
+from .departures import departure
 
 _SHOWN_CHANNELS = 3
 _LONGEST_WORD = 40
@@ -19,6 +20,7 @@ class Change(Struct, gc=False):
     Attributes:
         channels: The first of the ``n_channels`` that changed.
         before, after: Those of `moved_figure`.
+        departure: The words of `departure`, which take the place of those two.
     """
 
     id: str
@@ -37,6 +39,10 @@ class Change(Struct, gc=False):
     state_before: int | None
     state_after: int | None
     seen_before: bool | None
+    deviation: str | None
+    hours: tuple[int, ...]
+    expected: float | None
+    departure: str
 
     @classmethod
     def of(cls, event: Event) -> Change:
@@ -58,6 +64,10 @@ class Change(Struct, gc=False):
             event.state_before,
             event.state_after,
             event.seen_before,
+            event.deviation and event.deviation[:_LONGEST_WORD],
+            event.hours[:24],
+            event.expected.get(event.channels[0]) if len(event.channels) == 1 else None,
+            departure(event),
         )
 
 

@@ -43,6 +43,8 @@ def test_every_detector_setting_is_a_flag(cli):
         ("segment pump.csv --config absent.toml", 2, "cannot read the job file"),
         ("segment pump.csv --set detector.windw=500", 2, "did you mean"),
         ("segment pump.csv --encoding hex", 1, "--encoding hex"),
+        ("segment pump.csv --interval soon", 2, "a duration such as"),
+        ("run --timezone Moon", 2, "'Moon' is unknown"),
         ("run absent.csv", 1, "No such file"),
         ("run --config job.toml --column flow", 2, "need a FILE"),
     ],

@@ -79,6 +79,7 @@ def inspect(
 
     if topic:
         job = replace(job, overrides=job.overrides | {"input.topics": topic})
+    job = job.with_zone(detector.get("timezone"))
     settings = job.load(detector)
     kafka, source = settings.kafka, settings.input
     encoding = with_timeout(settings.encoding(), _REGISTRY_TIMEOUT)

@@ -35,9 +35,9 @@ def run(
     """
     from ....job.local.embedded import run_job, run_readings
 
-    if not files and reading != ReadOptions():
+    if not files and reading != ReadOptions(timezone=reading.timezone):
         raise UserError("the flags that describe a file need a FILE", USAGE)
-    settings = job.load(detector)
+    settings = job.with_zone(None if files else reading.timezone).load(detector)
     if not files:
         note(f"Starting the job on Kafka at {settings.kafka.bootstrap_servers}. Ctrl-C stops it.")
         run_job(settings, verbose=verbose)

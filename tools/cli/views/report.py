@@ -91,7 +91,7 @@ def _why_no_change(stream: RecordedStream) -> str:
     if not stream.varies:
         return "the signal is constant" if stream.n_filled > 1 else "there is only one sample"
     reason = "no change stands out from the signal's own variation"
-    if stream.n_filled < 2 * detector.min_duration:
+    if stream.n_filled < 2 * detector.min_samples:
         reason = "there are too few samples to tell a change from chance"
     elif detector.shape and stream.width and stream.n_filled < WIDTHS_PER_WINDOW * stream.width:
         reason = (

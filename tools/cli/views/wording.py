@@ -7,6 +7,7 @@ from rich.text import Text
 from ....operators.messages import Event
 from ...tables.table import listed
 from ...web.changes import moved_figure
+from ...web.departures import departure, told_apart
 from ..terminal import plain
 
 KIND_STYLES = {"shape": "cyan", "level": "yellow", "scale": "magenta", "trend": "green"}
@@ -53,9 +54,7 @@ def _pair(before: float | None, after: float | None) -> str:
     """Two numbers, with enough digits to tell them apart."""
     if before is None or after is None:
         return "?"
-    digits = next((d for d in range(3, 13) if f"{before:.{d - 1}g}" != f"{after:.{d - 1}g}"), 3)
-    digits = max(digits, min(len(f"{abs(before):.0f}"), 7))
-    return f"{before:.{digits}g} -> {after:.{digits}g}"
+    return " -> ".join(told_apart(before, after))
 
 
 def what_changed(event: Event) -> Text:
@@ -63,6 +62,8 @@ def what_changed(event: Event) -> Text:
     names = plain(listed(event.channels, 3)) if len(event.mean_before) > 1 else ""
     kind = plain(event.kind), KIND_STYLES.get(event.kind, "")
     text = Text.assemble(kind, names and f" of {names}")
-    if moved := moved_figure(event):
+    if words := departure(event):
+        text.append(f": {words}")
+    elif moved := moved_figure(event):
         text.append(f": {moved[0]} {_pair(*moved[1:])}")
     return text

@@ -78,7 +78,8 @@ export function whatChanged(change, withNames) {
   const parts = [];
   const names = change.channels.map(channelName).join(", ");
   if (withNames) parts.push(more ? `${names} and ${more} more` : names);
-  if (change.before !== null && change.after !== null) {
+  if (change.departure) parts.push(change.departure);
+  else if (change.before !== null && change.after !== null) {
     const round = (value, digits) => Number(value.toPrecision(digits));
     let digits = 3;
     while (digits < 12 && round(change.before, digits) === round(change.after, digits)) digits++;

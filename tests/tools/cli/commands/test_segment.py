@@ -1,6 +1,7 @@
 import gzip
 
 import numpy as np
+import pytest
 
 from segstream.core import DetectorSettings, segment
 from segstream.job.settings import load_settings
@@ -77,6 +78,29 @@ def test_the_saved_job_file_repeats_the_run(cli, log):
     assert saved.rules.default.stream.max_gap_ms == 5000
     assert saved.kafka.bootstrap_servers == "b:1"
     assert cli("segment", log, "--config", "job.toml", "--json").events == tried.events != []
+
+
+def test_the_settings_about_time_are_flags_and_are_saved(cli, log):
+    flags = ["--min-duration", "2min", "--interval", "2s", "--holidays", "DE-BY,2024-12-24"]
+    assert cli("segment", log, *flags, "--no-seasonal", "--save-config", "job.toml").code == 0
+    assert load_settings("job.toml").rules.default.detector == DetectorSettings.of(
+        min_duration="2min", interval="2s", holidays="2024-12-24,DE-BY", seasonal=False
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "hours", "zone"),
+    [
+        (["--timezone", "Europe/Berlin"], 1, "Europe/Berlin"),
+        (["--timezone", "UTC-05:00"], -5, "Etc/GMT+5"),
+        (["--timezone", "UTC+05:30"], 5.5, "UTC"),
+        (["--timezone", "Asia/Tokyo", "--set", "detector.timezone=UTC"], 9, "UTC"),
+    ],
+)
+def test_one_timezone_is_that_of_the_files_times_and_of_the_cycles(cli, log, flags, hours, zone):
+    first = cli("segment", log, *flags, "--json", "--save-config", "job.toml").events[0]
+    assert first["timestamp"] == START + 1000 * first["index"] - 3_600_000 * hours
+    assert load_settings("job.toml").rules.default.detector.timezone == zone
 
 
 def test_saving_names_the_flags_that_produce_will_need(cli, log):

@@ -19,6 +19,7 @@ def test_the_table_has_a_row_a_segment(cli, log, signal):
     [
         ([3.0] * 500, [], "constant"),
         ([1, 5, 2], [], "too few"),
+        ([1, 5, 2], ["--min-duration", "1h"], "too few"),
         (np.sin(np.arange(500) / 9), ["--width", 200], "too short for its width"),
         (np.sin(np.arange(3000) / 3), ["--no-level"], "level and trend are turned off"),
         (np.random.default_rng(0).normal(size=3000), [], "own variation\n"),
