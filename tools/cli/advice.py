@@ -1,21 +1,24 @@
-"""What to try on a stream with no change point. Only what has worked in a trial is advised."""
+"""Settings to try on a stream. Where it has no change point, only what has worked is advised."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, get_args
+
+import numpy as np
 
 from ...core import OPTIONS, DetectorSettings
 from ...core.change_point import Kind
 from ...core.shape.width import SHORTEST
 from ...operators.streams.tracker import Tracker
 from ..files.block import Block
+from ..inference.proposals import Sampling
 
 # A trial takes so many values from a stream's start, summed over its channels.
 _MOST_VALUES = 50_000
 
 
 class Trial:
-    """The start of a stream, to be segmented again with other settings."""
+    """The start of a stream, to see how it is sampled, and to segment it with other settings."""
 
     def __init__(self, max_gap_ms: int) -> None:
         self._max_gap_ms = max_gap_ms
@@ -31,6 +34,13 @@ class Trial:
             times = None if block.times is None else block.times[:count].copy()
             self._blocks.append(replace(block, samples=block.samples[:count].copy(), times=times))
             self._room -= self._blocks[-1].samples.size
+
+    def sampling(self) -> Sampling:
+        first = self._blocks[0]
+        clocks = [block.times for block in self._blocks if block.times is not None]
+        times = np.concatenate(clocks) if len(clocks) == len(self._blocks) else None
+        samples = np.concatenate([block.samples for block in self._blocks])
+        return Sampling.of(first.stream, first.channels or (first.column,), samples, times)
 
     def advice(self, detector: DetectorSettings) -> str | None:
         """The flags of the mildest other settings that find a change."""

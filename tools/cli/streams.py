@@ -15,6 +15,7 @@ from ...operators.messages import Event, StateUpdate
 from ...operators.records import channel_names_of
 from ...operators.streams.tracker import Tracker
 from ..files.block import Block
+from ..inference.proposals import Sampling
 from .advice import Trial
 from .trace import Trace
 
@@ -39,7 +40,10 @@ class RecordedStream:
         self.varies = False
         self.width: int | None = None
         self.trace = Trace(self.n_channels) if traced else None
-        self.trial = Trial(rule.stream.max_gap_ms) if tried else None
+        self._start: Trial | None = Trial(rule.stream.max_gap_ms)
+        self.sampling = Sampling()
+        """What its start shows."""
+        self.trial = self._start if tried else None
         """It is dropped at the first change point."""
         self._low = self._high = np.full(self.n_channels, np.nan)
         self._tracker = Tracker(self.name, rule.detector, first.channels, rule.stream.max_gap_ms)
@@ -54,8 +58,10 @@ class RecordedStream:
         self.varies = bool((self._low < self._high).any())
         if block.times is not None:
             self.last_time = int(block.times[-1]) / 1000
-        if self.trial is not None:
-            self.trial.add(block)
+        if self._start is not None:
+            self._start.add(block)
+            if not self._start.whole:
+                self._judge_start()
         if self.trace is not None:
             self.trace.add(block.samples, block.times)
         # For the plot, each part of the stream is seen at least once from the middle of the window.
@@ -70,6 +76,7 @@ class RecordedStream:
         return self._record(events)
 
     def finish(self) -> list[Event]:
+        self._judge_start()
         self._follow_profile()
         events = self._record(self._tracker.finish())
         self._follow_profile()
@@ -83,6 +90,10 @@ class RecordedStream:
     def let_go(self) -> None:
         """Free the window of a finished stream."""
         del self._tracker
+
+    def _judge_start(self) -> None:
+        if self._start is not None:
+            self.sampling, self._start = self._start.sampling(), None
 
     def _record(self, events: list[Event]) -> list[Event]:
         self.events += events

@@ -23,6 +23,8 @@ class Block:
     """Whether the next block may be long in coming, so that nothing should wait for it."""
     life: int = 0
     """How often a message has ended the stream before."""
+    column: str = ""
+    """The name of the only column that was read, if there is just one."""
 
 
 def channel_names(columns: list[str]) -> tuple[str, ...]:

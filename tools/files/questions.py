@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...operators.formats.field_names import ENCODED, HOUSEKEEPING
-from ..inference.channel_columns import MORE_TIMES
+from ..inference.channel_columns import MORE_TIMES, registers
 from ..inference.preview import Preview
 from ..inference.roles import Roles
 from ..inference.stream_columns import MOST_COMPARED, is_id, is_label, telling_labels
@@ -37,6 +37,9 @@ def explain_roles(preview: Preview, roles: Roles, notify: Notify) -> None:
     shown.sort(key=lambda pair: pair[1] in ("text", "empty"))
     if named := [f"{name} ({why})" for name, why in shown]:
         notify(f"left out {listed(named)}; --column picks columns")
+    for name in registers(preview, roles.left_out, preview.groups(roles.stream))[:1]:
+        alone = f"{flags('--column', [name])} --measure counter"
+        notify(f"{name} holds a register that only rises; {alone} watches its rate")
     for name, why in shown if roles.time else ():
         is_twin = name.startswith(f"{roles.time[0]} (") and why == MORE_TIMES
         if is_twin and preview.spellings(name)[0] != preview.spellings(roles.time[0])[0]:

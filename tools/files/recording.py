@@ -55,6 +55,7 @@ class Recording:
         self._notes = Notes(options.strict, lambda message: notify(f"{self.label}: {message}"))
         self.columns = self.for_job = ""
         self.share_read: float | None = None
+        self._values: list[str] = []
 
     def __iter__(self) -> Iterator[Block]:
         try:
@@ -62,6 +63,8 @@ class Recording:
                 streams: set[str] = set()
                 for blocks, caught_up in self._batches(Source(self._path, stack)):
                     streams.update(block.stream for block in blocks)
+                    if len(self._values) == 1:
+                        blocks[:] = [replace(block, column=self._values[0]) for block in blocks]
                     yield from blocks[:-1]
                     yield from (replace(last, caught_up=caught_up) for last in blocks[-1:])
                 self._notes.finish()
@@ -105,7 +108,7 @@ class Recording:
         check_streams(roles, self._options)
         check_channels(preview, roles)
         explain_roles(preview, roles, self._notes.note)
-        self.columns = roles.summary()
+        self.columns, self._values = roles.summary(), roles.values
         reader = TableReader(first, roles, self._name, self._options, self._notes)
         for table in chain([first], tables):
             self.share_read = table.share or source.share_read()
@@ -114,6 +117,6 @@ class Recording:
     def _of_messages(self, start: str, text: Iterator[str], source: Source) -> Iterator[BlockBatch]:
         dump = Dump(self._name, self._options, self._fields, self._rules, self._notes)
         for batch in dump.blocks(dump.records(start, text)):
-            self.columns, self.for_job = dump.columns, dump.for_job
+            self.columns, self.for_job, self._values = dump.columns, dump.for_job, dump.values
             self.share_read = source.share_read()
             yield batch

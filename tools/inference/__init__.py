@@ -6,4 +6,7 @@ in `operators/formats/field_names.py`.
 
 Messages first become such a table. `encodings` sees their format, and `flattening` lays them out,
 with `shapes` to say what their lists are. `schema` then turns the roles into the job's `[fields]`.
+
+Once there are streams, `sampling` sees registers, angles and reporting on change in their samples,
+and `proposals` turns that into settings of the detector.
 """

@@ -1,10 +1,13 @@
 """Tells the columns that hold a sensor's samples from counters, ids, more times and the like."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ...operators.formats import field_names as names
 from ..tables.table import METADATA, SWITCH, Floats, Mask, Rows, key
 from .preview import Preview, is_linear, steps_within
+from .sampling import is_register, only_rises
 from .time_columns import is_calendar, is_duration
 
 MORE_TIMES, COUNTER, ROW_NUMBERS = "more times", "a counter", "row numbers"
@@ -18,7 +21,7 @@ _ENOUGH_STEPS = 20
 
 
 def find_channels(
-    preview: Preview, free: list[str], streams: Rows, each: bool
+    preview: Preview, free: list[str], streams: Rows
 ) -> tuple[list[str], dict[str, str]]:
     """The columns of samples, and for each other one what it is."""
     numeric = [name for name in free if _holds_numbers(preview, name, streams)]
@@ -32,16 +35,23 @@ def find_channels(
             reasons[name] = MORE_TIMES if content in ("time", "clock") else content
         elif _is_flag(preview, name):
             reasons[name] = _FLAG
-        elif _is_sparse(preview, name, _filled(preview, name, streams), fullest, each):
+        elif _is_sparse(preview, name, _filled(preview, name, streams), fullest):
             reasons[name] = SPARSE
         else:
             reasons[name] = preview.table.aside.get(name) or objection(preview, name, streams)
     values = [name for name in numeric if reasons[name] is None]
     # A meter's only number is a counter, and a door's its contact.
+    values = values or registers(preview, reasons, streams)
     for lesser in (COUNTER, SWITCH):
         values = values or [name for name in numeric if reasons[name] == lesser]
     values = values or numeric
     return values, {name: why for name, why in reasons.items() if why and name not in values}
+
+
+def registers(preview: Preview, reasons: Mapping[str, str | None], streams: Rows) -> list[str]:
+    """Those of the counters that have a rate worth watching."""
+    counters = (name for name, why in reasons.items() if why == COUNTER)
+    return [n for n in counters if is_register(n, steps_within(preview.numbers(n), streams))]
 
 
 def bad_rows(preview: Preview, name: str) -> Mask:
@@ -84,13 +94,14 @@ def _holds_numbers(preview: Preview, name: str, streams: Rows) -> bool:
     return preview.content(name) == "number"
 
 
-def _is_sparse(preview: Preview, name: str, filled: Floats, fullest: Floats, each: bool) -> bool:
+def _is_sparse(preview: Preview, name: str, filled: Floats, fullest: Floats) -> bool:
     rows = np.flatnonzero(~np.isnan(preview.numbers(name)))
     if not len(rows) or (20 * filled >= fullest)[filled > 0].any():
         return False
-    # A sensor may start late or stop early. A slow one does no harm in a stream of its own.
-    is_dense = each or 2 * len(rows) > rows[-1] - rows[0]
-    return not (is_dense and len(rows) >= 50)
+    # A sensor may start late, stop early, or be slower than its neighbours.
+    gaps = np.diff(rows)
+    keeps_pace = len(rows) >= 8 and 1 < np.median(gaps) >= 0.8 * gaps.max()
+    return not (keeps_pace or len(rows) >= 50)
 
 
 def objection(preview: Preview, name: str, streams: Rows) -> str | None:
@@ -117,29 +128,10 @@ def objection(preview: Preview, name: str, streams: Rows) -> str | None:
         return None
     is_named = is_timely or names.TOTAL.fits(name) or (is_whole and names.COUNTER.fits(name))
     for steps in (steps_within(preview.numbers(name), streams), np.diff(known)):
-        if _only_rises(steps, is_named, is_whole):
+        if only_rises(steps, is_named, is_whole):
             is_axis = not (is_whole or is_named) and is_linear(steps)
             return MORE_TIMES if is_timely or is_axis or preview.is_epoch(name) else COUNTER
     return None
-
-
-def _only_rises(steps: Floats, is_named: bool, is_whole: bool) -> bool:
-    """Whether they never fall, except to wrap or to start again."""
-    rises, falls = steps[steps > 0], -steps[steps < 0]
-    if len(rises) < 3:
-        return False
-    n_resets = int((falls > 2 * np.median(rises)).sum())
-    is_regular = is_whole and np.mean(rises == np.median(rises)) > 0.8
-    # A few rows may be out of order, but a small fall is more likely a sensor's noise.
-    if len(falls) - n_resets > (len(rises) / 50 if is_named or is_regular else 0):
-        return False
-    if n_resets > len(rises) / (2.5 if is_regular else 20 if is_named or is_whole else 200):
-        return False
-    if is_named:
-        return True
-    # A temperature too may rise for a while, but not at almost every sample, or not for long.
-    enough = _ENOUGH_STEPS if is_regular or is_linear(steps) else 10 * _ENOUGH_STEPS
-    return len(rises) >= max(enough, 0.7 * len(steps))
 
 
 def _is_part_of_date(preview: Preview, name: str) -> bool:

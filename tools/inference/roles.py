@@ -58,7 +58,7 @@ def find_roles(preview: Preview, options: ReadOptions) -> Roles:
             raise FileError(f"all that --column picks is excluded or in use: {listed(picked)}")
         return Roles(time, stream, values, suspects)
     free = [name for name in free if name not in taken and table.aside.get(name) != IMPLIED]
-    values, left_out = find_channels(preview, free, preview.groups(stream), options.each)
+    values, left_out = find_channels(preview, free, preview.groups(stream))
     return Roles(time, stream, values, suspects, left_out)
 
 

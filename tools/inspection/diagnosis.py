@@ -1,5 +1,6 @@
 """From some records and the job's settings to what is wrong, and settings that are seen to work."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,14 +10,16 @@ from msgspec import structs
 from ...job.settings import Settings
 from ...operators.formats.paths import KEY
 from ...operators.records import Record
-from ...operators.settings import Encoding, Fields
+from ...operators.settings import Encoding, Fields, Rules
 from ..inference.encodings import FormatReport, find_format
 from ..inference.flattening import Flattener
 from ..inference.preview import Preview
+from ..inference.proposals import MEASURES, Decided, Proposals, Sampling, propose
 from ..inference.roles import find_roles
 from ..inference.schema import USUAL, Schema, changed_settings
 from ..inference.stream_columns import is_id
 from ..tables.options import ReadOptions
+from ..tables.table import listed
 from .hints import find_hints, misspelled_numbers
 from .mismatches import Mismatch, find_mismatches, sample_columns
 from .outcome import Outcome, dry_run
@@ -33,6 +36,7 @@ class Proposal:
     Attributes:
         changes: The settings that differ, by their dotted names.
         left_out: The fields of numbers that are no channels, each with the reason.
+        sampling: Those of the detector. Its overrides are not among the `changes`.
     """
 
     settings: Settings
@@ -40,6 +44,7 @@ class Proposal:
     changes: dict[str, Any]
     outcome: Outcome
     left_out: dict[str, str]
+    sampling: Proposals
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,12 @@ class Diagnosis:
     hints: list[str] = field(default_factory=list)
 
 
-def diagnose(records: Sequence[Record], settings: Settings, encoding: Encoding) -> Diagnosis:
+def diagnose(
+    records: Sequence[Record],
+    settings: Settings,
+    encoding: Encoding,
+    decided: Decided = lambda stream: (),
+) -> Diagnosis:
     """``encoding`` is that of the settings. Only `RegistryError` comes of any records."""
     outcome = dry_run(records, settings.fields, encoding, settings.rules)
     seen = find_format(records, encoding)
@@ -89,10 +99,18 @@ def diagnose(records: Sequence[Record], settings: Settings, encoding: Encoding) 
         fitting = replace(fitting, key_format=encoding.key_format)
         # A message that lacks its stream's id still goes by its key.
         best = dry_run(records, fields, fitting, settings.rules)
+    sampling = _sampling(best, fields, settings.rules, decided)
+    if odd := [f"{n!r} holds {MEASURES[measure]}" for n, measure in sampling.odd_channels.items()]:
+        mismatches.append(f"{listed(odd, 3)}. To be measured so, a channel needs its own stream.")
+        apart = structs.replace(fields, each=True)
+        if _is_no_worse(tried := dry_run(records, apart, fitting, settings.rules), best):
+            fields, best = apart, tried
+            sampling = _sampling(best, fields, settings.rules, decided)
     proposal = None
-    if best.streams and (fields, fitting) != (settings.fields, encoding):
-        proposal = _propose(settings, fields, fitting, best, schema)
+    if best.streams and (sampling.reasons or (fields, fitting) != (settings.fields, encoding)):
+        proposal = _propose(settings, fields, fitting, best, schema, sampling)
     faults = [*_of_encoding(seen, encoding, fitting), *mismatches]
+    faults += [re.sub("^each of", "Each of", f"{reason}.") for reason in sampling.reasons]
     hints = list(find_hints(fields, best, schema))
     return Diagnosis(seen.formats, outcome, faults, proposal, hints)
 
@@ -111,6 +129,16 @@ def _infer(records: Sequence[Record], fields: Fields, encoding: Encoding) -> Sch
     unreadable = misspelled_numbers(preview, roles.values)
     values = [name for name in roles.values if name not in unreadable]
     return Schema(flattener, preview, replace(roles, values=values), options)
+
+
+def _sampling(outcome: Outcome, fields: Fields, rules: Rules, decided: Decided) -> Proposals:
+    lone = () if fields.each else fields.channels or (fields.value,)
+    found = {
+        block.stream: Sampling.of(block.stream, block.channels or lone, block.samples, block.times)
+        for block in (stream.block for stream in outcome.streams)
+        if block
+    }
+    return propose(found, rules, decided)
 
 
 def _of_encoding(seen: FormatReport, encoding: Encoding, fitting: Encoding) -> Iterator[str]:
@@ -142,12 +170,18 @@ def _is_no_worse(new: Outcome, old: Outcome) -> bool:
 
 
 def _propose(
-    settings: Settings, fields: Fields, encoding: Encoding, outcome: Outcome, schema: Schema | None
+    settings: Settings,
+    fields: Fields,
+    encoding: Encoding,
+    outcome: Outcome,
+    schema: Schema | None,
+    sampling: Proposals,
 ) -> Proposal:
     source = structs.replace(settings.input, format=encoding.format, key_format=encoding.key_format)
     changes = changed_settings("input", settings.input, source)
     changes |= changed_settings("fields", settings.fields, fields)
     changes = dict(sorted(changes.items(), key=lambda item: item[0] not in _OUTERMOST))
+    changes |= {f"detector.{name}": value for name, value in sampling.detector.items()}
     left_out = {}
     if schema:
         free = [name for name in schema.table.columns if name not in schema.roles.stream]
@@ -157,5 +191,6 @@ def _propose(
             for name in (name for name in schema.numeric if name not in used):
                 reasons[name] = schema.roles.left_out.get(name, "a measurement that is not named")
         left_out = {schema.flattener.path(name): why for name, why in reasons.items()}
-    proposed = replace(settings, input=source, fields=fields)
-    return Proposal(proposed, encoding, changes, outcome, left_out)
+    rules = sampling.applied_to(settings.rules)
+    proposed = replace(settings, input=source, fields=fields, rules=rules)
+    return Proposal(proposed, encoding, changes, outcome, left_out, sampling)

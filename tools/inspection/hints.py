@@ -1,6 +1,7 @@
 """What the records show, but only the user can decide."""
 
 import re
+import shlex
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ...operators.dates import has_open_order
 from ...operators.formats.field_names import DEVICE_HEALTH, STATUS
 from ...operators.settings import Fields
-from ..inference.channel_columns import COUNTER, bad_rows, objection
+from ..inference.channel_columns import COUNTER, bad_rows, objection, registers
 from ..inference.preview import Preview
 from ..inference.schema import Schema
 from ..tables.options import NONE
@@ -113,7 +114,16 @@ def _of_columns(fields: Fields, outcome: Outcome, schema: Schema) -> Iterator[st
     read = sample_columns(fields, schema)
     numeric = [name for name in read if name in schema.numeric and name not in schema.roles.time]
     yield from _of_quality(fields, schema, numeric)
-    rising = [n for n in numeric if objection(schema.preview, n, schema.streams) == COUNTER]
+    reasons = {name: objection(schema.preview, name, schema.streams) for name in schema.numeric}
+    totals = registers(schema.preview, reasons, schema.streams)
+    if numeric and (unread := [name for name in totals if name not in read]):
+        channels = shlex.quote(f"fields.channels={','.join(schema.paths(numeric + unread))}")
+        yield (
+            f"Registers are left out: {listed(list(map(repr, schema.paths(unread))))}. To watch "
+            f"their rates, add --set {channels} --set fields.each=true. Each then has a stream of "
+            'its own, for which inspect proposes measure = "counter".'
+        )
+    rising = [name for name in numeric if reasons[name] == COUNTER and name not in totals]
     for columns, warning in (
         (rising, "only count up, so their change points mean nothing"),
         ([*filter(DEVICE_HEALTH.fits, numeric)], "seem to describe the device, yet give events"),

@@ -11,7 +11,7 @@ from ...operators.dates import epoch_unit
 from ...operators.formats.field_names import DEVICE, QUANTITY
 from ...operators.formats.paths import KEY, TOPIC
 from ...operators.settings import Fields
-from ..inference.channel_columns import COUNTER, MORE_TIMES, ROW_NUMBERS, objection
+from ..inference.channel_columns import COUNTER, MORE_TIMES, ROW_NUMBERS, objection, registers
 from ..inference.schema import USUAL, Schema
 from ..inference.stream_columns import steadiness
 from ..tables.options import NONE
@@ -177,7 +177,7 @@ def _better_columns(
     if not numeric:
         is_unread = not outcome.streams or _leaves_unread(outcome) or flattener.readings
         return elsewhere if is_unread else ([], [])
-    if misread := _misread(numeric, outcome, schema):
+    if misread := _misread(numeric, fields, outcome, schema):
         pairs = zip(schema.paths([*misread]), misread.values(), strict=True)
         faults = [f"{path!r} is {why}, and is read as a channel." for path, why in pairs]
         return [name for name in numeric if name not in misread] or inferred, faults
@@ -206,12 +206,17 @@ def _meant(absent: str, schema: Schema, taken: list[str]) -> list[str]:
     return []
 
 
-def _misread(columns: list[str], outcome: Outcome, schema: Schema) -> dict[str, str]:
+def _misread(
+    columns: list[str], fields: Fields, outcome: Outcome, schema: Schema
+) -> dict[str, str]:
     """The channels that would give false change points, each with what it really is."""
     others = [name for name in columns if name not in schema.roles.values]
     reasons = {name: objection(schema.preview, name, schema.streams) for name in others}
     if others == columns and set(reasons.values()) == {COUNTER}:  # Then they were chosen as such.
         return {}
+    if fields.each:  # In a stream of its own, a register can be measured as one.
+        totals = registers(schema.preview, reasons, schema.streams)
+        others = [name for name in others if name not in totals]
     # The decoder sets apart most dates by itself.
     read = tuple(name for x in outcome.streams for name in (*x.channels, x.name.rpartition("/")[2]))
     if len(columns) > 1:

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,7 +34,7 @@ NO_SENSORS = [
     ("gateway_id", RANDOM.integers(1, 4, N), "an id"),
     ("x", RANDOM.integers(10**12, 10**15, N), "an id"),
     ("Quality", np.where(STEPS % 50, 192, 0), "a quality flag"),
-    ("x", np.where(STEPS % 40, np.nan, FLOW), "nearly empty"),
+    ("x", np.where(RANDOM.random(N) < 0.97, np.nan, FLOW), "nearly empty"),
 ]
 
 
@@ -68,6 +70,7 @@ SENSORS = {
     "free memory": ("x", RANDOM.integers(200 * 10**9, 201 * 10**9, N)),
     "a sensor that stops early": ("x", np.where(STEPS < 60, FLOW, np.nan)),
     "a slower sensor": ("x", np.where(STEPS % 10, np.nan, FLOW)),
+    "a far slower sensor": ("x", np.where(STEPS % 60, np.nan, FLOW)),
 }
 
 
@@ -91,3 +94,13 @@ def test_the_numbers_around_an_encoded_payload_are_not_segmented(read, payload, 
     with pytest.raises(FileError, match="encoded in data"):
         read(text)
     assert read(text, columns=("rssi",)).rows == [[value] for value in FLOW]
+
+
+@pytest.mark.parametrize("holder", ["", "value"])
+def test_a_slow_channel_of_messages_is_kept(read, holder):
+    samples = [{"flow": r.flow} | ({} if r.i % 60 < 59 else {"load": r.load}) for r in ROWS]
+    lines = [
+        {"time": r.iso} | ({holder: s} if holder else s) for r, s in zip(ROWS, samples, strict=True)
+    ]
+    result = read("\n".join(map(json.dumps, lines)))
+    assert sum(np.isfinite(own).sum() for own in result.samples.values()) == N + N // 60

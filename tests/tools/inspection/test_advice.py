@@ -1,7 +1,9 @@
 """Proposals and hints for settings that are nearly right, and for data that misleads."""
 
+import re
 from datetime import timedelta, timezone
 
+import numpy as np
 import pytest
 from msgspec import structs
 
@@ -232,3 +234,36 @@ def test_dates_that_will_be_ambiguous_on_other_days_get_a_hint(date, warns):
     )
     assert diagnosis.outcome.set_aside == {}
     assert ["either number can be the day" in hint for hint in diagnosis.hints] == [True] * warns
+
+
+KWH = np.random.default_rng(0).gamma(9, 0.1, N).cumsum().round(2).tolist()
+
+
+def test_a_topic_of_registers_gets_the_setting_for_all_streams():
+    found = records(lambda i: tuple({"stream": s, "value": KWH[i]} for s in "ab"))
+    diagnosis = diagnosed(found)
+    assert diagnosis.proposal.changes == {"detector.measure": "counter"}
+    assert "--measure counter" in diagnosis.faults[0]
+    assert_settled(found, diagnosis.proposal)
+
+
+def test_an_angle_among_other_channels_gets_a_stream_of_its_own():
+    found = records(lambda i: {"value": {"wind": 30 * (HUM[i] - 48) % 360, "temp": TEMP[i]}})
+    proposal = diagnosed(found).proposal
+    assert proposal.changes == {"fields.each": True}
+    assert [each.table() for each in proposal.sampling.overrides] == [
+        {"match": "dev/wind", "measure": "angle"}
+    ]
+    assert_settled(found, proposal)
+
+
+def test_the_flags_in_the_hint_on_a_register_lead_to_its_override():
+    found = records(
+        lambda i: tuple({"stream": s, "kwh": KWH[i], "temp": TEMP[i], "seq": i} for s in "ab")
+    )
+    (hint,) = diagnosed(found).hints
+    proposal = diagnosed(found, dict(re.findall(r"--set (\S+)=([\w,]+)", hint))).proposal
+    assert [each.table() for each in proposal.sampling.overrides] == [
+        {"match": "*/kwh", "measure": "counter"}
+    ]
+    assert_settled(found, proposal)

@@ -12,6 +12,7 @@ from segstream.job.settings import load_settings
 from segstream.operators.records import Record
 from segstream.tools.cli.flags import DetectorFlags, JobFlags
 from segstream.tools.cli.job_file import save_input
+from segstream.tools.inference.proposals import Proposals
 from segstream.tools.inspection.diagnosis import diagnose
 from segstream.tools.inspection.outcome import dry_run
 from tests.registry import StandInRegistry, avro_serializer, protobuf_serializer
@@ -40,7 +41,8 @@ def test_the_saved_proposal_reads_the_layout_and_finds_its_change(name, tmp_path
     proposal = diagnosed(found).proposal
     path = tmp_path / "job.toml"
     job = proposal.settings if proposal else load_settings(environ={})
-    save_input(path, JobFlags(None, {}), job, DetectorFlags())
+    sampling = proposal.sampling if proposal else Proposals()
+    save_input(path, JobFlags(None, {}), job, DetectorFlags(), sampling)
 
     job = load_settings(path, environ={})
     again = diagnose(found, job, job.encoding())
@@ -146,7 +148,10 @@ def test_settings_that_misread_are_mended_and_no_more(found, fields, fault, chan
     ("found", "fields"),
     [
         (records(wide), {"value": "hum"}),
-        (records(lambda i: {"total": i * i, "t": TEMP[i]}), {"value": "total"}),
+        (
+            records(lambda i: {"total": i * i, "t": TEMP[i]}),
+            {"value": "total", "flags": {"detector.measure": "counter"}},
+        ),
         (records(lambda i: {"phase": "ABC"[i // 40 % 3], "value": TEMP[i]}), {}),
         (records(lambda i: {"gateway_id": f"g{i * i % 7}", "value": TEMP[i]}), {}),
         (records(lambda i: {"x": "hot" if HUM[i] > 48 else "ok", "value": HUM[i]}), {}),

@@ -71,10 +71,11 @@ def inspect(
     from kafka import KafkaConsumer
 
     from ....operators.formats.schemas import check_registry
+    from ...inference.proposals import Proposals
     from ...inspection.diagnosis import diagnose
     from ...inspection.history import chooser, with_history
     from ..connection import connect
-    from ..job_file import save_input
+    from ..job_file import decided_by, save_input
     from ..views import inspection
 
     if topic:
@@ -99,14 +100,15 @@ def inspect(
         excerpt = read(places)
         with progress() as bar:
             bar.add_task("Trying the settings", total=None)
-            diagnosis = diagnose(excerpt.records, settings, encoding)
+            diagnosis = diagnose(excerpt.records, settings, encoding, decided_by(job, detector))
         outcome = diagnosis.outcome
         if proposal := diagnosis.proposal:
             settings, encoding, outcome = proposal.settings, proposal.encoding, proposal.outcome
         if not json:
             inspection.print_report(excerpt, diagnosis, settings, stream)
         if save_config and outcome.streams:
-            save_input(save_config, job, settings, detector)
+            sampling = proposal.sampling if proposal else Proposals()
+            save_input(save_config, job, settings, detector, sampling)
             note(f"Saved the settings in {save_config}.")
         elif proposal and not json:
             note("To keep the proposed settings, add --save-config FILE.")

@@ -41,11 +41,14 @@ def segment(
     Examples:
       segstream segment log.csv --plot log.png
       segstream segment log.csv --column pressure --sensitivity 2 --save-config job.toml
+      segstream segment meter.csv --measure counter --timezone Europe/Berlin --holidays DE
       segstream segment log.csv --each --exclude voltage --json
     """
+    from ...inference.proposals import propose
     from ..inputs import read_blocks
+    from ..job_file import decided_by, save_job_file
     from ..streams import RecordedStream, segment_blocks
-    from ..views.report import explain_unchanged, print_segments
+    from ..views.report import explain_proposals, explain_unchanged, print_segments
 
     settings = job.load(detector)
     check_outputs(plot, save_config)
@@ -62,12 +65,13 @@ def segment(
         out.line(int(number > 0))
         print_segments(stream)
     explain_unchanged(streams.values())
+    found = {stream.name: stream.sampling for stream in streams.values()}
+    proposals = propose(found, settings.rules, decided_by(job, detector))
+    explain_proposals(proposals, save_config)
     if plot:
         save_plot(list(streams.values()), plot)
     if save_config:
-        from ..job_file import save_job_file
-
-        save_job_file(save_config, job, settings)
+        save_job_file(save_config, job, settings, detector, proposals)
         note(f"Saved the settings in {save_config}.")
         if words := as_flags(reading):
             note(f"The job reads messages, so give `segstream produce` these: {shlex.join(words)}")

@@ -42,8 +42,11 @@ def print_report(
     _print_list("What does not fit", diagnosis.faults)
     if proposal:
         _heading("Proposed settings", "bold green")
-        for line in as_toml(proposal.changes).splitlines():
+        overrides = proposal.sampling.overrides
+        for line in as_toml(proposal.changes, overrides[:_MOST_ROWS]).splitlines():
             out.print(f"  {plain(line)}".rstrip(), soft_wrap=True)
+        if more := len(overrides[_MOST_ROWS:]):
+            _say(f"and {more:,} more of [[overrides]]; --save-config writes them all.")
         if left_out := [f"{path} ({why})" for path, why in proposal.left_out.items()]:
             out.line()
             _say(f"Left out: {', '.join(left_out)}.")
@@ -90,6 +93,7 @@ def print_as_json(
         "proposal": proposal
         and {
             "settings": proposal.changes,
+            "overrides": [override.table() for override in proposal.sampling.overrides],
             "left_out": proposal.left_out,
             "outcome": _as_plain(proposal.outcome, pattern),
         },

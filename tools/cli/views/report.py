@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
+from pathlib import Path
 from typing import get_args
 
 from rich.table import Column
@@ -9,7 +10,8 @@ from rich.text import Text
 
 from ....core.change_point import Kind
 from ....core.settings import WIDTHS_PER_WINDOW
-from ...tables.table import listed
+from ...inference.proposals import MEASURES, Proposals
+from ...tables.table import flags, listed
 from ..streams import RecordedStream
 from ..terminal import new_table, note, out, plain
 from .wording import clock, counted, duration, is_elapsed, what_changed
@@ -83,6 +85,24 @@ def explain_unchanged(streams: Iterable[RecordedStream]) -> None:
         note(f"{listed(same)}: no change point: {reason}", "yellow")
 
 
+def explain_proposals(proposals: Proposals, job_file: Path | None) -> None:
+    """Name the settings that would fit better. `job_file` is where they are about to be saved."""
+    for reason in proposals.reasons:
+        note(reason, "yellow")
+    if proposals.reasons:
+        keeps = f"{job_file} gets" if job_file else "--save-config FILE keeps"
+        where = "in [[overrides]] for the streams that need it"
+        place = where if proposals.overrides else "under [detector]"
+        note(f"This run did without. {keeps} that {place}, and --config tries the file.")
+    for name, measure in list(proposals.odd_channels.items())[:3]:
+        note(
+            f"{name} holds {MEASURES[measure]}, but a setting applies to all of a stream's "
+            f"channels; {flags('--column', [name])} --measure {measure} takes it alone, and "
+            "--each --save-config FILE gives it a stream and a setting of its own",
+            "yellow",
+        )
+
+
 def _why_no_change(stream: RecordedStream) -> str:
     """The likeliest reason that a stream is one segment, and flags that are known to find more."""
     detector = stream.detector
@@ -100,5 +120,5 @@ def _why_no_change(stream: RecordedStream) -> str:
         )
     elif off := [kind for kind in get_args(Kind) if not detector.reports(kind)]:
         reason = f"changes of {' and '.join(off)} are turned off"
-    flags = stream.trial and stream.trial.advice(detector)
-    return f"{reason}; {flags} finds a change" if flags else reason
+    advice = stream.trial and stream.trial.advice(detector)
+    return f"{reason}; {advice} finds a change" if advice else reason

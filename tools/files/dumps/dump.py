@@ -47,6 +47,7 @@ class Dump:
         self._rules, self._notes = rules, notes
         self._unwrapper = Unwrapper()
         self.columns = self.for_job = ""
+        self.values: list[str] = []
 
     def records(self, start: str, pieces: Iterator[str]) -> Iterator[RecordBatch]:
         """The text's messages, as the job would get them from the topic."""
@@ -86,7 +87,7 @@ class Dump:
             explain_roles(preview, roles, self._notes.note)
             if coded := listed([name for name in flattener.decimals if name in roles.values]):
                 self._notes.note(f"the decimals in {coded} were read with no decimal places")
-        self.columns = roles.summary()
+        self.columns, self.values = roles.summary(), roles.values
         if decoding is None:
             self.for_job = "this was read as a table, since no [fields] make the job read it so"
             reader = TableReader(table, roles, self._name, options, self._notes)

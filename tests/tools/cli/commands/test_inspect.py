@@ -2,6 +2,7 @@ import json
 import logging
 import socket
 import time
+from itertools import accumulate
 
 import pytest
 from confluent_kafka import Producer
@@ -180,3 +181,18 @@ def test_the_decoders_warnings_are_held_back_during_the_command_alone(inspect, f
     logging.getLogger("segstream.operators.formats").warning("afterwards")
     ours = [each.message for each in caplog.records if each.name.startswith("segstream")]
     assert ours == ["afterwards"]
+
+
+def test_a_register_among_gauges_is_saved_as_an_override(inspect, broker, new_topic):
+    topic = new_topic()
+    series = {"meter-1": [*accumulate(HUM)], "meter-2": [*accumulate(HUM[::-1])], "room": TEMP}
+    send(broker, topic, ((str(series[s][i]), s, ms(i), 0) for i in range(600) for s in series))
+    flags = ["--topic", topic, "--timezone", "Asia/Tokyo"]
+    assert 'match = "meter-*"' in inspect(*flags, "--save-config", "job.toml").stdout
+    saved = load_settings("job.toml", environ={})
+    meter = saved.rules.for_stream("meter-3").detector
+    assert (meter.measure, saved.rules.default.detector.measure) == ("counter", "gauge")
+    assert meter.timezone == saved.fields.timezone == "Asia/Tokyo"
+    assert "The settings fit." in inspect("--config", "job.toml").stdout
+    (report,) = inspect(*flags, "--json").events
+    assert report["proposal"]["overrides"] == [{"match": "meter-*", "measure": "counter"}]

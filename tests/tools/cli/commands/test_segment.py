@@ -1,10 +1,12 @@
 import gzip
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from segstream.core import DetectorSettings, segment
 from segstream.job.settings import load_settings
+from segstream.operators.settings import Rules
 
 START = 1_710_842_400_000
 
@@ -120,3 +122,47 @@ def test_saving_never_overwrites_a_recording(cli, log):
     before = log.read_bytes()
     assert "is not a job file" in cli("segment", log, "--save-config", log).stderr
     assert log.read_bytes() == before
+
+
+@pytest.fixture
+def meter(tmp_path):
+    """A register, a sequence number, a wind vane and a temperature, once a minute."""
+    random, rows = np.random.default_rng(0), np.arange(600)
+    columns = {
+        "time": np.datetime64("2026-01-05T00:00") + rows,
+        "seq": rows + 5,
+        "kwh": random.gamma(9, 0.1, 600).cumsum().round(2),
+        "wind": random.normal(0, 20, 600).round() % 360,
+        "temp": random.normal(20, 1, 600).round(2),
+    }
+    pd.DataFrame(columns).to_csv(tmp_path / "meter.csv", index=False)
+    return "meter.csv"
+
+
+def test_a_file_with_only_a_register_gets_the_setting_for_it(cli, meter):
+    flags = [meter, "--exclude", "wind,temp"]
+    first = cli("segment", *flags, "--save-config", "job.toml")
+    assert "channels: kwh\n" in first.stderr
+    assert "--measure counter" in first.stderr
+    assert load_settings("job.toml").rules.default.detector.measure == "counter"
+    assert "--measure" not in cli("segment", *flags, "--config", "job.toml").stderr
+
+
+def test_a_setting_that_is_given_is_not_proposed_against(cli, meter):
+    flags = [meter, "--column", "kwh", "--save-config", "job.toml"]
+    for given in (["--measure", "gauge"], ["--config", "job.toml"]):
+        assert "--measure" not in cli("segment", *flags, *given).stderr
+        assert load_settings("job.toml").rules.default.detector.measure == "gauge"
+
+
+def test_one_channel_of_several_gets_a_stream_and_an_override_of_its_own(cli, meter):
+    together = cli("segment", meter, "--save-config", "together.toml").stderr
+    for advice in ["--column 'kwh' --measure counter", "--column 'wind' --measure angle", "--each"]:
+        assert advice in together
+    assert load_settings("together.toml").rules == Rules()
+
+    flags = [meter, "--each", "--column", "kwh,wind,temp", "--save-config", "job.toml"]
+    assert [cli("segment", *flags).code for _ in range(2)] == [0, 0]
+    rules = load_settings("job.toml").rules
+    measures = [rules.for_stream(name).detector.measure for name in ("kwh", "wind", "temp")]
+    assert (measures, len(rules.overrides)) == (["counter", "angle", "gauge"], 2)
