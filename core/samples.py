@@ -1,9 +1,11 @@
 """Samples: how they are made from what callers pass, and what all parts assume of them."""
 
-from typing import cast
+from __future__ import annotations
+
+from typing import NamedTuple, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .errors import SampleError
 from .kernels.jit import Floats
@@ -14,7 +16,21 @@ from .settings import MAX_CHANNELS
 STRIDE = 32
 # Samples are *flat* if their spread is within this rounding error of their magnitude.
 FLAT = 2.0**-48
+# Larger magnitudes would overflow when squared, and count as missing.
+LARGEST = 1e150
 _FLOAT64 = np.dtype(np.float64)
+
+
+class Block(NamedTuple):
+    """Samples of shape (n, channels), with the index and the time of each."""
+
+    samples: Floats
+    indices: NDArray[np.int64]
+    times: NDArray[np.int64]  # In epoch microseconds, or UNKNOWN.
+
+    def part(self, rows: slice | NDArray[np.bool_]) -> Block:
+        """Some of its samples."""
+        return Block(self.samples[rows], self.indices[rows], self.times[rows])
 
 
 def as_samples(samples: ArrayLike, channels: int | None) -> Floats:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, replace
+from functools import partial
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,30 +18,42 @@ from .engine.engine import Engine
 from .engine.gaps import Gaps
 from .errors import SettingsError
 from .kernels.jit import Floats
-from .samples import as_samples
+from .samples import Block, as_samples
 from .settings import DetectorSettings
-from .snapshot import dump, restore
+from .snapshot import Parts, dump, restore
 from .states.fragments import mismatch
 from .states.labeller import Labeller
 from .states.prototype import prototype_of
 from .states.segments import list_segments
+from .timing.clock import Clock
+from .timing.measures import Measure, fold
+from .timing.resampling import Resampler
+from .timing.timeline import Timeline
+from .timing.times import NEVER, UNKNOWN, Times, as_datetime, as_times, quick_time, times_of_index
 
 # Stored rows and neighbours only make sense under the values that these had.
 _STRUCTURAL = ("window", "warmup", "width", "similarity", "k")
+# These decide what the samples in the window stand for.
+_SAMPLING = ("measure", "hold", "interval")
+_NO_TIMES = (
+    "hold, interval and a min_duration in time need the samples' times; give them as times=. "
+    "Until then, each sample counts once, and such a min_duration as 24 samples"
+)
 _DEFAULTS = DetectorSettings()
 _NUMBERS = (float, np.float32, np.integer)
 # Bounds the temporary arrays of one call.
 _MOST_AT_ONCE = 65_536
 # The bytes of Python's own objects, as measured: for any segmenter, and for a sample that waits.
-_OVERHEAD, _PER_WAITING = 1500, 32
+_OVERHEAD, _PER_WAITING = 2500, 72
 
 
 class Segmenter:
     """Finds the change points of one stream as its samples arrive.
 
     It implements ClaSS: Ermshaus, Schäfer and Leser, "Raising the ClaSS of Streaming Time Series
-    Segmentation", PVLDB 17(8), 2024. The change points depend on the samples and the settings
-    alone, never on how many samples come at once. One segmenter is for one thread at a time.
+    Segmentation", PVLDB 17(8), 2024. The change points depend on the samples, their times and the
+    settings alone, never on how many samples come at once. One segmenter is for one thread at a
+    time.
 
     Args:
         settings: A complete set of settings, or leave it out and give some by name.
@@ -61,41 +77,107 @@ class Segmenter:
         elif overrides:
             settings = DetectorSettings.of(**(settings.overrides() | overrides))
         self._settings = settings
+        self._clock = Clock()
+        self._begin_measuring()
         self._engine: Engine | None = None  # That of the newest run.
         self._labeller = Labeller()
         self.threads = threads
         self._on_state: Callable[[StateGuess], None] | None = None
         self._on_profile: Callable[[Profile], None] | None = None
         self._on_baseline: Callable[[Baseline], None] | None = None
-        # Single samples wait here, as long as they are too few for a report.
+        # Single samples and their times wait here, as long as they cannot cause a report.
         self._waiting: list[float] = []
-        self._most_waiting = 0
+        self._waiting_times: list[int] = []
+        self._most_waiting, self._wait_from, self._wait_until = 0, UNKNOWN, NEVER
+        self._block: Block | None = None  # The samples of the running call.
 
-    def update(self, sample: ArrayLike | None) -> list[ChangePoint]:
-        """Take one sample: a number, or one per channel. NaN, infinity and None are missing."""
+    def update(self, sample: ArrayLike | None, time: object = None) -> list[ChangePoint]:
+        """Take one sample: a number, or one per channel. NaN, infinity and None are missing.
+
+        Its ``time`` is a ``datetime64`` or a ``datetime``, which is in UTC unless it has a zone.
+        """
         plain = isinstance(sample, _NUMBERS) or (type(sample) is int and abs(sample) < 2**63)
         if plain and len(self._waiting) < self._most_waiting:
-            self._waiting.append(float(sample))  # type: ignore[arg-type]
-            return []
-        return self.extend([sample])  # type: ignore[arg-type]
+            moment = UNKNOWN if time is None else quick_time(time)
+            if time is None or self._wait_from <= moment < self._wait_until:
+                if time is not None:
+                    self._wait_from = moment
+                self._waiting.append(float(sample))  # type: ignore[arg-type]
+                self._waiting_times.append(moment)
+                return []
+        return self.extend([sample], None if time is None else [time])  # type: ignore[arg-type]
 
-    def extend(self, samples: ArrayLike) -> list[ChangePoint]:
-        """Take samples of shape (n,) or (n, channels): a list, an array or a pandas object."""
+    def extend(self, samples: ArrayLike, times: object = None) -> list[ChangePoint]:
+        """Take samples of shape (n,) or (n, channels): a list, an array or a pandas object.
+
+        ``times`` has a ``datetime64`` or a ``datetime`` for each, or is a pandas index or series of
+        them. They must not go back. Without them, a ``DatetimeIndex`` on the samples is used.
+        """
+        values = as_samples(samples, self.n_channels)
+        newest = self._wait_from if self._waiting else self._clock.newest
+        if times is not None:
+            return self.feed(values, as_times(times, len(values), newest))
+        indexed = times_of_index(samples, len(values), newest)
+        if indexed is None and newest <= UNKNOWN + 1 and self._resampler.needs_times:
+            warnings.warn(_NO_TIMES, stacklevel=2)
+        return self.feed(values, np.full(len(values), UNKNOWN) if indexed is None else indexed)
+
+    def feed(self, samples: ArrayLike, times: Times, *, exact: bool = True) -> list[ChangePoint]:
+        """As :meth:`extend`, for a caller such as the job, which must take any times.
+
+        Args:
+            samples: As for :meth:`extend`.
+            times: An int64 of epoch microseconds for each sample. They may be ``UNKNOWN``, or go
+                back. Nothing is averaged, held or differenced across a jump back.
+            exact: False if the times only tell when the samples arrived.
+        """
         values = as_samples(samples, self.n_channels)
         if not len(values):
             return []
-        if self._waiting:
+        if not exact:
+            self._flush()
+        elif self._waiting:
             values = np.concatenate([np.array(self._waiting)[:, None], values])
-            self._waiting = []
-        found = self._take(values)
-        one_channel = values.shape[1] == 1
-        self._most_waiting = self._engine.until_report - 1 if self._engine and one_channel else 0
+            times = np.concatenate([self._waiting_times, times])
+            self._waiting, self._waiting_times = [], []
+        found = self._take(values, times, exact)
+        due, due_time = self._due()
+        self._most_waiting = due - 1 if values.shape[1] == 1 else 0
+        self._wait_from = max(self._clock.newest, UNKNOWN + 1)
+        self._wait_until = NEVER if due_time is None else min(due_time, NEVER)
         return found
 
     def finish(self) -> list[ChangePoint]:
         """End the stream, even in its warm-up. Any later samples begin a new warm-up."""
         self._flush()
-        return self._prepared(self._engine).finish() if self._engine else []
+        return self._end_run()
+
+    def times_at(self, indices: ArrayLike) -> Times:
+        """The epoch microseconds of samples that a guess or a profile names, or ``UNKNOWN``.
+
+        Old times are forgotten, so ask in the watcher that gets the guess or the profile.
+        """
+        wanted, block = np.asarray(indices, np.int64), self._block
+        times = np.where(wanted == self._clock.count - 1, self._clock.last, UNKNOWN)
+        if block:
+            places = wanted - block.indices[0]
+            inside = (places >= 0) & (places < len(block.times))
+            times[inside] = block.times[places[inside]]
+            if inside.all():
+                return times
+        if self._engine and self._engine.gaps.kept and (times == UNKNOWN).any():
+            times = np.maximum(times, self._engine.times_of(wanted))
+        return times
+
+    def restore_times(self, timeline: Timeline, base: int) -> None:
+        """Take the times that releases before 0.3.0 kept beside the bytes, at ``base + index``."""
+        self._clock.newest = self._clock.last = timeline.at(base + self._clock.count - 1)
+        self._clock.exact_from = self._clock.count
+        if self._engine and (gaps := self._engine.gaps).kept:
+            gaps.times = Timeline(gaps.indices.start)
+            indices = base + gaps.indices.between(gaps.indices.start, gaps.kept)
+            for run in np.split(indices, np.flatnonzero(np.diff(indices) != 1) + 1):
+                gaps.times.extend(timeline.between(int(run[0]), int(run[-1]) + 1))
 
     def profile(self) -> Profile:
         """The score profile since the last change point, as of the last full stride."""
@@ -104,14 +186,17 @@ class Segmenter:
     def to_bytes(self) -> bytes:
         """The whole state, in a versioned and checksummed format."""
         self._flush()
-        return dump(self._settings, self._engine, self._labeller)
+        timing = self._clock, self._measure, self._resampler
+        return dump(Parts(self._settings, *timing, self._engine, self._labeller))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Segmenter:
         """Continue exactly where :meth:`to_bytes` was called, or raise ``StateError``."""
-        settings, engine, labeller = restore(data)
-        segmenter = cls(settings)
-        segmenter._engine, segmenter._labeller = engine, labeller
+        parts = restore(data)
+        segmenter = cls(parts.settings)
+        segmenter._clock, segmenter._measure = parts.clock, parts.measure
+        segmenter._resampler = parts.resampler
+        segmenter._engine, segmenter._labeller = parts.engine, parts.labeller
         return segmenter
 
     def successor(self, settings: DetectorSettings) -> Segmenter:
@@ -124,18 +209,26 @@ class Segmenter:
     def reconfigure(self, settings: DetectorSettings) -> tuple[str, ...]:
         """Apply new settings to the running stream, and name those that had to stay as they were.
 
-        The window, warm-up, width, similarity and k stay. With another preset, all stay.
+        The window, warm-up, width, similarity and k stay. With another preset, all stay. But with
+        another ``measure``, ``hold`` or ``interval`` the samples so far mean something else, so a
+        new warm-up begins, and all settings apply.
         """
         self._flush()
         engine, old = self._engine, asdict(self._settings)
-        if engine is None or not engine.running:
-            self._settings = settings
-            self._engine = engine and self._next_engine(engine.gaps.channels)
-            self._labeller.reconfigure(settings)
-            return ()
+        resampled = any(getattr(settings, name) != old[name] for name in _SAMPLING)
         fixed = _STRUCTURAL if settings.preset == old["preset"] else tuple(old)
+        if resampled or engine is None or not engine.running:
+            fixed = ()
+        interval = self._resampler.settings.interval
         self._settings = replace(settings, **{name: old[name] for name in fixed})
-        engine.reconfigure(self._settings)
+        self._resampler.reconfigure(self._settings)
+        if resampled or self._resampler.settings.interval != interval:
+            self._begin_measuring()
+            self._engine = engine and self._next_engine()
+        elif engine and engine.running:
+            engine.reconfigure(self._resampler.settings)
+        else:
+            self._engine = engine and self._next_engine()
         self._labeller.reconfigure(self._settings)
         return tuple(name for name in fixed if getattr(settings, name) != old[name])
 
@@ -147,12 +240,12 @@ class Segmenter:
     @property
     def n_samples(self) -> int:
         """How many samples were taken, missing ones included."""
-        return self._engine.gaps.next_index + len(self._waiting) if self._engine else 0
+        return self._clock.count + len(self._waiting)
 
     @property
     def n_channels(self) -> int | None:
         """The number of channels, which the first sample fixes."""
-        return self._engine.gaps.channels if self._engine else None
+        return self._clock.channels or None
 
     @property
     def width(self) -> int | None:
@@ -171,10 +264,16 @@ class Segmenter:
 
     @property
     def due(self) -> int:
-        """At least how many more samples it takes before a change point can be reported."""
-        if self._engine and self._engine.running:
-            return self._engine.until_report - len(self._waiting)
-        return min(self._settings.warmup_length, self._settings.window)
+        """At least how many more samples it takes before a change point can be reported.
+
+        Where there is a ``due_time``, a sample from that time on may bring a report sooner.
+        """
+        return self._due()[0] - len(self._waiting)
+
+    @property
+    def due_time(self) -> int | None:
+        """The epoch microsecond from which a sample may bring a report, however few have come."""
+        return self._due()[1]
 
     @property
     def nbytes(self) -> int:
@@ -185,7 +284,10 @@ class Segmenter:
     @property
     def oldest_index(self) -> int:
         """No change point from now on has a lower index."""
-        return self._engine.oldest_index if self._engine else 0
+        if self._engine and self._engine.running:
+            return self._engine.oldest_index
+        first = self._resampler.open_index
+        return self._clock.count if first is None else first
 
     @property
     def threads(self) -> int:
@@ -225,32 +327,120 @@ class Segmenter:
     def on_baseline(self, watcher: Callable[[Baseline], None] | None) -> None:
         self._on_baseline = watcher
 
-    def _take(self, samples: Floats) -> list[ChangePoint]:
-        """Give samples to the engine, and to a new one whenever a run has ended."""
-        found = []
+    def _take(self, samples: Floats, times: Times, exact: bool) -> list[ChangePoint]:
+        """Measure the samples, and pass them on. All samples come through here."""
+        clock, found = self._clock, []
+        if not clock.channels:
+            clock.channels = samples.shape[1]
+            self._begin_measuring()
         while len(samples):
-            if self._engine is None or self._engine.ended:
-                self._engine = self._next_engine(samples.shape[1])
-            changes, consumed = self._prepared(self._engine).extend(samples[:_MOST_AT_ONCE])
-            found += changes
-            samples = samples[consumed:]
+            count = min(len(samples), self._resampler.room(clock.count), _MOST_AT_ONCE)
+            measured = self._measure.take(samples[:count], times[:count], clock.newest)
+            block = self._block = Block(
+                measured, np.arange(clock.count, clock.count + count), times[:count]
+            )
+            clock.advance(block.times, exact=exact)
+            found += self._resample(block)
+            found += self._follow_rate(block.times)
+            samples, times = samples[count:], times[count:]
+        self._block = None
         return found
 
+    def _resample(self, block: Block) -> list[ChangePoint]:
+        """Give the engine the samples, or what they close of those held or averaged."""
+        if not self._resampler.active:
+            return self._detect(block, int)
+        found = []
+        for rows, closers in self._resampler.take(block):
+            found += self._detect(rows, partial(_closer_of, closers))
+        return found
+
+    def _detect(self, block: Block, decider: Callable[[int], int]) -> list[ChangePoint]:
+        """Give samples to the engine, and to a new one whenever a run has ended.
+
+        ``decider`` gives the index of the sample that brought one of these to the engine.
+        """
+        found: list[ChangePoint] = []
+        while True:
+            if self._engine is None or self._engine.ended:
+                self._engine = self._next_engine()
+            with self._watched(self._engine, decider):
+                changes, consumed = self._engine.extend(block)
+            found += [self._completed(change, decider(change.detected_index)) for change in changes]
+            if consumed == len(block.samples):
+                return found
+            block = block.part(slice(consumed, None))
+
+    def _completed(self, change: ChangePoint, detected: int) -> ChangePoint:
+        """A change in the inner channels, as it is reported when the sample ``detected`` comes."""
+        time = as_datetime(self.times_at([detected])[0])
+        return replace(
+            fold(self._settings.measure, change), detected_index=detected, detected_time=time
+        )
+
+    def _follow_rate(self, times: Times) -> list[ChangePoint]:
+        """Learn the usual step, on which a ``min_duration`` in time depends."""
+        before = self._resampler.settings
+        if not self._resampler.learn(times, self._clock.count):
+            return []
+        if self._resampler.settings.interval != before.interval:
+            found = self._end_run()  # Means are steadier than samples, which is no change.
+            self._engine = self._engine and self._next_engine()
+            return found
+        if self._engine and self._resampler.settings != before:
+            self._engine.reconfigure(self._resampler.settings)
+        return []
+
+    def _end_run(self) -> list[ChangePoint]:
+        newest, rest = self._clock.count - 1, self._resampler.close()
+        found = self._detect(rest, lambda _: newest) if len(rest.samples) else []
+        if self._engine:
+            with self._watched(self._engine, int):
+                found += [self._completed(change, newest) for change in self._engine.finish(newest)]
+        return found
+
+    def _due(self) -> tuple[int, int | None]:
+        """``due`` and ``due_time``, as they were before the samples that wait."""
+        if self._engine and self._engine.running:
+            needed = self._engine.until_report
+        else:
+            needed = min(self._settings.warmup_length, self._settings.window)
+        due, due_time = self._resampler.due(needed)
+        return min(due, self._resampler.room(self._clock.count)), due_time
+
     def _flush(self) -> None:
-        """Take the waiting samples. They are too few to cause a report."""
-        waiting, self._waiting, self._most_waiting = self._waiting, [], 0
+        """Take the waiting samples. They cannot cause a report."""
+        waiting, times = self._waiting, self._waiting_times
+        self._waiting, self._waiting_times, self._most_waiting = [], [], 0
         if waiting:
-            self._take(np.array(waiting)[:, None])
+            self._take(np.array(waiting)[:, None], np.array(times), exact=True)
 
-    def _next_engine(self, channels: int) -> Engine:
+    def _begin_measuring(self) -> None:
+        self._measure = Measure(self._settings.measure, self._clock.channels)
+        self._resampler = Resampler(self._settings, self._measure.inner_channels)
+
+    def _next_engine(self) -> Engine:
         previous_index = self._engine.previous_index if self._engine else 0
-        gaps = Gaps.starting_at(self.n_samples, channels)
-        return Engine(self._settings, DETECTORS, gaps, previous_index, self._labeller)
+        gaps = Gaps(np.full(self._measure.inner_channels, np.nan))
+        return Engine(self._resampler.settings, DETECTORS, gaps, previous_index, self._labeller)
 
-    def _prepared(self, engine: Engine) -> Engine:
-        engine.threads, engine.on_profile = self._threads, self._on_profile
-        engine.on_state = self._on_state
-        return engine
+    @contextmanager
+    def _watched(self, engine: Engine, decider: Callable[[int], int]) -> Iterator[None]:
+        """Lend the engine the watchers. If it kept them, a cycle could keep it in memory."""
+        engine.threads, engine.exact_from = self._threads, self._clock.exact_from
+        watcher, engine.on_profile = self._on_state, self._on_profile
+        engine.on_state = watcher and (
+            lambda guess: watcher(guess._replace(detected_index=decider(guess.detected_index)))
+        )
+        try:
+            yield
+        finally:
+            engine.on_profile = engine.on_state = engine.is_silent = None
+
+
+def _closer_of(closers: Times, index: int) -> int:
+    """A mean or a held value is closed by the first closer after its own sample."""
+    return int(closers[min(int(np.searchsorted(closers, index, "right")), len(closers) - 1)])
 
 
 def segment(
@@ -258,12 +448,13 @@ def segment(
     settings: DetectorSettings | None = None,
     /,
     *,
+    times: object = None,
     threads: int = 1,
     **overrides: object,
 ) -> list[ChangePoint]:
     """The change points of a whole recording. Settings are given as to :class:`Segmenter`."""
     segmenter = Segmenter(settings, threads=threads, **overrides)
-    return segmenter.extend(samples) + segmenter.finish()
+    return segmenter.extend(samples, times) + segmenter.finish()
 
 
 def find_states(
@@ -271,6 +462,7 @@ def find_states(
     settings: DetectorSettings | None = None,
     /,
     *,
+    times: object = None,
     threads: int = 1,
     **overrides: object,
 ) -> list[Segment]:
@@ -284,16 +476,17 @@ def find_states(
     segmenter = Segmenter(settings, threads=threads, **overrides)
     if not segmenter.settings.max_states:
         raise SettingsError("max_states is 0, which names no states; raise it, or use segment()")
-    return run_to_end(segmenter, [samples])[2]
+    return run_to_end(segmenter, [samples], [times])[2]
 
 
 def run_to_end(
-    segmenter: Segmenter, blocks: Iterable[ArrayLike]
+    segmenter: Segmenter, blocks: Iterable[ArrayLike], times: Iterable[object] | None = None
 ) -> tuple[list[ChangePoint], list[ChangePoint], list[Segment]]:
     """The change points that came with the samples, those that the end added, and the segments."""
     guesses: list[StateGuess] = []
     segmenter.on_state = guesses.append
-    live = [change for block in blocks for change in segmenter.extend(block)]
+    calls = zip(blocks, repeat(None) if times is None else times, strict=False)
+    live = [change for call in calls for change in segmenter.extend(*call)]
     at_finish = segmenter.finish()
     return live, at_finish, list_segments(live + at_finish, guesses, segmenter.n_samples)
 
@@ -310,4 +503,5 @@ def warm_kernels(*settings: DetectorSettings) -> None:
         segmenter.extend(samples)
         Segmenter.from_bytes(segmenter.to_bytes()).profile()
     find_states(samples + 9 * (steps // 100 % 2), window=400)
+    segment(steps, times=steps.astype("datetime64[s]"), window=400, measure="counter", hold=True)
     mismatch(prototype_of(samples[None, :50]), prototype_of(samples[None]))

@@ -4,7 +4,7 @@
 
 Numbers are little-endian, and the checksum covers all before it. The header holds every setting,
 the counters, and each array's name, type and shape, in the order in which the arrays follow.
-The engine, each detector and the labeller save, load and check their own part of both.
+Each of the segmenter's parts, and each detector, saves, loads and checks its own share of both.
 """
 
 import json
@@ -12,7 +12,7 @@ import math
 import struct
 import zlib
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,9 +20,15 @@ from .detectors import DETECTORS
 from .engine.engine import Engine
 from .engine.gaps import Gaps
 from .errors import StateError
+from .samples import STRIDE
 from .settings import OPTIONS, DetectorSettings
 from .states.labeller import Labeller
 from .stored import Arrays, Stored, are_counts, require
+from .timing.clock import Clock
+from .timing.measures import Measure
+from .timing.resampling import Resampler
+from .timing.timeline import Timeline
+from .timing.times import UNKNOWN
 
 VERSION = 3
 _MAGIC = b"SGST"
@@ -33,22 +39,35 @@ _TYPES = ("<f8", "<f4", "<i8", "<u4", "<u2", "<i2", "|u1")
 _shared_settings = lru_cache(maxsize=64, typed=True)(DetectorSettings)
 
 
-def dump(settings: DetectorSettings, engine: Engine | None, labeller: Labeller) -> bytes:
-    """Write a segmenter's state. It has no engine before its first sample."""
+class Parts(NamedTuple):
+    """All that a segmenter keeps."""
+
+    settings: DetectorSettings
+    clock: Clock
+    measure: Measure
+    resampler: Resampler
+    engine: Engine | None  # There is none until a sample has reached it.
+    labeller: Labeller
+
+
+def dump(parts: Parts) -> bytes:
+    """Write a segmenter's state."""
+    settings, clock, measure, resampler, engine, labeller = parts
     values = {name: getattr(settings, name) for name in OPTIONS}
-    header, arrays = stored = Stored({"settings": values, "stream": [0, 0, False]}, {})
+    header, arrays = stored = Stored({"settings": values}, {})
     if engine:
-        header["stream"] = [engine.gaps.next_index, engine.previous_index, engine.ended]
+        header["run"] = [engine.previous_index, engine.ended]
         engine.save(stored)
-    labeller.save(stored)
+    for part in (clock, measure, resampler, labeller):
+        part.save(stored)
     header["arrays"] = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
     text = json.dumps(header, separators=(",", ":")).encode()
-    parts = [_PREFIX.pack(_MAGIC, VERSION, len(text)), text]
-    body = b"".join(parts + [array.tobytes() for array in arrays.values()])
+    head = [_PREFIX.pack(_MAGIC, VERSION, len(text)), text]
+    body = b"".join(head + [array.tobytes() for array in arrays.values()])
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
-def restore(data: bytes) -> tuple[DetectorSettings, Engine | None, Labeller]:
+def restore(data: bytes) -> Parts:
     """The inverse of :func:`dump`."""
     if len(data) < _PREFIX.size + _CHECKSUM.size or data[:4] != _MAGIC:
         raise StateError("these bytes are not a segmenter's state")
@@ -65,20 +84,29 @@ def restore(data: bytes) -> tuple[DetectorSettings, Engine | None, Labeller]:
         header = json.loads(bytes(body[_PREFIX.size : _PREFIX.size + length]))
         arrays = _arrays(header["arrays"], body[_PREFIX.size + length :])
         settings = _shared_settings(**header["settings"])
-        if version == 1:
-            _upgrade(header, settings)
         stored, labeller = Stored(header, arrays), Labeller()
-        engine = _engine(settings, stored, labeller)
+        if version == 1:
+            _upgrade_1(header, settings)
+        if version <= 2:
+            _upgrade_2(stored, settings)
+        clock = Clock.load(stored)
+        measure = Measure(settings.measure, clock.channels)
+        resampler = Resampler(settings, measure.inner_channels)
+        measure.load(stored)
+        resampler.load(stored)
+        engine = _engine(resampler.settings, stored, labeller)
+        fits = not engine or (clock.count and engine.gaps.channels == measure.inner_channels)
+        require(fits, "the channels are invalid")
         if "naming" in header:
             labeller.load(stored, settings)
         elif engine and engine.running:  # Format 1 named no states, so that begins here.
             labeller.begin(engine.progress.segment_start, engine.previous_index, after_change=False)
-        return settings, engine, labeller
+        return Parts(settings, clock, measure, resampler, engine, labeller)
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
         raise StateError(f"the segmenter's state is damaged: {error}") from error
 
 
-def _upgrade(header: dict[str, Any], settings: DetectorSettings) -> None:
+def _upgrade_1(header: dict[str, Any], settings: DetectorSettings) -> None:
     """Format 1 knew one boundary, and an unset warm-up lasted a whole window. It now ends soon."""
     if "progress" in header:
         progress = header["progress"] = dict(header["progress"])
@@ -86,6 +114,22 @@ def _upgrade(header: dict[str, Any], settings: DetectorSettings) -> None:
         if progress["width"] is None:
             soonest = max(header["gaps"][1] + 1, progress["seen"] + settings.warmup_length)
             progress["warm_at"] = min(progress["warm_at"], soonest)
+
+
+def _upgrade_2(stored: Stored, settings: DetectorSettings) -> None:
+    """Format 2 had no times. From each of some positions on, its indices were higher by a shift."""
+    header, arrays = stored
+    count, *header["run"] = header["stream"]
+    header["clock"] = [count, len(arrays.get("held", ())), UNKNOWN, UNKNOWN, 0]
+    if kept := "gaps" in header and header["gaps"][1]:
+        require(are_counts(kept), "the gaps are invalid")
+        start = max(kept - settings.window - STRIDE - 1, 0)
+        positions, (firsts, shifts) = np.arange(start, kept), arrays["shifts"]
+        indices = positions + shifts[(np.searchsorted(firsts, positions, "right") - 1).clip(0)]
+        for name, values in (("indices", indices), ("times", np.full(len(indices), UNKNOWN))):
+            timeline = Timeline(start)
+            timeline.extend(values)
+            timeline.save(stored, name)
 
 
 def _arrays(entries: list[Any], data: memoryview) -> Arrays:
@@ -99,13 +143,11 @@ def _arrays(entries: list[Any], data: memoryview) -> Arrays:
 
 
 def _engine(settings: DetectorSettings, stored: Stored, labeller: Labeller) -> Engine | None:
-    n_samples, previous_index, ended = stored.header["stream"]
-    gaps = Gaps.load(stored) if "gaps" in stored.header else None
-    counted = n_samples == (gaps.next_index if gaps else 0)
-    require(are_counts(n_samples, previous_index) and counted, "a counter is invalid")
-    if gaps is None:
+    if "gaps" not in stored.header:
         return None
-    engine = Engine(settings, DETECTORS, gaps, previous_index, labeller)
+    previous_index, ended = stored.header["run"]
+    require(are_counts(previous_index), "a counter is invalid")
+    engine = Engine(settings, DETECTORS, Gaps.load(stored), previous_index, labeller)
     engine.load(stored)
     engine.ended = bool(ended)
     return engine

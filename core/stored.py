@@ -22,6 +22,11 @@ def are_counts(*values: object) -> bool:
     return all(type(value) is int and 0 <= value < 2**62 for value in values)
 
 
+def are_times(*values: object) -> bool:
+    """Whether all are whole numbers that an int64 holds."""
+    return all(type(value) is int and -(2**63) <= value < 2**63 for value in values)
+
+
 def require(condition: object, fault: str) -> None:
     """Refuse the state, unless the condition holds."""
     if not condition:

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from msgspec import Struct, msgpack
 
-UNKNOWN = -(2**63)  # Stands for no time, where None cannot.
+from ..core.timing.times import UNKNOWN as UNKNOWN
 
 
 class Record(Struct, array_like=True, gc=False):
@@ -61,6 +61,15 @@ class Reading(Struct, array_like=True, omit_defaults=True, gc=False, tag=0):
     @property
     def n_samples(self) -> int:
         return len(self.values) // (count_channels(self.channels) or 1)
+
+    @property
+    def last_time(self) -> int:
+        """That of its last sample, or ``UNKNOWN``."""
+        if isinstance(self.timing, list):
+            return self.timing[-1] if self.timing else UNKNOWN
+        if self.time is None:
+            return UNKNOWN
+        return self.time + round(max(self.n_samples - 1, 0) * self.timing)
 
     def times(self) -> list[int]:
         """Each sample's time, or ``UNKNOWN``."""
@@ -123,7 +132,7 @@ class StreamBatch(Struct, array_like=True, gc=False):
         return times
 
     def extent(self, unknown: int) -> tuple[int, int, int, int]:
-        """Its readings' earliest and latest time, or ``unknown``; their number; their samples."""
+        """Its samples' earliest and latest time, or ``unknown``; its readings; its samples."""
         times: list[int] = []
         readings = samples = 0
         for item in self.readings:
@@ -133,7 +142,9 @@ class StreamBatch(Struct, array_like=True, gc=False):
                 continue
             readings, samples = readings + 1, samples + item.n_samples
             if item.time is not None:
-                times += item.timing if isinstance(item.timing, list) else (item.time,)
+                times += (
+                    item.timing if isinstance(item.timing, list) else (item.time, item.last_time)
+                )
         return min(times, default=unknown), max(times, default=unknown), readings, samples
 
 

@@ -7,19 +7,20 @@ import numpy as np
 
 from ..change_point import ChangePoint, Profile, StateGuess, empty_profile
 from ..kernels.jit import Floats
-from ..samples import STRIDE
+from ..samples import LARGEST, STRIDE, Block
 from ..settings import DetectorSettings
 from ..states.labeller import Labeller
 from ..stored import Stored, require
+from ..timing.times import UNKNOWN, Times, as_datetime
 from .detection import Detection
 from .detector import Detector, DetectorSet
-from .gaps import LARGEST, Gaps
+from .gaps import Gaps
 from .packing import load_samples, save_samples
 from .progress import STORED_NAMES, Progress, boundaries_after
 from .window import Window
 
-# The bytes of Python's own objects, as measured: for a detector, and for a gap that was skipped.
-_PER_DETECTOR, _PER_SHIFT = 2500, 80
+# The bytes of Python's own objects, as measured: for a detector.
+_PER_DETECTOR = 2500
 
 
 class Engine:
@@ -31,6 +32,11 @@ class Engine:
         threads: How many cores a detector may use.
         on_profile: If set, it gets the profile as it stands just before each change point.
         on_state: If set, it gets each new guess at the running segment's state.
+        is_silent: If set, it gets each change of a kind that is on, before its states are named.
+            A change for which it is true begins a segment, but is not reported.
+        exact_from: The samples' times only tell how they were spaced from this index on.
+
+    A report's ``detected_index`` is that of the newest sample that the engine has taken.
     """
 
     def __init__(
@@ -48,6 +54,9 @@ class Engine:
         self.threads = 1
         self.on_profile: Callable[[Profile], None] | None = None
         self.on_state: Callable[[StateGuess], None] | None = None
+        self.is_silent: Callable[[ChangePoint], bool] | None = None
+        self.exact_from = 0
+        self._last_index = 0  # Where the run ended.
         self._settings = settings
         self._detector_set = detector_set
         self._labeller = labeller
@@ -71,26 +80,24 @@ class Engine:
     @property
     def nbytes(self) -> int:
         """The memory of the window, and of the detectors."""
-        total = self._window.nbytes + _PER_SHIFT * len(self.gaps.shifts)
+        total = self._window.nbytes + self.gaps.indices.nbytes + self.gaps.times.nbytes
         for detector in self._detectors:
             total += _PER_DETECTOR + detector.nbytes
         return total
 
     @property
     def oldest_index(self) -> int:
-        """No change point from now on has a lower index, and no guess a lower start."""
-        if not self.running:
-            return self.gaps.next_index
+        """While it runs, no change point has a lower index, and no guess a lower start."""
         seen = self.progress.seen if self.progress.width else self.gaps.kept
         start = self.progress.segment_start
         if self._settings.max_states and not self._labeller.final:
             start = min(start, self._labeller.start)  # A change that is not reported lies between.
         return self.gaps.index_of(max(start, seen - self._window.size))
 
-    def extend(self, samples: Floats) -> tuple[list[ChangePoint], int]:
-        """Take samples of shape (n, channels). Also returns how many, since the run may end."""
+    def extend(self, block: Block) -> tuple[list[ChangePoint], int]:
+        """Take samples. Also returns how many, since the run may end."""
         window, found = self._window, []
-        kept, consumed = self.gaps.take(samples, longest=window.size)
+        kept, consumed = self.gaps.take(block, longest=window.size)
         if window.count < 0:
             window.append(kept[:1])
             if len(kept):
@@ -107,20 +114,20 @@ class Engine:
             found += self._run(window.count - window.count % STRIDE)
         self.gaps.forget(self.gaps.kept - window.retained)
         if self.gaps.missing == window.size:
-            found += self.finish()
+            found += self.finish(int(block.indices[consumed - 1]))
         return found, consumed
 
-    def finish(self) -> list[ChangePoint]:
-        """End any warm-up, take the last part of a stride, and give the segment a final check."""
+    def finish(self, newest: int) -> list[ChangePoint]:
+        """At this index, end any warm-up, take the last part of a stride, and do a final check."""
         if not self.running:
             return []
-        self.ended = True
+        self.ended, self._last_index = True, newest
         found = self._run(self._window.count)
         if missed := self._final_check(self._window.count):
             found += self._report(missed)
             self._restart()
         self._update_state(self._window.count, last=True)
-        return [replace(change, detected_index=self.gaps.next_index - 1) for change in found]
+        return found
 
     def profile(self) -> Profile:
         """The current segment's profile, from the first detector that has one."""
@@ -128,6 +135,13 @@ class Engine:
             if profile := detector.profile():
                 return profile._replace(indices=self.gaps.indices_of(profile.indices))
         return empty_profile()
+
+    def times_of(self, indices: Times) -> Times:
+        """The times of these samples, or ``UNKNOWN`` for those that the window does not hold."""
+        span = max(self._window.offset, self.gaps.indices.start), self._window.count
+        held = self.gaps.indices.between(*span)
+        places = np.searchsorted(held, indices).clip(max=len(held) - 1)
+        return np.where(held[places] == indices, self.gaps.times.between(*span)[places], UNKNOWN)
 
     def reconfigure(self, settings: DetectorSettings) -> None:
         """Take settings that fit the stored rows. Detectors that stay on keep their state."""
@@ -227,12 +241,11 @@ class Engine:
         return next(filter(None, missed), [])
 
     def _report(self, detections: list[Detection]) -> list[ChangePoint]:
-        """Start a new segment at each detection, and report those of the kinds that are on."""
+        """Start a new segment at each detection, and report those that are not silent."""
         progress, size, found = self.progress, self._window.size, []
         stops = [detection.position for detection in detections[1:]] + [progress.seen]
         for detection, stop in zip(detections, stops, strict=True):
-            if self._settings.reports(detection.kind):
-                change = self._describe(detection, stop)
+            if change := self._to_report(detection, stop):
                 found.append(self._labelled(change, detection.position, stop))
                 self.previous_index = found[-1].index
                 if self.on_profile:
@@ -240,6 +253,15 @@ class Engine:
             progress.segment_start = detection.position
             progress.boundaries = boundaries_after(progress.boundaries, detection, size)
         return found
+
+    def _to_report(self, detection: Detection, stop: int) -> ChangePoint | None:
+        """The change, unless it is silent."""
+        if not self._settings.reports(detection.kind):
+            return None
+        change = self._describe(detection, stop)
+        if change.index <= self._labeller.start_index:  # Both lie in the repeats of one held value.
+            return None
+        return None if self.is_silent and self.is_silent(change) else change
 
     def _describe(self, detection: Detection, stop: int) -> ChangePoint:
         """The detection closes the current segment, and begins one that is known up to ``stop``."""
@@ -252,7 +274,7 @@ class Engine:
         before, after = window.between(start, position), window.between(position, stop)
         return ChangePoint(
             index=self.gaps.index_of(position),
-            detected_index=self.gaps.index_of(known.stop - 1),
+            detected_index=self._newest_index(),
             kind=detection.kind,
             score=detection.score,
             p_value=detection.p_value,
@@ -263,6 +285,8 @@ class Engine:
             mean_after=tuple(after.mean(axis=1).tolist()),
             spread_before=tuple(before.std(axis=1).tolist()),
             spread_after=tuple(after.std(axis=1).tolist()),
+            time=as_datetime(self.gaps.times.at(position)),
+            detected_time=as_datetime(self.gaps.times.at(known.stop - 1)),
         )
 
     def _labelled(self, change: ChangePoint, position: int, stop: int) -> ChangePoint:
@@ -286,8 +310,11 @@ class Engine:
         else:
             labeller.update(self._segment_until(stop), stop, self._settings)
         if self.on_state and labeller.state not in (None, earlier):
-            newest = self.gaps.index_of(self.progress.known(self._window).stop - 1)
-            self.on_state(labeller.guess(newest))
+            self.on_state(labeller.guess(self._newest_index()))
+
+    def _newest_index(self) -> int:
+        newest = self.progress.known(self._window).stop - 1
+        return self._last_index if self.ended else self.gaps.index_of(newest)
 
     def _close(self, position: int, stop: int) -> None:
         """Show the labeller a segment that ends here, and what lies around it."""

@@ -1,4 +1,8 @@
-"""The samples' times.
+"""The samples' times, and all that comes before the detectors.
+
+`times` reads what callers pass, and the `clock` notes how far a stream has come. `measures` turns
+counters and angles into numbers that the detectors can watch. `resampling` holds or averages
+those, and a `timeline` keeps the times of the ones in the window.
 
 `durations` reads text such as "15min", and `calendar` knows time zones and holidays.
 """

@@ -20,6 +20,14 @@ def _max_silence_ms(settings: StreamSettings) -> int:
     return min(filter(None, (flush_ms, settings.expire_after_ms)), default=0)
 
 
+def _due_time(stream: Stream) -> int:
+    """From when a sample may give an event. One that has passed must not stop all buffering."""
+    due_time, newest = stream.tracker.segmenter.due_time, stream.tracker.newest_time
+    if due_time is None or (newest is not None and due_time <= newest):
+        return NEVER
+    return min(due_time, NEVER)
+
+
 def flush_condition(stream: Stream, queue: QueueStatus, *, uncached: bool) -> FlushCondition:
     """The terms for a stream, given what it has in the merge queue."""
     settings, sorter = stream.settings, stream.sorter
@@ -31,18 +39,25 @@ def flush_condition(stream: Stream, queue: QueueStatus, *, uncached: bool) -> Fl
 
     ordered = settings.order == "timestamp"
     spread = queue.size > 0 or (ordered and queue.stored and not queue.route)
-    until_event = stream.tracker.segmenter.due
+    until_event, due_time = stream.tracker.segmenter.due, _due_time(stream)
     held = list(accumulate(reading.n_samples for _, reading in sorter.held))
-    needed, cutoff = until_event - queue.samples - (held[-1] if held else 0), NEVER
-    if held and held[-1] >= until_event:
+    needed, cutoff = until_event - queue.samples - (held[-1] if held else 0), due_time
+    deciding = next(
+        (
+            time
+            for (time, reading), count in zip(sorter.held, held, strict=True)
+            if count >= until_event or reading.last_time >= due_time
+        ),
+        None,
+    )
+    if deciding is not None:
         # The deciding sample is here, and goes on when the stream's clock has passed its lateness.
-        deciding = next(place for place, count in enumerate(held) if count >= until_event)
-        needed, cutoff = MOST_HELD, sorter.held[deciding][0] + settings.lateness_ms * 1000
+        needed, cutoff = MOST_HELD, deciding + settings.lateness_ms * 1000
     if needed <= 0 or max(times, default=UNKNOWN) >= cutoff:
         return FlushCondition()
 
     least_step = -NEVER
-    if cutoff != NEVER:
+    if deciding is not None:
         least_step = 1  # An earlier reading would take the deciding sample's place.
     elif ordered and not spread and sorter.front is not None:
         # What may be late or a duplicate gets its dead letter at once.

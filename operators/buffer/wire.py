@@ -7,12 +7,12 @@ from typing import NamedTuple
 import lz4.block
 from msgspec import Struct
 
+from ...core.timing.times import NEVER as NEVER
 from ..records import UNKNOWN, Singles, StreamBatch
 from ..state.encoding import DamagedStateError, pack, unpack_batches
 
 # Undecodable records travel under a key that no stream can have.
 NO_STREAM = ""
-NEVER = 2**63 - 1
 
 # The kinds of flush: one that may be answered with any condition; with one that pauses no timers;
 # one from a buffer that hears no replies; and that of a new stream for which there is no room.

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import math
 import reprlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 from msgspec import Struct, structs
+from numpy.typing import NDArray
 
 from ...core import MAX_CHANNELS
 from ..messages import Event, Rejection
@@ -169,6 +173,13 @@ class Stream:
         )
 
     def _feed(self, readings: list[Reading], outcome: Outcome) -> None:
+        for own_time, alike in groupby(readings, attrgetter("own_time")):
+            samples, times = self._as_block(alike)
+            outcome.samples += len(times)
+            self.tracker.exact_times = own_time
+            outcome.events += self.tracker.extend(samples, times)
+
+    def _as_block(self, readings: Iterable[Reading]) -> tuple[NDArray[np.float64], list[int]]:
         count = count_channels(self.channels) or 1
         values: list[float] = []
         times: list[int] = []
@@ -179,6 +190,4 @@ class Stream:
                 times.append(UNKNOWN if reading.time is None else reading.time)
             else:
                 times += reading.times()
-        samples = np.array(values, np.float64).reshape(-1, count)
-        outcome.samples += len(times)
-        outcome.events += self.tracker.extend(samples, times)
+        return np.array(values, np.float64).reshape(-1, count), times

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import math
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 from numpy.typing import ArrayLike, NDArray
 
 from ...core import (
@@ -21,10 +22,32 @@ from ...core import (
     Segmenter,
     StateGuess,
 )
+from ...core.timing.timeline import Timeline
 from ..clock import to_iso, to_milliseconds
-from ..messages import Event, PerChannel, ScoreProfile, StateUpdate
+from ..messages import Event, Milliseconds, PerChannel, ScoreProfile, StateUpdate
 from ..records import UNKNOWN, channel_names_of
-from .timeline import StoredTimeline, Timeline
+
+# The starts of so many segments keep their times, however long the segments last.
+_MARKS = 16
+_PER_MARK = 100  # Bytes.
+
+
+class StoredTimeline(Struct):
+    """The times by index, as formats 1 and 2 kept them beside the segmenter."""
+
+    start: int  # The index at which the zipped steps begin.
+    zipped_steps: bytes  # Only format 1 has these, and no stretches.
+    marks: dict[int, int]
+    stretches: tuple[bytes, ...] = ()
+
+    def opened(self) -> Timeline:
+        """The times."""
+        if self.stretches:
+            return Timeline.of(self.stretches)
+        timeline = Timeline(self.start)
+        if self.zipped_steps:
+            timeline.extend(np.frombuffer(zlib.decompress(self.zipped_steps), "<i8").cumsum())
+        return timeline
 
 
 class StoredTracker(Struct):
@@ -35,11 +58,13 @@ class StoredTracker(Struct):
     channels: tuple[str, ...]
     max_gap_ms: int
     base: int
-    timeline: StoredTimeline
+    timeline: StoredTimeline | None = None
+    marks: dict[int, int] = {}
+    newest_time: int | None = None
 
 
 class Tracker:
-    """A segmenter that knows its stream's id, its channels' names and its samples' times.
+    """A segmenter that knows its stream's id and its channels' names, and that takes any times.
 
     Args:
         stream: The stream's id.
@@ -54,6 +79,8 @@ class Tracker:
             in at most this many points.
         guesses: Each new guess at the state is added, for the owner to take.
         on_baseline: As that of a segmenter.
+        exact_times: False while times only tell when the samples arrived, as Kafka's do.
+        newest_time: That of the newest sample, in epoch microseconds.
     """
 
     def __init__(
@@ -72,13 +99,15 @@ class Tracker:
         self.explanations: list[ScoreProfile] = []
         self.guesses: list[StateUpdate] = []
         self.on_baseline: Callable[[Baseline], None] | None = None
-        self._base = 0
-        self._timeline = Timeline()
+        self.exact_times = True
+        self.newest_time: int | None = None
+        self._base = 0  # The index of the segmenter's first sample.
+        self._marks: dict[int, int] = {}
 
     @property
     def n_samples(self) -> int:
         """How many the stream has had, over all its segmenters."""
-        return self._timeline.end
+        return self._base + self.segmenter.n_samples
 
     @property
     def oldest_index(self) -> int:
@@ -86,14 +115,9 @@ class Tracker:
         return self._base + self.segmenter.oldest_index
 
     @property
-    def newest_time(self) -> int | None:
-        """That of the newest sample, in epoch microseconds."""
-        return self._timeline.at(self._timeline.end - 1)
-
-    @property
     def nbytes(self) -> int:
         """About the memory that it takes."""
-        return self.segmenter.nbytes + self._timeline.nbytes
+        return self.segmenter.nbytes + _PER_MARK * len(self._marks)
 
     def extend(self, samples: ArrayLike, times: ArrayLike | None = None) -> list[Event]:
         """Take samples of shape (n,) or (n, channels), and their epoch microseconds."""
@@ -115,7 +139,7 @@ class Tracker:
     def start_afresh(self) -> list[Event]:
         """Finish the detector and start a new one, while the indices and the states run on."""
         events = self.finish()
-        self.segmenter, self._base = self.segmenter.successor(self.detector), self._timeline.end
+        self.segmenter, self._base = self.segmenter.successor(self.detector), self.n_samples
         return events
 
     def widen(self, n_channels: int) -> None:
@@ -123,7 +147,7 @@ class Tracker:
         missing, self.segmenter = self.segmenter.n_samples, self.segmenter.successor(self.detector)
         replayed = min(missing, self.detector.window)
         self._base += missing - replayed
-        self.segmenter.extend(np.full((replayed, n_channels), np.nan))
+        self.segmenter.feed(np.full((replayed, n_channels), np.nan), np.full(replayed, UNKNOWN))
 
     def reconfigure(self, detector: DetectorSettings) -> tuple[str, ...]:
         """Apply new settings, and return the names of those that must wait for a fresh start."""
@@ -132,7 +156,7 @@ class Tracker:
 
     def profile(self, points: int) -> ScoreProfile | None:
         """The current score profile, keeping the peak of each stretch. None in the warm-up."""
-        return self._downsample(self.segmenter.profile(), points, self._timeline.end - 1, None)
+        return self._downsample(self.segmenter.profile(), points)
 
     def stored(self) -> StoredTracker:
         """The form for managed state."""
@@ -142,7 +166,8 @@ class Tracker:
             self.channels,
             self.max_gap_ms,
             self._base,
-            self._timeline.stored(),
+            marks=dict(self._marks),
+            newest_time=self.newest_time,
         )
 
     @classmethod
@@ -152,7 +177,11 @@ class Tracker:
         detector = DetectorSettings.of(**stored.detector)
         tracker = cls(stream, detector, stored.channels, stored.max_gap_ms)
         tracker.segmenter, tracker._base = segmenter, stored.base
-        tracker._timeline = Timeline.restore(stored.timeline)
+        tracker._marks, tracker.newest_time = stored.marks, stored.newest_time
+        if stored.timeline:
+            timeline, tracker._marks = stored.timeline.opened(), stored.timeline.marks
+            segmenter.restore_times(timeline, stored.base)
+            tracker.newest_time = _known(timeline.at(timeline.end - 1))
         return tracker
 
     def _gaps(self, times: NDArray[np.int64]) -> list[int]:
@@ -166,37 +195,49 @@ class Tracker:
     def _feed(self, samples: NDArray[Any], times: NDArray[np.int64]) -> list[Event]:
         if not len(samples):
             return []
-
-        def extend() -> list[ChangePoint]:
-            points, first = self.segmenter.extend(samples), self._timeline.end == self._base
-            self._timeline.extend(times)
-            if first:
-                self._timeline.mark(self._base)
-            return points
-
-        events = self._events_of(extend)
-        self._timeline.forget_before(self.oldest_index)
+        if not self.segmenter.n_samples:
+            self._mark(self._base, _known(times[0]))
+        events = self._events_of(
+            lambda: self.segmenter.feed(samples, times, exact=self.exact_times)
+        )
+        self.newest_time = _known(times[-1])
         return events
+
+    def _mark(self, index: int, time: int | None) -> None:
+        if time is not None:
+            self._marks[index] = time
+            if len(self._marks) > _MARKS:
+                del self._marks[min(self._marks)]
+
+    def _timestamps(self, indices: Sequence[int]) -> list[Milliseconds]:
+        """Those of the segmenter's indices."""
+        times = self.segmenter.times_at(indices).tolist()
+        pairs = zip(indices, times, strict=True)
+        return [to_milliseconds(self._marks.get(self._base + i, _known(time))) for i, time in pairs]
 
     def _events_of(self, call: Callable[[], list[ChangePoint]]) -> list[Event]:
         """The events of a call to the segmenter. It also collects its guesses and profiles."""
-        profiles: list[Profile] = []
-        guesses: list[StateGuess] = []
-        if self.explain_points:
-            self.segmenter.on_profile = profiles.append
-        self.segmenter.on_state = guesses.append
+        profiles: list[ScoreProfile | None] = []
+        if points := self.explain_points:
+            self.segmenter.on_profile = lambda seen: profiles.append(self._downsample(seen, points))
+        self.segmenter.on_state = lambda guess: self.guesses.append(self._update(guess))
         self.segmenter.on_baseline = self.on_baseline
-        points = call()
-        self.guesses += map(self._update, guesses)
-        events = [self._event(point) for point in points]
-        for event, seen in zip(events, profiles, strict=False):
-            if small := self._downsample(seen, self.explain_points, event.detected_index, event.id):
-                self.explanations.append(small)
+        try:
+            events = [self._event(point) for point in call()]
+        finally:  # Watchers that refer to the tracker would keep it in memory after its eviction.
+            self.segmenter.on_state = None
+            if points:
+                self.segmenter.on_profile = None
+        # A departure from the baseline has no profile.
+        for event, small in zip((e for e in events if not e.deviation), profiles, strict=False):
+            if small:
+                newest = event.detected_index
+                self.explanations.append(
+                    structs.replace(small, newest_index=newest, event_id=event.id)
+                )
         return events
 
-    def _downsample(
-        self, profile: Profile, points: int, newest: int, event_id: str | None
-    ) -> ScoreProfile | None:
+    def _downsample(self, profile: Profile, points: int) -> ScoreProfile | None:
         indices, scores = profile
         if not len(scores):
             return None
@@ -204,13 +245,12 @@ class Tracker:
         padded = np.full(-(-len(scores) // stretch) * stretch, -1.0)
         padded[: len(scores)] = np.nan_to_num(scores)
         peaks = padded.reshape(-1, stretch).argmax(axis=1) + np.arange(0, len(padded), stretch)
-        splits = (indices[peaks] + self._base).tolist()
         return ScoreProfile(
             stream=self.stream,
-            newest_index=newest,
-            event_id=event_id,
-            indices=splits,
-            timestamps=[to_milliseconds(self._timeline.at(split)) for split in splits],
+            newest_index=self.n_samples - 1,
+            event_id=None,
+            indices=(indices[peaks] + self._base).tolist(),
+            timestamps=self._timestamps(indices[peaks].tolist()),
             scores=padded[peaks].round(4).tolist(),
         )
 
@@ -218,8 +258,8 @@ class Tracker:
         names = channel_names_of(self.channels or self.segmenter.n_channels or 1)
         index, detected = self._base + point.index, self._base + point.detected_index
         start = self._base + point.segment_start
-        time = self._timeline.at(index)
-        self._timeline.mark(index)
+        time, start_time = _microseconds(point.time), self._marks.get(start)
+        self._mark(index, time)
         # The time tells apart two lives of a stream that ended or expired in between.
         identity = f"{index} {point.kind} {time} {self.stream}".encode()
         return Event(
@@ -234,8 +274,8 @@ class Tracker:
             width=point.width,
             time=to_iso(time),
             timestamp=to_milliseconds(time),
-            detected_timestamp=to_milliseconds(self._timeline.at(detected)),
-            segment_start_timestamp=to_milliseconds(self._timeline.at(start)),
+            detected_timestamp=to_milliseconds(_microseconds(point.detected_time)),
+            segment_start_timestamp=to_milliseconds(start_time),
             channels=tuple(names[channel] for channel in point.channels),
             mean_before=_by_name(names, point.mean_before),
             mean_after=_by_name(names, point.mean_after),
@@ -250,16 +290,24 @@ class Tracker:
         )
 
     def _update(self, guess: StateGuess) -> StateUpdate:
-        start, detected = self._base + guess.segment_start, self._base + guess.detected_index
+        start_time, detected_time = self._timestamps([guess.segment_start, guess.detected_index])
         return StateUpdate(
             stream=self.stream,
             state=guess.state,
             seen_before=guess.seen_before,
-            segment_start=start,
-            detected_index=detected,
-            segment_start_timestamp=to_milliseconds(self._timeline.at(start)),
-            detected_timestamp=to_milliseconds(self._timeline.at(detected)),
+            segment_start=self._base + guess.segment_start,
+            detected_index=self._base + guess.detected_index,
+            segment_start_timestamp=start_time,
+            detected_timestamp=detected_time,
         )
+
+
+def _known(time: int) -> int | None:
+    return None if time == UNKNOWN else int(time)
+
+
+def _microseconds(time: np.datetime64 | None) -> int | None:
+    return None if time is None else int(time.astype(np.int64))
 
 
 def _by_name(names: Sequence[str], numbers: Sequence[float]) -> PerChannel:

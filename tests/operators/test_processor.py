@@ -148,7 +148,7 @@ def test_a_fault_in_the_detector_costs_only_that_batch(subtask, signal, readings
     messages = readings(signal)
     task = subtask().send(messages[:1500])
     with monkeypatch.context() as patch:
-        patch.setattr(Segmenter, "extend", lambda *_: 1 / 0)
+        patch.setattr(Segmenter, "feed", lambda *_, **__: 1 / 0)
         task.send(messages[1500:1502])
     task.send(messages[1500:]).end()
     assert [letter.reason for letter in task.sent(DeadLetter)] == ["internal"] * 2

@@ -1,8 +1,11 @@
+import zlib
+
 import numpy as np
 import pytest
 
 from segstream.core import DetectorSettings, SampleError, segment
-from segstream.operators.streams.tracker import Tracker
+from segstream.operators.records import UNKNOWN
+from segstream.operators.streams.tracker import StoredTimeline, Tracker
 
 DETECTOR = DetectorSettings.of(window=1000)
 START_US = 1_734_567_890_000_000
@@ -63,6 +66,15 @@ def test_a_long_gap_starts_the_detector_afresh_and_the_indices_run_on(signal, cu
     assert [e.index for e in events] == [p.index for p in before] + [cut + p.index for p in after]
     assert events[len(before)].segment_start_timestamp == times[cut] / 1000
     assert track(signal, times, max_gap_ms=61_000) == track(signal, times)
+
+
+@pytest.mark.parametrize("count", [0, 1, 1000])
+def test_the_zipped_steps_of_format_1_open(count):
+    times = np.where(np.arange(count) % 47 == 5, UNKNOWN, START_US + 1000 * np.arange(count))
+    steps = zlib.compress(np.diff(times, prepend=0).astype("<i8").tobytes())
+    timeline = StoredTimeline(50, steps, {}).opened()
+    assert timeline.end == 50 + count
+    assert timeline.between(50, 50 + count).tolist() == times.tolist()
 
 
 def test_times_must_match_the_samples():
