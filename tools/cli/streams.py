@@ -10,12 +10,14 @@ import numpy as np
 
 from ...core import Segment
 from ...core.states.segments import list_segments
+from ...core.timing.measures import Measure
 from ...job.settings import Settings
 from ...operators.messages import Event, StateUpdate
-from ...operators.records import channel_names_of
+from ...operators.records import UNKNOWN, channel_names_of
 from ...operators.streams.tracker import Tracker
 from ..files.block import Block
 from ..inference.proposals import Sampling
+from ..tables.table import Floats
 from .advice import Trial
 from .trace import Trace
 
@@ -48,6 +50,9 @@ class RecordedStream:
         self._low = self._high = np.full(self.n_channels, np.nan)
         self._tracker = Tracker(self.name, rule.detector, first.channels, rule.stream.max_gap_ms)
         self.guesses: list[StateUpdate] = self._tracker.guesses
+        self._tracker.on_baseline = None if self.trace is None else self.trace.baselines.append
+        is_counter = self.detector.measure == "counter"
+        self._counter = Measure("counter", self.n_channels) if is_counter else None
 
     def extend(self, block: Block, threads: int) -> list[Event]:
         """Take a block, and spread its channels over so many threads."""
@@ -63,7 +68,7 @@ class RecordedStream:
             if not self._start.whole:
                 self._judge_start()
         if self.trace is not None:
-            self.trace.add(block.samples, block.times)
+            self.trace.add(self._as_judged(block), block.times)
         # For the plot, each part of the stream is seen at least once from the middle of the window.
         size = len(block.samples) if self.trace is None else self.detector.window // 2
         events: list[Event] = []
@@ -90,6 +95,14 @@ class RecordedStream:
     def let_go(self) -> None:
         """Free the window of a finished stream."""
         del self._tracker
+
+    def _as_judged(self, block: Block) -> Floats:
+        """The samples or, for a counter, its rates."""
+        if self._counter is None:
+            return block.samples
+        times = np.full(len(block.samples), UNKNOWN) if block.times is None else block.times
+        newest = self._tracker.newest_time
+        return self._counter.take(block.samples, times, UNKNOWN if newest is None else newest)
 
     def _judge_start(self) -> None:
         if self._start is not None:

@@ -1,8 +1,9 @@
-"""What a plot needs of a stream, in memory that does not grow with its length."""
+"""What a plot needs of a stream, in memory that grows only with the hours of its baseline."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core import Baseline
 from ..tables.table import Floats
 
 BUCKETS = 8192
@@ -21,6 +22,7 @@ class Trace:
         self.high: Floats = self.low.copy()
         self.scores: Floats = np.full(BUCKETS, np.nan)
         self.times: Floats = self.scores.copy()
+        self.baselines: list[Baseline] = []
 
     def __len__(self) -> int:
         """The buckets in use."""

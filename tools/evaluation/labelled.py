@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..files.recording import Recording
 from ..tables.options import FileError, Notify, ReadOptions
@@ -12,9 +13,12 @@ from ..tables.table import Floats
 
 INDEX = "desc.txt"
 ARCHIVE = "data.npz"
+TIMES = "times.npz"
 STATES = "states.txt"
 _LOG_SUFFIXES = {".csv", ".tsv", ".jsonl", ".ndjson", ".parquet"}
 _SERIES_SUFFIXES = (".txt", ".npy", *sorted(_LOG_SUFFIXES))
+
+_Timed = tuple[Floats, NDArray[np.datetime64] | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,7 @@ class Series:
     """The annotated width, for detectors that cannot learn one."""
     states: tuple[str, ...] = ()
     """The label of each segment, if they have any."""
+    times: NDArray[np.datetime64] | None = None
 
 
 def load_folder(
@@ -81,7 +86,7 @@ def _listed_series(folder: Path, options: ReadOptions, notify: Notify) -> list[S
                 f"{place}: expected 'name,width,change point,...' with whole numbers from 0 up; "
                 "the width may be empty"
             )
-        samples = _named_samples(folder, name, options, notify)
+        samples, times = _named_samples(folder, name, options, notify)
         points = sorted({int(cell) for cell in cells[1:] if cell})
         if points and points[-1] > len(samples):
             raise FileError(
@@ -89,7 +94,8 @@ def _listed_series(folder: Path, options: ReadOptions, notify: Notify) -> list[S
                 f"{name}; give sample indices from 0, not times"
             )
         inner = tuple(point for point in points if 0 < point < len(samples))
-        series.append(Series(name, samples, inner, int(cells[0]) if cells[0] else None))
+        width = int(cells[0]) if cells[0] else None
+        series.append(Series(name, samples, inner, width, times=times))
     if not series:
         raise FileError(f"{index} lists no series")
     return series
@@ -118,7 +124,7 @@ def _with_states(series: list[Series], path: Path, notify: Notify) -> list[Serie
     return labelled
 
 
-def _named_samples(folder: Path, name: str, options: ReadOptions, notify: Notify) -> Floats:
+def _named_samples(folder: Path, name: str, options: ReadOptions, notify: Notify) -> _Timed:
     for suffix in (*_SERIES_SUFFIXES, ""):
         if (path := folder / f"{name}{suffix}").is_file():
             return _read(path, options, notify)
@@ -134,13 +140,24 @@ def _named_samples(folder: Path, name: str, options: ReadOptions, notify: Notify
         raise FileError(f"{archive}: {name} has shape {samples.shape}; use (n,) or (n, channels)")
     if options.columns or options.exclude:
         raise FileError(f"--column and --exclude do not apply to the arrays of {archive}")
-    return samples.reshape(len(samples), -1)
+    return samples.reshape(len(samples), -1), _archived_times(folder / TIMES, name, len(samples))
+
+
+def _archived_times(path: Path, name: str, count: int) -> NDArray[np.datetime64] | None:
+    try:
+        with np.load(path) as arrays:
+            times = np.asarray(arrays[name]).astype("datetime64[ms]").reshape(count)
+    except (FileNotFoundError, KeyError):
+        return None
+    except (OSError, EOFError, TypeError, ValueError, zipfile.BadZipFile):
+        raise FileError(f"{path} must hold {count} epoch milliseconds for {name}") from None
+    return times
 
 
 def _log_series(path: Path, label: str, options: ReadOptions, notify: Notify) -> Series:
     only_label = replace(options, columns=(label,), exclude=())
     try:
-        labels = _read(path, only_label, lambda message: None)
+        labels, _ = _read(path, only_label, lambda message: None)
     except FileError as error:
         cause, is_text, _ = str(error).partition(" is not a number")
         if is_text:
@@ -148,7 +165,7 @@ def _log_series(path: Path, label: str, options: ReadOptions, notify: Notify) ->
         raise FileError(cause.replace("--column", "--label")) from None
     if labels.shape[1] != 1:
         raise FileError(f"{path}: --label {label!r} matches several columns; name one")
-    samples = _read(path, replace(options, exclude=(*options.exclude, label)), notify)
+    samples, times = _read(path, replace(options, exclude=(*options.exclude, label)), notify)
     if len(samples) != len(labels):
         raise FileError(f"{path}: some records have no {label}; give each one a label")
     # An empty cell carries the label before it on.
@@ -156,11 +173,16 @@ def _log_series(path: Path, label: str, options: ReadOptions, notify: Notify) ->
     points = rows[1:][np.diff(labels[rows, 0]) != 0]
     states = tuple(map(str, (labels[[*rows[:1], *points], 0] + 0.0).tolist()))
     name = Path(path.name.removesuffix(".gz")).stem
-    return Series(name, samples, tuple(points.tolist()), states=states)
+    return Series(name, samples, tuple(points.tolist()), states=states, times=times)
 
 
-def _read(path: Path, options: ReadOptions, notify: Notify) -> Floats:
+def _read(path: Path, options: ReadOptions, notify: Notify) -> _Timed:
     blocks = list(Recording(str(path), options, notify))
     if len({block.stream for block in blocks}) != 1:
         raise FileError(f"{path} must hold exactly one stream; save each in a file of its own")
-    return np.concatenate([block.samples for block in blocks])
+    clocks = [block.times for block in blocks if block.times is not None]
+    times = np.concatenate(clocks).astype("datetime64[us]") if len(clocks) == len(blocks) else None
+    if times is not None and (times[1:] < times[:-1]).any():
+        notify(f"{path} is scored without its times, since they go back")
+        times = None
+    return np.concatenate([block.samples for block in blocks]), times

@@ -79,14 +79,16 @@ def detector_for(
 ) -> Method:
     """segstream with these settings. ``advance`` hears of each block, and may raise to stop it."""
 
-    def blocks(series: Series) -> Iterator[NDArray[np.float64]]:
-        for block in np.split(series.samples, range(_BLOCK, len(series.samples), _BLOCK)):
+    def blocks(series: Series, cuts: range) -> Iterator[NDArray[np.float64]]:
+        for block in np.split(series.samples, cuts):
             yield block
             advance(len(block))
 
     def detect(series: Series) -> Reported:
+        cuts = range(_BLOCK, len(series.samples), _BLOCK)
+        times = None if series.times is None else np.split(series.times, cuts)
         try:
-            live, late, segments = run_to_end(Segmenter(settings), blocks(series))
+            live, late, segments = run_to_end(Segmenter(settings), blocks(series, cuts), times)
         except SampleError as error:
             raise SampleError(f"{series.name}: {error}") from None
         return Reported(_reports(live), _reports(late), segments if settings.max_states else ())

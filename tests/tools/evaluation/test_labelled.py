@@ -68,3 +68,22 @@ def test_a_label_in_words_is_refused_with_the_cure(tmp_path):
 def test_skab_logs_have_eight_sensors_and_an_anomaly(shared_data):
     series = load_folder(shared_data / "skab", "anomaly")
     assert {(one.samples.shape[1], len(one.change_points)) for one in series} == {(8, 2)}
+
+
+def test_times_come_from_a_file_or_the_archive_unless_they_go_back(tmp_path):
+    times = np.datetime64("2026-01-05T00:00") + np.arange(40)
+    for name, own in [("timed", times), ("back", np.roll(times, 9))]:
+        rows = (f"{time},{value}\n" for time, value in zip(own, SAMPLES[:, 0], strict=True))
+        (tmp_path / f"{name}.csv").write_text("time,x\n" + "".join(rows))
+    np.savez(tmp_path / "data.npz", packed=SAMPLES, bare=SAMPLES)
+    np.savez(tmp_path / "times.npz", packed=times.astype("M8[ms]").astype(int))
+    (tmp_path / "desc.txt").write_text("timed,\npacked,\nback,\nbare,\n")
+    notes = []
+    timed, packed, back, bare = load_folder(tmp_path, notify=notes.append)
+    np.testing.assert_array_equal([timed.times, packed.times], [times, times])
+    assert back.times is bare.times is None
+    assert "back.csv is scored without its times" in notes[-1]
+
+    np.savez(tmp_path / "times.npz", packed=np.arange(39))
+    with pytest.raises(FileError, match="40 epoch milliseconds for packed"):
+        load_folder(tmp_path)

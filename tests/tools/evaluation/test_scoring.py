@@ -81,3 +81,12 @@ def test_a_long_series_goes_in_blocks_and_gets_the_change_points_of_the_library(
 def test_a_series_that_the_detector_refuses_is_named():
     with pytest.raises(SampleError, match=r"^wide: "):
         detector_for(DetectorSettings.of())(Series("wide", np.zeros((5, MAX_CHANNELS + 1)), ()))
+
+
+def test_the_detector_gets_the_series_times():
+    """The register rises evenly from sample to sample, and so only its times show the change."""
+    random = np.random.default_rng(0)
+    samples = random.normal(100, 3, (1000, 1)).cumsum(axis=0)
+    times = np.repeat([10, 30], 500).cumsum().astype("datetime64[s]")
+    detect = detector_for(DetectorSettings.of(measure="counter"))
+    assert [index for index, _ in detect(Series("a", samples, (), times=times)).live] == [500]

@@ -47,6 +47,7 @@ def evaluate(
     DIR holds desc.txt, with a line `name,width,change point,...` for each series, and the samples
     in name.txt, name.csv or data.npz. The width is not used and may be empty. With --label, DIR
     holds logs instead, and a change point is each row where that column's number changes.
+    A file's times are used, and so are epoch milliseconds in a times.npz beside data.npz.
 
     States are scored by adjusted mutual information (AMI), against the numbers of --label, or
     against states.txt, with a line `name,state,...` that has a state for each segment.

@@ -1,7 +1,8 @@
-"""Each stream's signal, coloured by state, above its score profile."""
+"""Each stream's signal, coloured by state and beside its baseline, above its score profile."""
 
 import re
 import warnings
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -21,13 +22,15 @@ from ..streams import RecordedStream
 from ..terminal import plain
 from ..trace import Trace
 from .report import summary
-from .wording import clock, is_elapsed
+from .time_axis import HOUR, TimeAxis, as_days
 
 MAX_CHANNELS = 12
 # As on the live page. The legend has the numbers too, since the colours repeat.
 _COLOURS = tuple(mpl.color_sequences["tab10"])
 _MOST_IN_LEGEND = 20
-_CHANGE, _DETECTED, _PROFILE = "#222222", "#D55E00", "#555555"
+_CHANGE, _DETECTED, _PROFILE, _BASELINE = "#222222", "#D55E00", "#555555", "#000000"
+# Over more days than these, the baseline's line would hide the signal.
+_MOST_DAYS = 62
 _STYLE: dict[Any, Any] = {
     # Names come from the data, so a dollar sign is not the start of a formula.
     "text.parse_math": False,
@@ -76,17 +79,20 @@ def _draw_stream(part: SubFigure, stream: RecordedStream, trace: Trace) -> None:
     ratios = [1.8 if len(shown) == 1 else 0.75] * len(shown) + [1]
     *signals, profile = part.subplots(len(ratios), sharex=True, height_ratios=ratios)
     hidden = f" ({len(shown)} channels shown)" if len(shown) < stream.n_channels else ""
-    part.suptitle(_short(summary(stream) + hidden, 85), x=0.01, ha="left", fontweight="bold")
+    part.suptitle(_short(summary(stream) + hidden, 65), x=0.01, ha="left", fontweight="bold")
+    axis = TimeAxis(trace, stream.detector.timezone)
     for channel, axes in zip(shown, signals, strict=True):
-        _draw_channel(axes, stream, trace, channel)
-    _label_kinds(signals[0], stream)
-    _draw_profile(profile, stream, trace)
-    _label_samples(profile, trace)
+        _draw_channel(axes, stream, trace, axis, channel)
+    _label_kinds(signals[0], stream, axis)
+    _draw_profile(profile, stream, trace, axis)
+    axis.label(profile)
     legend = [
         Line2D([], [], color=_CHANGE, linewidth=1, label="change point"),
         Line2D([], [], color=_DETECTED, marker="v", linewidth=1, label="detected"),
     ]
-    part.legend(handles=legend, loc="upper right", ncols=2, frameon=False, borderpad=0)
+    if axis.is_dated and trace.baselines:
+        legend += [*map(partial(_draw_baseline, trace), signals, shown)][:1]
+    part.legend(handles=legend, loc="upper right", ncols=3, frameon=False, borderpad=0)
     states = sorted({segment.state for segment in stream.segments()})[:_MOST_IN_LEGEND]
     if len(states) > 1:
         keys = [Line2D([], [], color=_colour(n), linewidth=5, label=f"state {n}") for n in states]
@@ -106,96 +112,96 @@ def _stretches(stream: RecordedStream) -> dict[int, int]:
     return named or {start: number for number, start in enumerate(starts)}
 
 
-def _label_kinds(axes: Axes, stream: RecordedStream) -> None:
+def _label_kinds(axes: Axes, stream: RecordedStream, axis: TimeAxis) -> None:
     """Name each change above its line, as far as there is room."""
-    labels: dict[int, str] = {}
-    for event in stream.events:
-        if not labels or event.index - max(labels) > stream.n_samples / 20:
-            labels[event.index] = event.kind
+    labels: dict[float, str] = {}
+    for event, place in zip(stream.events, axis.at([e.index for e in stream.events]), strict=True):
+        if not labels or place - max(labels) > axis.span / 18:
+            labels[place] = event.deviation or event.kind
     if 0 < len(stream.events) <= 2 * len(labels):
         top = axes.secondary_xaxis("top")
         top.set_xticks(list(labels), list(labels.values()))
         top.spines["top"].set_visible(False)
 
 
-def _mark(axes: Axes, indices: list[int], style: str) -> None:
-    width = 1 if len(indices) <= 60 else 0.2
+def _mark(axes: Axes, places: Floats, style: str) -> None:
+    width = 1 if len(places) <= 60 else 0.2
     place = axes.get_xaxis_transform()
-    axes.vlines(indices, 0, 1, _CHANGE, style, transform=place, linewidth=width)  # type: ignore[arg-type]
+    axes.vlines(places, 0, 1, _CHANGE, style, transform=place, linewidth=width)  # type: ignore[arg-type]
 
 
 def _bridged(points: Floats, longest: float) -> Floats:
     """Without the short gaps, which would leave scattered samples with no line to show them."""
     known = points[~np.isnan(points[:, 1])]
-    return np.insert(known, np.flatnonzero(np.diff(known[:, 0]) > max(longest, 3)) + 1, np.nan, 0)
+    return np.insert(known, np.flatnonzero(np.diff(known[:, 0]) > longest) + 1, np.nan, 0)
 
 
-def _draw_channel(axes: Axes, stream: RecordedStream, trace: Trace, channel: int) -> None:
+def _held(points: Floats) -> Floats:
+    """As steps, in which each value stands until the next."""
+    doubled = np.repeat(points[~np.isnan(points[:, 1])], 2, axis=0)
+    return np.column_stack([doubled[1:, 0], doubled[:-1, 1]])
+
+
+def _draw_channel(
+    axes: Axes, stream: RecordedStream, trace: Trace, axis: TimeAxis, channel: int
+) -> None:
     # A line through each bucket's lowest and highest value looks the same as one through all.
-    x = np.repeat(np.arange(len(trace)) * trace.step, 2)
+    x = np.repeat(axis.places, 2)
     y = np.column_stack([trace.low[: len(trace), channel], trace.high[: len(trace), channel]])
     points = np.column_stack([x, y.ravel()])
     stretches = _stretches(stream)
     cuts = [*(2 * (start // trace.step) for start in stretches), len(x)]
-    segments = [_bridged(points[start : end + 1], x[-1] / 200) for start, end in pairwise(cuts)]
+    longest = max(axis.span / 200, 3 * axis.usual_step)
+    line = _held if stream.detector.hold else partial(_bridged, longest=longest)
+    segments = [line(points[start : end + 1]) for start, end in pairwise(cuts)]
     colours = [*map(_colour, stretches.values())]
     axes.add_collection(LineCollection(segments, colors=colours, linewidths=0.7))
     axes.autoscale_view()
     axes.yaxis.set_major_locator(MaxNLocator(3))
     name = stream.channels[channel]
     own = {e.index for e in stream.events if name in e.channels or stream.n_channels == 1}
-    _mark(axes, sorted(own), "solid")
-    _mark(axes, [event.index for event in stream.events if event.index not in own], "dotted")
+    _mark(axes, axis.at(sorted(own)), "solid")
+    _mark(axes, axis.at([e.index for e in stream.events if e.index not in own]), "dotted")
+    per = "sample" if stream.first_time is None else "second"
+    rate = f"rate per {per}" * (stream.detector.measure == "counter")
     if stream.n_channels > 1:
         # The paths of a message's fields differ at their ends.
         label = _short(plain(name)[::-1], 22)[::-1] if "." in name else _short(plain(name), 22)
-        axes.set_ylabel(label, rotation=0, ha="right", va="center")
+        axes.set_ylabel(f"{label}\n{rate}".strip(), rotation=0, ha="right", va="center")
     else:
-        axes.set_ylabel("signal")
+        axes.set_ylabel(rate or "signal")
 
 
-def _draw_profile(axes: Axes, stream: RecordedStream, trace: Trace) -> None:
-    x, scores = np.arange(len(trace)) * trace.step, trace.scores[: len(trace)]
+def _draw_baseline(trace: Trace, axes: Axes, channel: int) -> Line2D:
+    """What was expected of each hour or, in a long stream, each week's lowest and highest hour."""
+    times = np.concatenate([part.times for part in trace.baselines]).astype("M8[ms]").astype(float)
+    expected = np.concatenate([part.expected[:, channel] for part in trace.baselines])
+    size = 1 if trace.times[len(trace) - 1] - trace.times[0] < _MOST_DAYS * 24 * HOUR else 168
+    starts = np.flatnonzero(np.diff((times - times[0]) // (size * HOUR), prepend=-1))
+    x = as_days((times[starts] + np.maximum.reduceat(times, starts) + HOUR) / 2)
+    label = "baseline" if size == 1 else "baseline's weekly range"
+    for bound in (np.fmin, np.fmax)[:size]:
+        points = _bridged(np.column_stack([x, bound.reduceat(expected, starts)]), 3 * size / 24)
+        (line,) = axes.plot(*points.T, color=_BASELINE, linewidth=0.7, alpha=0.7, label=label)
+    return line
+
+
+def _draw_profile(axes: Axes, stream: RecordedStream, trace: Trace, axis: TimeAxis) -> None:
+    x, scores = axis.places, trace.scores[: len(trace)]
     axes.fill_between(x, 0, scores, color=_PROFILE, alpha=0.12, linewidth=0)
     axes.plot(x, scores, color=_PROFILE, linewidth=0.9)
     if np.isnan(scores).all():
         why = "its segments are too short" if stream.detector.shape else "shape is turned off"
         place = {"transform": axes.transAxes, "backgroundcolor": "white", "zorder": 5}
         axes.text(0.02, 0.4, f"no score profile: {why}", color=_PROFILE, fontdict=place)
-    found = [event.index for event in stream.events]
+    found = axis.at([event.index for event in stream.events])
     detected = [event.detected_index for event in stream.events]
     _mark(axes, found, "solid")
     # Changes in the warm-up are all detected at its end, so their arrows take turns in height.
     heights = [1.08 + 0.09 * (detected[:i][-50:].count(at) % 4) for i, at in enumerate(detected)]
-    axes.hlines(heights, found, detected, _DETECTED, linewidth=1)
+    axes.hlines(heights, found, axis.at(detected), _DETECTED, linewidth=1)
     # Unclipped and empty, the line would claim the figure's corner, and wreck the layout.
-    axes.plot(detected, heights, "v", color=_DETECTED, markersize=5, clip_on=not detected)
+    axes.plot(axis.at(detected), heights, "v", color=_DETECTED, markersize=5, clip_on=not detected)
     axes.set(ylim=(0, max(heights, default=1) + 0.08), yticks=[0, 0.5, 1])
-    axes.set_xlim(0, max(stream.n_samples - 1, 1))
     several = stream.n_channels > 1
     axes.set_ylabel("score", rotation=0 if several else 90, ha="right" if several else "center")
-
-
-def _label_samples(axes: Axes, trace: Trace) -> None:
-    axes.set_xlabel("sample")
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 2.5, 5]))
-    times = trace.times[: len(trace)]
-    if np.isnan(times[0]):
-        return
-    ticks = [tick for tick in axes.get_xticks() if 0 <= tick < trace.n_samples]
-    # Within a bucket the samples are taken to be evenly spaced.
-    moments = np.interp(ticks, np.arange(len(trace)) * trace.step, times)
-    moments -= moments % (1000 if times[-1] - times[0] > 60_000 else 1)
-    texts = [clock(moment) for moment in moments.tolist()]
-    if is_elapsed(times[0]):
-        heading = "time"
-    elif len(days := {text.partition(" ")[0] for text in texts}) == 1:
-        heading, texts = f"time on {days.pop()} (UTC)", [text.partition(" ")[2] for text in texts]
-    elif all(text.endswith(" 00:00:00") for text in texts):
-        heading, texts = "date", [text.partition(" ")[0] for text in texts]
-    else:
-        heading, texts = "time (UTC)", [text.replace(" ", "\n") for text in texts]
-    labels = [f"{tick:,.0f}\n{text}" for tick, text in zip(ticks, texts, strict=True)]
-    axes.set_xticks(ticks, labels)
-    axes.set_xlabel(f"sample, and its {heading}")

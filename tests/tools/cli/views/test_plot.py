@@ -3,6 +3,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 
@@ -39,3 +40,51 @@ def test_a_state_that_returns_has_its_colour_again(cli, tmp_path):
     lines = ElementTree.parse(tmp_path / "out.svg").find(".//*[@id='LineCollection_1']")
     first, second, third = (line.get("style") for line in lines)
     assert first == third != second
+
+
+def timed(values, seconds):
+    times = np.datetime64("2026-01-05T00:00:00") + np.asarray(seconds)
+    return "time,x\n" + "".join(f"{t}Z,{v}\n" for t, v in zip(times, values, strict=True))
+
+
+def drawn(cli, monkeypatch, text, *flags):
+    """The axes of the signal and of the profile."""
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, path: figures.append(figure))
+    assert cli("segment", "--plot", "out.png", *flags, stdin=text).code == 0
+    figures[0].draw_without_rendering()
+    return figures[0].axes
+
+
+def line_of(axes):
+    return np.concatenate(axes.collections[0].get_segments())
+
+
+def test_samples_lie_at_their_times_on_the_streams_own_clock(cli, monkeypatch):
+    seconds = 60 * np.r_[0:100, 500:600]
+    text = timed(np.random.default_rng(0).normal(size=200), seconds)
+    signal, profile = drawn(cli, monkeypatch, text, "--timezone", "Asia/Tokyo")
+    days = np.unique(line_of(signal)[:, 0])
+    assert (days - days[0]) * 86_400 == pytest.approx(seconds, abs=0.01)
+    assert profile.get_xlabel() == "time (Asia/Tokyo)"
+    assert "18:00" in [label.get_text() for label in profile.get_xticklabels()]
+
+
+def test_times_that_go_back_only_label_the_samples(cli, monkeypatch):
+    text = timed(np.random.default_rng(0).normal(size=200), np.arange(200) % 120)
+    signal, profile = drawn(cli, monkeypatch, text)
+    assert np.unique(line_of(signal)[:, 0]).tolist() == list(range(200))
+    assert profile.get_xlabel() == "sample, and its time (UTC)"
+
+
+def test_a_counter_is_drawn_as_its_rate(cli, monkeypatch):
+    text = timed(30 * np.arange(200) % 4000, 60 * np.arange(200))
+    signal, _ = drawn(cli, monkeypatch, text, "--measure", "counter")
+    assert (set(line_of(signal)[:, 1]), signal.get_ylabel()) == ({0.5}, "rate per second")
+
+
+def test_a_held_value_is_drawn_level_until_the_next(cli, monkeypatch):
+    signal, _ = drawn(cli, monkeypatch, timed([1, 5, 2], [0, 60, 9000]), "--hold")
+    steps = np.diff(line_of(signal), axis=0)
+    assert not (steps != 0).all(axis=1).any()
+    assert steps[:, 0].sum() * 86_400 == pytest.approx(9000)
