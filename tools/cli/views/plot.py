@@ -28,7 +28,7 @@ MAX_CHANNELS = 12
 # As on the live page. The legend has the numbers too, since the colours repeat.
 _COLOURS = tuple(mpl.color_sequences["tab10"])
 _MOST_IN_LEGEND = 20
-_CHANGE, _DETECTED, _PROFILE, _BASELINE = "#222222", "#D55E00", "#555555", "#000000"
+_CHANGE, _DETECTED, _PROFILE, _BASELINE = "#222222", "#D55E00", "#555555", "#C8C8C8"
 # Over more days than these, the baseline's line would hide the signal.
 _MOST_DAYS = 62
 _STYLE: dict[Any, Any] = {
@@ -90,7 +90,7 @@ def _draw_stream(part: SubFigure, stream: RecordedStream, trace: Trace) -> None:
         Line2D([], [], color=_CHANGE, linewidth=1, label="change point"),
         Line2D([], [], color=_DETECTED, marker="v", linewidth=1, label="detected"),
     ]
-    if axis.is_dated and trace.baselines:
+    if axis.is_dated and any(len(hours.times) for hours in trace.baselines):
         legend += [*map(partial(_draw_baseline, trace), signals, shown)][:1]
     part.legend(handles=legend, loc="upper right", ncols=3, frameon=False, borderpad=0)
     states = sorted({segment.state for segment in stream.segments()})[:_MOST_IN_LEGEND]
@@ -179,10 +179,12 @@ def _draw_baseline(trace: Trace, axes: Axes, channel: int) -> Line2D:
     size = 1 if trace.times[len(trace) - 1] - trace.times[0] < _MOST_DAYS * 24 * HOUR else 168
     starts = np.flatnonzero(np.diff((times - times[0]) // (size * HOUR), prepend=-1))
     x = as_days((times[starts] + np.maximum.reduceat(times, starts) + HOUR) / 2)
-    label = "baseline" if size == 1 else "baseline's weekly range"
+    style: dict[str, Any] = {"color": _CHANGE, "linewidth": 0.6, "label": "baseline's weekly range"}
+    if size == 1:
+        style = {"color": _BASELINE, "linewidth": 2.2, "label": "baseline", "zorder": 1}
     for bound in (np.fmin, np.fmax)[:size]:
         points = _bridged(np.column_stack([x, bound.reduceat(expected, starts)]), 3 * size / 24)
-        (line,) = axes.plot(*points.T, color=_BASELINE, linewidth=0.7, alpha=0.7, label=label)
+        (line,) = axes.plot(*points.T, **style)
     return line
 
 

@@ -93,7 +93,7 @@ def explain_proposals(proposals: Proposals, job_file: Path | None) -> None:
         keeps = f"{job_file} gets" if job_file else "--save-config FILE keeps"
         where = "in [[overrides]] for the streams that need it"
         place = where if proposals.overrides else "under [detector]"
-        note(f"This run did without. {keeps} that {place}, and --config tries the file.")
+        note(f"That was not applied here. {keeps} it {place}; --config then uses it.")
     for name, measure in list(proposals.odd_channels.items())[:3]:
         note(
             f"{name} holds {MEASURES[measure]}, but a setting applies to all of a stream's "

@@ -47,8 +47,8 @@ class TimeAxis:
         axes.set_xlim(self.places[0], self.places[0] + self.span)
         if self.is_dated:
             zone = None if self._zone == "UTC" else ZoneInfo(self._zone)
-            axes.xaxis.set_major_locator(ticks := AutoDateLocator(zone))
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks, zone))
+            axes.xaxis.set_major_locator(ticks := AutoDateLocator(zone))  # type: ignore[no-untyped-call]
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks, zone))  # type: ignore[no-untyped-call]
             axes.set_xlabel(f"time ({self._zone})")
             return
         axes.set_xlabel("sample")
