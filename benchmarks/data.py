@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,17 @@ def steady_signal(n_samples: int, seed: int = 0) -> NDArray[np.float64]:
     noise = np.random.default_rng(seed).normal(scale=0.3, size=n_samples)
     signal: NDArray[np.float64] = np.sin(phase) + 0.5 * np.sin(2 * phase + 1) + noise
     return signal
+
+
+class Sensor(NamedTuple):
+    """A real recording of one channel, with its times."""
+
+    source: str
+    name: str
+    times: NDArray[np.int64]
+    """In epoch milliseconds."""
+    samples: NDArray[np.float64]
+    change_points: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -74,6 +86,14 @@ class Data:
     def actrectut(self) -> list[Series]:
         """Body-worn sensors, with short activities that recur."""
         return self._load("actrectut")
+
+    def sensors(self, source: str) -> list[Sensor]:
+        """The recordings in one folder under ``sensors``."""
+        with np.load(self._path(f"sensors/{source}/times.npz")) as times:
+            return [
+                Sensor(source, one.name, times[one.name], one.samples[:, 0], one.change_points)
+                for one in self._load(f"sensors/{source}")
+            ]
 
     @cached_property
     def tuning_split(self) -> list[Series]:

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from tempfile import NamedTemporaryFile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .. import CHECKOUT, cannot_run
 from .detectors import Samples
@@ -66,6 +66,32 @@ class Peers:
 
     def run(self, method: str, samples: Samples, *arguments: float) -> Answer:
         """Segment one channel. The time leaves out the transfer, but not a first compilation."""
+        answer = self._ask(method, samples, arguments)
+        return Answer([(index, now) for index, now in answer["result"]], answer["seconds"])
+
+    def reports(self, method: str, samples: Samples, *arguments: float) -> list[tuple[int, int]]:
+        """Like ``run``, but cached."""
+        return [(index, now) for index, now in self.cached(method, samples, *arguments)]
+
+    def cached(self, method: str, samples: Samples, *arguments: float) -> Any:
+        """What a method yields, computed only once for the same code, samples and arguments."""
+        code = Path(inspect.getfile(METHODS[method])).read_bytes()
+        name = "-".join([_digest(samples.tobytes()), *map(str, arguments)])
+        path = home() / f"results-{_digest(code)}" / method / f"{name}.json"
+        if not path.exists():
+            result = self._ask(method, samples, arguments)["result"]
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with NamedTemporaryFile("w", dir=path.parent, delete=False) as partial:
+                json.dump(result, partial)
+            os.replace(partial.name, path)
+        return json.loads(path.read_text())
+
+    def close(self) -> None:
+        for process in self._processes:
+            process.kill()
+            process.wait()
+
+    def _ask(self, method: str, samples: Samples, arguments: tuple[float, ...]) -> Any:
         process = self._take()
         assert process.stdin
         assert process.stdout
@@ -75,26 +101,7 @@ class Peers:
         if not line:
             raise RuntimeError(f"{method} stopped; its error is above")
         self._idle.put(process)
-        answer = json.loads(line)
-        return Answer([(index, now) for index, now in answer["reports"]], answer["seconds"])
-
-    def reports(self, method: str, samples: Samples, *arguments: float) -> list[tuple[int, int]]:
-        """Like ``run``, but computed only once for the same code, samples and arguments."""
-        code = Path(inspect.getfile(METHODS[method])).read_bytes()
-        name = "-".join([_digest(samples.tobytes()), *map(str, arguments)])
-        path = home() / f"results-{_digest(code)}" / method / f"{name}.json"
-        if not path.exists():
-            reports = self.run(method, samples, *arguments).reports
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with NamedTemporaryFile("w", dir=path.parent, delete=False) as partial:
-                json.dump(reports, partial)
-            os.replace(partial.name, path)
-        return [(index, now) for index, now in json.loads(path.read_text())]
-
-    def close(self) -> None:
-        for process in self._processes:
-            process.kill()
-            process.wait()
+        return json.loads(line)
 
     def _take(self) -> subprocess.Popen[str]:
         with suppress(Empty):

@@ -1,18 +1,23 @@
-"""Answer each JSON request on standard input with a peer's change points and its time."""
+"""Answer each JSON request on standard input with a peer's result and its time."""
 
 import json
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import redirect_stdout
 
 import numpy as np
 
-from .detectors import DETECTORS, Reports
+from .detectors import DETECTORS
+from .seasons import without_seasons
 from .step_detectors import STEP_DETECTORS
 
-METHODS: dict[str, Callable[..., Reports]] = {**DETECTORS, **STEP_DETECTORS}
+METHODS: dict[str, Callable[..., Iterable[object]]] = {
+    **DETECTORS,
+    **STEP_DETECTORS,
+    "MSTL": without_seasons,
+}
 
 
 def main() -> None:
@@ -22,9 +27,9 @@ def main() -> None:
         samples = np.array(request["samples"], dtype=np.float64)
         with redirect_stdout(sys.stderr):
             started = time.perf_counter()
-            reports = list(METHODS[request["method"]](samples, *request["arguments"]))
+            result = list(METHODS[request["method"]](samples, *request["arguments"]))
             seconds = time.perf_counter() - started
-        print(json.dumps({"reports": reports, "seconds": seconds}), flush=True)
+        print(json.dumps({"result": result, "seconds": seconds}), flush=True)
 
 
 if __name__ == "__main__":
