@@ -50,6 +50,9 @@ class Preset:
     amplitude_level: float = 1.0  # and must reach this p-value.
     final_check: bool = False  # When a segment ends, its rows are tested once more.
 
+    # Polled values, slow channels, another rate and gaps in time may explain what was found.
+    checks_sampling: bool = False
+
 
 PRESETS: Mapping[str, Preset] = {
     "default": Preset(
@@ -74,6 +77,7 @@ PRESETS: Mapping[str, Preset] = {
         tells_scale=True,
         amplitude_level=1e-50,
         final_check=True,
+        checks_sampling=True,
     ),
     "paper": Preset(
         settings={

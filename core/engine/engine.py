@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..change_point import ChangePoint, Profile, StateGuess, empty_profile
+from ..change_point import ChangePoint, Kind, Profile, StateGuess, empty_profile
 from ..kernels.jit import Floats
+from ..presets import PRESETS
 from ..samples import LARGEST, STRIDE, Block
 from ..settings import DetectorSettings
 from ..states.labeller import Labeller
 from ..stored import Stored, require
+from ..timing.spacing import is_spacing
 from ..timing.times import UNKNOWN, Times, as_datetime
+from ..timing.updates import is_mere_update
 from .detection import Detection
 from .detector import Detector, DetectorSet
 from .gaps import Gaps
@@ -80,7 +83,7 @@ class Engine:
     @property
     def nbytes(self) -> int:
         """The memory of the window, and of the detectors."""
-        total = self._window.nbytes + self.gaps.indices.nbytes + self.gaps.times.nbytes
+        total = self._window.nbytes + self.gaps.nbytes
         for detector in self._detectors:
             total += _PER_DETECTOR + detector.nbytes
         return total
@@ -232,7 +235,45 @@ class Engine:
 
     def _unexpected(self, finder: Detector, detections: list[Detection]) -> list[Detection]:
         others = [detector for detector in self._detectors if detector is not finder]
-        return [one for one in detections if not any(other.expects(one) for other in others)]
+        return [
+            one
+            for one in detections
+            if not any(other.expects(one) for other in others)
+            and not all(self._is_mere_update(one.kind, one.position, c) for c in one.channels)
+        ]
+
+    def _is_mere_update(self, kind: Kind, position: int, channel: int) -> bool:
+        """Such a detection begins no segment, so that it can return when more updates show it."""
+        if not PRESETS[self._settings.preset].checks_sampling:
+            return False
+        first, stop = self._oldest_for(position), self.progress.seen
+        samples, real = (
+            self._window.between(first, stop)[channel],
+            self.gaps.real(channel, first, stop),
+        )
+        start = max(self.progress.segment_start - first, 0)
+        return is_mere_update(
+            kind, samples, real, start, position - first, self._settings.sensitivity
+        )
+
+    def _is_spacing(self, detection: Detection, stop: int) -> bool:
+        """Without exact times, the indices still show how many samples were missing."""
+        settings, position = self._settings, detection.position
+        if settings.hold or not PRESETS[settings.preset].checks_sampling:
+            return False
+        first = max(self._oldest_for(position), min(self._labeller.start, position - 1))
+        clock = self.gaps.times.between(first, stop)
+        if self.gaps.index_of(first) < self.exact_from or (clock == UNKNOWN).any():
+            if settings.interval:
+                return False
+            clock = self.gaps.indices.between(first, stop)
+        channels = self._window.between(first, stop)[sorted(detection.channels)]
+        start = max(self.progress.segment_start - first, 0)
+        return is_spacing(detection.kind, channels, clock, start, position - first)
+
+    def _oldest_for(self, position: int) -> int:
+        """A detection from early in the stride may lie just before the window as it is now."""
+        return min(self.progress.known(self._window).start, position - 1)
 
     def _final_check(self, stop: int) -> list[Detection]:
         """What the first detector that has any left finds, so that no change is found twice."""
@@ -256,7 +297,7 @@ class Engine:
 
     def _to_report(self, detection: Detection, stop: int) -> ChangePoint | None:
         """The change, unless it is silent."""
-        if not self._settings.reports(detection.kind):
+        if not self._settings.reports(detection.kind) or self._is_spacing(detection, stop):
             return None
         change = self._describe(detection, stop)
         if change.index <= self._labeller.start_index:  # Both lie in the repeats of one held value.
@@ -267,10 +308,10 @@ class Engine:
         """The detection closes the current segment, and begins one that is known up to ``stop``."""
         window, position, channels = self._window, detection.position, detection.channels
         known = self.progress.known(window)
-        # A detection from early in the stride may lie just before the window as it is now.
-        start = max(self.progress.segment_start, min(known.start, position - 1))
+        start = max(self.progress.segment_start, self._oldest_for(position))
         for detector in self._detectors if window.channels > 1 else ():
-            channels |= detector.changed_channels(detection, start, stop)
+            more = detector.changed_channels(detection, start, stop) - channels
+            channels |= {c for c in more if not self._is_mere_update(detection.kind, position, c)}
         before, after = window.between(start, position), window.between(position, stop)
         return ChangePoint(
             index=self.gaps.index_of(position),

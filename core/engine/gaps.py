@@ -37,11 +37,19 @@ class Gaps:
     kept: int = 0
     indices: Timeline = field(default_factory=Timeline)
     times: Timeline = field(default_factory=Timeline)
+    # Which of the last kept samples were missing in each channel, back to the oldest that was.
+    filled: NDArray[np.bool_] | None = None
 
     @property
     def channels(self) -> int:
         """How many there are."""
         return len(self.held)
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory it takes."""
+        filled = 0 if self.filled is None else self.filled.nbytes
+        return self.indices.nbytes + self.times.nbytes + filled
 
     def index_of(self, position: int) -> int:
         """The stream's index of a kept sample."""
@@ -54,10 +62,20 @@ class Gaps:
         first = int(positions[0])
         return self.indices.between(first, int(positions[-1]) + 1).take(positions - first)
 
+    def real(self, channel: int, start: int, stop: int) -> NDArray[np.bool_]:
+        """Whether the channel had a value of its own at each of these positions."""
+        real = np.ones(self.kept - start, bool)
+        if self.filled is not None:
+            real[-len(self.filled) :] = ~self.filled[-len(real) :, channel]
+        return real[: stop - start]
+
     def forget(self, position: int) -> None:
         """Drop what only concerns earlier positions."""
         self.indices.forget_before(position)
         self.times.forget_before(position)
+        if self.filled is not None and len(self.filled) > self.kept - position:
+            rest = self.filled[position - self.kept :]
+            self.filled = rest.copy() if rest.any() else None
 
     def take(self, block: Block, longest: int) -> tuple[Floats, int]:
         """Return the samples to keep, and how many were consumed.
@@ -68,7 +86,7 @@ class Gaps:
         real = np.abs(samples) <= LARGEST
         if np.count_nonzero(real) == real.size:  # On few samples, this is quicker than `all`.
             self.held, self.missing = samples[-1].copy(), 0
-            return self._keep(block), len(samples)
+            return self._keep(block, real, whole=True), len(samples)
         steps = np.arange(len(samples))
         newest_real = np.maximum.accumulate(np.where(real.any(axis=1), steps, -1 - self.missing))
         streaks = steps - newest_real
@@ -84,7 +102,9 @@ class Gaps:
         sources = np.maximum.accumulate(np.where(real, steps[:, None], -1))
         filled = np.where(sources < 0, self.held, np.take_along_axis(samples, sources, axis=0))
         self.held, self.missing = filled[-1].copy(), int(streaks[-1])
-        return self._keep(block._replace(samples=filled).part(streaks <= BRIDGED)), len(samples)
+        keep = streaks <= BRIDGED
+        kept = block._replace(samples=filled).part(keep)
+        return self._keep(kept, real[keep], whole=bool(real[keep].all())), len(samples)
 
     def save(self, stored: Stored) -> None:
         """Add what :meth:`load` needs."""
@@ -93,6 +113,9 @@ class Gaps:
         if self.kept:
             self.indices.save(stored, "indices")
             self.times.save(stored, "times")
+        if self.filled is not None:
+            stored.header["filled"] = len(self.filled)
+            stored.arrays["filled"] = np.packbits(self.filled)
 
     @classmethod
     def load(cls, stored: Stored) -> Gaps:
@@ -105,9 +128,21 @@ class Gaps:
             return cls(held, missing)
         indices, times = Timeline.load(stored, "indices"), Timeline.load(stored, "times")
         require(indices.end == times.end == kept, "the times do not fit the samples")
-        return cls(held, missing, kept, indices, times)
+        gaps = cls(held, missing, kept, indices, times)
+        if "filled" in stored.header:
+            count, bits = (
+                stored.header["filled"],
+                np.unpackbits(stored.arrays["filled"].view(np.uint8)),
+            )
+            require(are_counts(count) and count, "the gaps are invalid")
+            gaps.filled = bits[: count * len(held)].reshape(count, len(held)).astype(bool)
+        return gaps
 
-    def _keep(self, block: Block) -> Floats:
+    def _keep(self, block: Block, real: NDArray[np.bool_], *, whole: bool) -> Floats:
+        if self.filled is not None:
+            self.filled = np.concatenate([self.filled, ~real])
+        elif not whole:
+            self.filled = ~real[real.all(axis=1).argmin() :]
         self.kept += len(block.samples)
         self.indices.extend(block.indices)
         self.times.extend(block.times)

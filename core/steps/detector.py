@@ -13,6 +13,7 @@ from ..engine.window import Window
 from ..samples import STRIDE
 from ..settings import DetectorSettings
 from ..stored import Stored
+from ..timing.resampling import has_lost_time
 from .blocks import SPREAD, despiked
 from .checks import bend_size, growth_size, is_plain, quantum_of, rarity, step_size, steps_halfway
 from .cycles import Edge, is_periodic
@@ -135,7 +136,9 @@ class StepDetector(Detector):
 
     def _is_periodic(self, edge: Edge, end: int) -> bool:
         samples = self._window.between(self._oldest(end), end)[edge.channel]
-        return not self._settings.cycle_edges and is_periodic(edge, samples, end, self._history)
+        if self._settings.cycle_edges or has_lost_time(samples, self._settings):
+            return False
+        return is_periodic(edge, samples, end, self._history)
 
     def _test(self, candidate: Candidate, boundaries: list[int]) -> Detection | None:
         """The detection, if a candidate at which the screen has stopped passes every check."""

@@ -120,8 +120,7 @@ class Resampler:
         values = np.empty((2 * len(times), samples.shape[1]))
         marks, closers = np.empty((len(values), 3), np.int64), np.empty(len(values), np.int64)
         settings = self.settings
-        most = max(_REPEATS, _REPEATED_DURATIONS * settings.min_samples)
-        how = self._interval, self._spacing * settings.hold, min(most, settings.window // 2)
+        how = self._interval, self._spacing * settings.hold, _most_repeats(settings)
         state = self._values, self._marks
         rates = settings.measure == "counter"
         count = _resample(
@@ -178,6 +177,18 @@ class Resampler:
         if not self.settings.hold:
             return max(self._interval, self._step)
         return self._interval or min(self._step or _LONGEST_HELD_STEP, _LONGEST_HELD_STEP)
+
+
+def has_lost_time(samples: Floats, settings: DetectorSettings) -> bool:
+    """Whether a value was held as often as any can be. It may then have stood for far longer."""
+    if not settings.hold:
+        return False
+    runs = np.diff(np.flatnonzero(np.diff(samples)), prepend=-1)
+    return bool(runs.max(initial=0) >= _most_repeats(settings))
+
+
+def _most_repeats(settings: DetectorSettings) -> int:
+    return min(max(_REPEATS, _REPEATED_DURATIONS * settings.min_samples), settings.window // 2)
 
 
 _State = tuple[Floats, Times]
