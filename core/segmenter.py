@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from functools import partial
 from itertools import repeat
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,7 @@ from .engine.engine import Engine
 from .engine.gaps import Gaps
 from .errors import SettingsError
 from .kernels.jit import Floats
-from .samples import Block, as_samples
+from .samples import STRIDE, Block, as_samples
 from .settings import DetectorSettings
 from .snapshot import Parts, dump, restore
 from .states.fragments import mismatch
@@ -39,10 +39,13 @@ _NO_TIMES = (
     "hold, interval and a min_duration in time need the samples' times; give them as times=. "
     "Until then, each sample counts once, and such a min_duration as 24 samples"
 )
+_Given = TypeVar("_Given")
+_Result = TypeVar("_Result")
 _DEFAULTS = DetectorSettings()
 _NUMBERS = (float, np.float32, np.integer)
 # Bounds the temporary arrays of one call.
 _MOST_AT_ONCE = 65_536
+_NO_TIME = np.array([UNKNOWN])
 # The bytes of Python's own objects, as measured: for any segmenter, and for a sample that waits.
 _OVERHEAD, _PER_WAITING = 2500, 72
 
@@ -85,10 +88,11 @@ class Segmenter:
         self._on_state: Callable[[StateGuess], None] | None = None
         self._on_profile: Callable[[Profile], None] | None = None
         self._on_baseline: Callable[[Baseline], None] | None = None
-        # Single samples and their times wait here, as long as they cannot cause a report.
-        self._waiting: list[float] = []
+        # A few samples and their times wait here, as long as they cannot cause a report.
+        self._waiting: list[float] = []  # Row after row.
         self._waiting_times: list[int] = []
-        self._most_waiting, self._wait_from, self._wait_until = 0, UNKNOWN, NEVER
+        self._most_waiting, self._wait_until = 0, NEVER
+        self._newest = UNKNOWN  # As the clock has it, but with the samples that wait.
         self._block: Block | None = None  # The samples of the running call.
 
     def update(self, sample: ArrayLike | None, time: object = None) -> list[ChangePoint]:
@@ -97,15 +101,17 @@ class Segmenter:
         Its ``time`` is a ``datetime64`` or a ``datetime``, which is in UTC unless it has a zone.
         """
         plain = isinstance(sample, _NUMBERS) or (type(sample) is int and abs(sample) < 2**63)
-        if plain and len(self._waiting) < self._most_waiting:
-            moment = UNKNOWN if time is None else quick_time(time)
-            if time is None or self._wait_from <= moment < self._wait_until:
-                if time is not None:
-                    self._wait_from = moment
-                self._waiting.append(float(sample))  # type: ignore[arg-type]
-                self._waiting_times.append(moment)
-                return []
-        return self.extend([sample], None if time is None else [time])  # type: ignore[arg-type]
+        moment = UNKNOWN if time is None else quick_time(time)
+        fit = time is None or (self._newest <= moment and UNKNOWN < moment < NEVER)
+        if not (plain and fit and self._clock.channels == 1):
+            return self.extend([sample], None if time is None else [time])  # type: ignore[arg-type]
+        if time is not None:
+            self._newest = moment
+        self._waiting.append(float(sample))  # type: ignore[arg-type]
+        self._waiting_times.append(moment)
+        if len(self._waiting) <= self._most_waiting and moment < self._wait_until:
+            return []
+        return self._flush()
 
     def extend(self, samples: ArrayLike, times: object = None) -> list[ChangePoint]:
         """Take samples of shape (n,) or (n, channels): a list, an array or a pandas object.
@@ -114,13 +120,17 @@ class Segmenter:
         them. They must not go back. Without them, a ``DatetimeIndex`` on the samples is used.
         """
         values = as_samples(samples, self.n_channels)
-        newest = self._wait_from if self._waiting else self._clock.newest
-        if times is not None:
-            return self.feed(values, as_times(times, len(values), newest))
-        indexed = times_of_index(samples, len(values), newest)
-        if indexed is None and newest <= UNKNOWN + 1 and self._resampler.needs_times:
-            warnings.warn(_NO_TIMES, stacklevel=2)
-        return self.feed(values, np.full(len(values), UNKNOWN) if indexed is None else indexed)
+        count, newest = len(values), self._newest
+        clock = (
+            times_of_index(samples, count, newest)
+            if times is None
+            else as_times(times, count, newest)
+        )
+        if clock is None:
+            if newest == UNKNOWN and self._resampler.needs_times:
+                warnings.warn(_NO_TIMES, stacklevel=2)
+            clock = _NO_TIME.repeat(count)
+        return self._accept(values, clock, exact=True)
 
     def feed(self, samples: ArrayLike, times: Times, *, exact: bool = True) -> list[ChangePoint]:
         """As :meth:`extend`, for a caller such as the job, which must take any times.
@@ -131,25 +141,12 @@ class Segmenter:
                 back. Nothing is averaged, held or differenced across a jump back.
             exact: False if the times only tell when the samples arrived.
         """
-        values = as_samples(samples, self.n_channels)
-        if not len(values):
-            return []
-        if not exact:
-            self._flush()
-        elif self._waiting:
-            values = np.concatenate([np.array(self._waiting)[:, None], values])
-            times = np.concatenate([self._waiting_times, times])
-            self._waiting, self._waiting_times = [], []
-        found = self._take(values, times, exact)
-        due, due_time = self._due()
-        self._most_waiting = due - 1 if values.shape[1] == 1 else 0
-        self._wait_from = max(self._clock.newest, UNKNOWN + 1)
-        self._wait_until = NEVER if due_time is None else min(due_time, NEVER)
-        return found
+        return self._accept(as_samples(samples, self.n_channels), times, exact)
 
     def finish(self) -> list[ChangePoint]:
         """End the stream, even in its warm-up. Any later samples begin a new warm-up."""
         self._flush()
+        self._most_waiting = 0
         return self._end_run()
 
     def times_at(self, indices: ArrayLike) -> Times:
@@ -172,7 +169,7 @@ class Segmenter:
     def restore_times(self, timeline: Timeline, base: int) -> None:
         """Take the times that releases before 0.3.0 kept beside the bytes, at ``base + index``."""
         self._clock.newest = self._clock.last = timeline.at(base + self._clock.count - 1)
-        self._clock.exact_from = self._clock.count
+        self._newest, self._clock.exact_from = self._clock.newest, self._clock.count
         if self._engine and (gaps := self._engine.gaps).kept:
             gaps.times = Timeline(gaps.indices.start)
             indices = base + gaps.indices.between(gaps.indices.start, gaps.kept)
@@ -195,12 +192,13 @@ class Segmenter:
         parts = restore(data)
         segmenter = cls(parts.settings)
         segmenter._clock, segmenter._measure = parts.clock, parts.measure
-        segmenter._resampler = parts.resampler
+        segmenter._resampler, segmenter._newest = parts.resampler, parts.clock.newest
         segmenter._engine, segmenter._labeller = parts.engine, parts.labeller
         return segmenter
 
     def successor(self, settings: DetectorSettings) -> Segmenter:
         """A new segmenter that knows this one's states. This one must take no more samples."""
+        self._flush()
         segmenter = Segmenter(settings, threads=self._threads)
         segmenter._labeller = self._labeller
         self._labeller.reconfigure(settings)
@@ -214,6 +212,7 @@ class Segmenter:
         new warm-up begins, and all settings apply.
         """
         self._flush()
+        self._most_waiting = 0
         engine, old = self._engine, asdict(self._settings)
         resampled = any(getattr(settings, name) != old[name] for name in _SAMPLING)
         fixed = _STRUCTURAL if settings.preset == old["preset"] else tuple(old)
@@ -240,7 +239,7 @@ class Segmenter:
     @property
     def n_samples(self) -> int:
         """How many samples were taken, missing ones included."""
-        return self._clock.count + len(self._waiting)
+        return self._clock.count + len(self._waiting_times)
 
     @property
     def n_channels(self) -> int | None:
@@ -268,7 +267,7 @@ class Segmenter:
 
         Where there is a ``due_time``, a sample from that time on may bring a report sooner.
         """
-        return self._due()[0] - len(self._waiting)
+        return self._due()[0] - len(self._waiting_times)
 
     @property
     def due_time(self) -> int | None:
@@ -327,6 +326,31 @@ class Segmenter:
     def on_baseline(self, watcher: Callable[[Baseline], None] | None) -> None:
         self._on_baseline = watcher
 
+    def _accept(self, samples: Floats, times: Times, exact: bool) -> list[ChangePoint]:
+        """Let samples wait if they are few and not due, since each call further on has its cost."""
+        if not len(times):
+            return []
+        if exact and len(self._waiting_times) + len(times) <= self._most_waiting:
+            moments = times.tolist()
+            if max(moments) < self._wait_until:
+                self._waiting += samples.ravel().tolist()
+                self._waiting_times += moments
+                self._newest = next((t for t in reversed(moments) if t != UNKNOWN), self._newest)
+                return []
+        if exact and self._waiting:
+            earlier, earlier_times = self._pop_waiting()
+            samples, times = np.vstack([earlier, samples]), np.concatenate([earlier_times, times])
+        return self._flush() + self._take(samples, times, exact)
+
+    def _pop_waiting(self) -> tuple[Floats, Times]:
+        samples, times = np.array(self._waiting), np.array(self._waiting_times)
+        self._waiting, self._waiting_times = [], []
+        return samples.reshape(len(times), -1), times
+
+    def _flush(self) -> list[ChangePoint]:
+        """Take the waiting samples. Only one that :meth:`update` has just added can be due."""
+        return self._take(*self._pop_waiting(), exact=True) if self._waiting else []
+
     def _take(self, samples: Floats, times: Times, exact: bool) -> list[ChangePoint]:
         """Measure the samples, and pass them on. All samples come through here."""
         clock, found = self._clock, []
@@ -343,7 +367,10 @@ class Segmenter:
             found += self._resample(block)
             found += self._follow_rate(block.times)
             samples, times = samples[count:], times[count:]
-        self._block = None
+        due, due_time = self._due()
+        self._block, self._newest = None, clock.newest
+        self._most_waiting = min(due, STRIDE) - 1
+        self._wait_until = NEVER if due_time is None else due_time
         return found
 
     def _resample(self, block: Block) -> list[ChangePoint]:
@@ -364,8 +391,7 @@ class Segmenter:
         while True:
             if self._engine is None or self._engine.ended:
                 self._engine = self._next_engine()
-            with self._watched(self._engine, decider):
-                changes, consumed = self._engine.extend(block)
+            changes, consumed = self._watched(self._engine, decider, Engine.extend, block)
             found += [self._completed(change, decider(change.detected_index)) for change in changes]
             if consumed == len(block.samples):
                 return found
@@ -394,10 +420,8 @@ class Segmenter:
     def _end_run(self) -> list[ChangePoint]:
         newest, rest = self._clock.count - 1, self._resampler.close()
         found = self._detect(rest, lambda _: newest) if len(rest.samples) else []
-        if self._engine:
-            with self._watched(self._engine, int):
-                found += [self._completed(change, newest) for change in self._engine.finish(newest)]
-        return found
+        last = self._watched(self._engine, int, Engine.finish, newest) if self._engine else []
+        return found + [self._completed(change, newest) for change in last]
 
     def _due(self) -> tuple[int, int | None]:
         """``due`` and ``due_time``, as they were before the samples that wait."""
@@ -408,13 +432,6 @@ class Segmenter:
         due, due_time = self._resampler.due(needed)
         return min(due, self._resampler.room(self._clock.count)), due_time
 
-    def _flush(self) -> None:
-        """Take the waiting samples. They cannot cause a report."""
-        waiting, times = self._waiting, self._waiting_times
-        self._waiting, self._waiting_times, self._most_waiting = [], [], 0
-        if waiting:
-            self._take(np.array(waiting)[:, None], np.array(times), exact=True)
-
     def _begin_measuring(self) -> None:
         self._measure = Measure(self._settings.measure, self._clock.channels)
         self._resampler = Resampler(self._settings, self._measure.inner_channels)
@@ -424,16 +441,21 @@ class Segmenter:
         gaps = Gaps(np.full(self._measure.inner_channels, np.nan))
         return Engine(self._resampler.settings, DETECTORS, gaps, previous_index, self._labeller)
 
-    @contextmanager
-    def _watched(self, engine: Engine, decider: Callable[[int], int]) -> Iterator[None]:
-        """Lend the engine the watchers. If it kept them, a cycle could keep it in memory."""
+    def _watched(
+        self,
+        engine: Engine,
+        decider: Callable[[int], int],
+        call: Callable[[Engine, _Given], _Result],
+        given: _Given,
+    ) -> _Result:
+        """Call the engine with the watchers. If it kept them, a cycle could keep it in memory."""
         engine.threads, engine.exact_from = self._threads, self._clock.exact_from
         watcher, engine.on_profile = self._on_state, self._on_profile
         engine.on_state = watcher and (
             lambda guess: watcher(guess._replace(detected_index=decider(guess.detected_index)))
         )
         try:
-            yield
+            return call(engine, given)
         finally:
             engine.on_profile = engine.on_state = engine.is_silent = None
 

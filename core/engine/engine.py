@@ -63,7 +63,7 @@ class Engine:
         self._settings = settings
         self._detector_set = detector_set
         self._labeller = labeller
-        self._window = Window(gaps.channels, settings.window)
+        self._window = Window(gaps.channels, settings.window, real=gaps.real)
         self._detectors: list[Detector] = []  # There are none in a warm-up.
 
     @property
@@ -244,17 +244,10 @@ class Engine:
 
     def _is_mere_update(self, kind: Kind, position: int, channel: int) -> bool:
         """Such a detection begins no segment, so that it can return when more updates show it."""
-        if not PRESETS[self._settings.preset].checks_sampling:
-            return False
-        first, stop = self._oldest_for(position), self.progress.seen
-        samples, real = (
-            self._window.between(first, stop)[channel],
-            self.gaps.real(channel, first, stop),
-        )
-        start = max(self.progress.segment_start - first, 0)
-        return is_mere_update(
-            kind, samples, real, start, position - first, self._settings.sensitivity
-        )
+        span = range(self._oldest_for(position), self.progress.seen)
+        samples, real = self._window.with_real(channel, span)
+        places = max(self.progress.segment_start - span.start, 0), position - span.start
+        return is_mere_update(kind, samples, real, *places, self._settings)
 
     def _is_spacing(self, detection: Detection, stop: int) -> bool:
         """Without exact times, the indices still show how many samples were missing."""

@@ -1,6 +1,9 @@
 """The sliding window: recent samples of every channel, in a buffer with slack."""
 
+from collections.abc import Callable
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ..kernels.jit import Floats
 from ..kernels.vectors import LANES
@@ -8,6 +11,8 @@ from ..samples import STRIDE
 
 # Kernels load whole vectors, and so read past the newest sample.
 _PADDING = 2 * LANES
+# Whether a channel had a value of its own at each position from a start to a stop.
+_Real = Callable[[int, int, int], NDArray[np.bool_]]
 
 
 class Window:
@@ -18,7 +23,10 @@ class Window:
     array after any ``append``.
     """
 
-    def __init__(self, channels: int, size: int, offset: int = -1) -> None:
+    def __init__(
+        self, channels: int, size: int, offset: int = -1, real: _Real | None = None
+    ) -> None:
+        self._real = real
         self.size = size
         # A stride that is not yet taken, and the sample before the oldest, stay too.
         self.retained = size + STRIDE + 1
@@ -53,6 +61,12 @@ class Window:
     def between(self, start: int, stop: int) -> Floats:
         """A view of shape (channels, n), by position."""
         return self.samples[:, start - self.offset : stop - self.offset]
+
+    def with_real(self, channel: int, span: range) -> tuple[Floats, NDArray[np.bool_]]:
+        """A channel's samples, and which of them do not stand in for a missing one."""
+        samples = self.between(span.start, span.stop)[channel]
+        real = self._real(channel, span.start, span.stop) if self._real else np.isfinite(samples)
+        return samples, real
 
     def compact(self) -> int:
         """Drop the samples that have left the window, and return how many."""

@@ -14,6 +14,7 @@ from ..samples import STRIDE
 from ..settings import DetectorSettings
 from ..stored import Stored
 from ..timing.resampling import has_lost_time
+from ..timing.updates import is_mere_update
 from .blocks import SPREAD, despiked
 from .checks import bend_size, growth_size, is_plain, quantum_of, rarity, step_size, steps_halfway
 from .cycles import Edge, is_periodic
@@ -162,10 +163,16 @@ class StepDetector(Detector):
             return None
         side = min(end - position, position - start)
         edge = Edge(channel, feature, model == BEND, position, side)
-        if self._is_periodic(edge, end):  # The dearest check comes last.
+        if self._is_periodic(edge, end):  # The dearest checks come last.
             return None
         if model == STEP and block > 1:
             reach = _PLACING_BLOCKS * block
             position += place_step(np.concatenate([before[-reach:], after[:reach]])) - reach
+        # The engine would dismiss it too, but by then it has hidden this stride's other candidates.
+        first = self._oldest(end)
+        known = self._window.with_real(channel, range(first, end))
+        places = max(min(boundaries[-1], position - 1) - first, 0), position - first
+        if is_mere_update(kind, *known, *places, self._settings):
+            return None
         score, z = float(size / (size + 1)), math.sqrt(candidate.evidence)
         return Detection(position, kind, score, p_value(z), frozenset([channel]))

@@ -25,6 +25,7 @@ from .times import UNKNOWN, Times
 # The times in a stretch. Evenly spaced stretches join into one.
 _STRETCH = 256
 _HEADER = struct.Struct("<qqQQQB")
+_SPAN = struct.Struct("<qq")  # The start and the length, with which a header begins.
 # Wider codes come from a few outliers, such as a pause or an unknown time, and so zip well.
 _WIDEST_PLAIN = 2
 # What Python's objects take: those of any timeline, and those of each stretch.
@@ -73,8 +74,8 @@ class Timeline:
         if len(self._recent) > _STRETCH:
             count = (len(self._recent) - 1) // _STRETCH * _STRETCH
             older = np.frombuffer(self._recent, np.uint64, count)
-            steps = older[1:] - older[:-1]
-            for stretch in older.reshape(-1, count if (steps == steps[0]).all() else _STRETCH):
+            even = count > _STRETCH and not np.diff(older, 2).any()
+            for stretch in older.reshape(-1, count if even else _STRETCH):
                 self._add(_pack(self._recent_start, stretch))
                 self._recent_start += len(stretch)
             self._recent = self._recent[count:]
@@ -107,7 +108,7 @@ class Timeline:
 
     def forget_before(self, position: int) -> None:
         """Let older times go, a stretch at a time. The newest always stays."""
-        while self._stretches and sum(_HEADER.unpack_from(self._stretches[0])[:2]) <= position:
+        while self._stretches and sum(_SPAN.unpack_from(self._stretches[0])) <= position:
             self._packed_bytes -= len(self._stretches.pop(0))
 
     def save(self, stored: Stored, name: str) -> None:
@@ -157,11 +158,11 @@ class Timeline:
 
 def _pack(start: int, times: NDArray[np.uint64]) -> bytes:
     steps = times[1:] - times[:-1]
-    least = int(steps.view(np.int64).min()) % 2**64 if len(steps) else 0
-    steps -= np.uint64(least)
-    unit = code_size = 0
-    codes = b""
-    if most := int(steps.max(initial=0)):
+    least, unit, code_size, codes = int(steps[0]) if len(steps) else 0, 0, 0, b""
+    if steps.tobytes() != steps[:1].tobytes() * len(steps):  # Quicker than any test in numpy.
+        least = int(steps.view(np.int64).min()) % 2**64
+        steps -= np.uint64(least)
+        most = int(steps.max())
         unit = int(np.gcd.reduce(steps))
         code_size = np.min_scalar_type(most // unit).itemsize
         codes = (steps // np.uint64(unit)).astype(f"<u{code_size}").tobytes()
@@ -193,7 +194,7 @@ def _joined(earlier: bytes, later: bytes) -> bytes | None:
         return None
     if (one.first + one.least * one.length) % 2**64 != other.first:
         return None
-    return _HEADER.pack(*one._replace(length=one.length + other.length))
+    return _HEADER.pack(one.start, one.length + other.length, *one[2:])
 
 
 def _header_of(stretch: bytes) -> _StretchHeader:

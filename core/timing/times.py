@@ -17,8 +17,8 @@ NEVER = 2**63 - 1
 _UTC_EPOCH, _NAIVE_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc), datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
 _MICROSECONDS = np.dtype("datetime64[us]")
-_NANOSECONDS_IN = {np.dtype(f"M8[{u}]"): 1000**n for n, u in enumerate(("ns", "us", "ms", "s"))}
-_NANOSECONDS_IN |= {np.dtype("M8[m]"): 60 * 10**9, np.dtype("M8[h]"): 3600 * 10**9}
+_NANOSECONDS_IN = {(unit, 1): 1000**power for power, unit in enumerate(("ns", "us", "ms", "s"))}
+_NANOSECONDS_IN |= {("m", 1): 60 * 10**9, ("h", 1): 3600 * 10**9}
 _ticks = struct.Struct("q").unpack
 
 
@@ -56,14 +56,17 @@ def times_of_index(samples: object, count: int, newest: int) -> Times | None:
 def quick_time(time: object) -> int:
     """One time of the commonest types, with no array made. Any other gives ``UNKNOWN``."""
     if type(time) is np.datetime64:
-        (ticks,), unit = _ticks(time), _NANOSECONDS_IN.get(time.dtype)  # type: ignore[arg-type]
+        (ticks,) = _ticks(time)  # type: ignore[arg-type]
+        unit = _NANOSECONDS_IN.get(np.datetime_data(time.dtype))
         return ticks * unit // 1000 if unit and ticks != UNKNOWN else UNKNOWN
     if type(time) is datetime:
         return (time - (_UTC_EPOCH if time.tzinfo else _NAIVE_EPOCH)) // _MICROSECOND
     if isinstance(time, datetime):  # pandas' Timestamp, or its NaT.
-        if (moment := getattr(time, "asm8", None)) is not None:
-            return quick_time(moment)
-        return quick_time(datetime.combine(time.date(), time.timetz()))
+        try:
+            ticks = time.value  # type: ignore[attr-defined]
+        except (AttributeError, OverflowError):
+            return quick_time(datetime.combine(time.date(), time.timetz()))
+        return UNKNOWN if ticks == UNKNOWN else int(ticks // 1000)
     return UNKNOWN
 
 

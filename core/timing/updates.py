@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from ..change_point import Kind
 from ..kernels.jit import Floats
+from ..presets import PRESETS
+from ..settings import DetectorSettings
 
 # The period is learned from so many of the newest runs of equal values.
 _RUNS = 32
@@ -25,7 +27,12 @@ _LEAST_STEP, _LEAST_GROWTH = 14.0, 7.0
 
 
 def is_mere_update(
-    kind: Kind, samples: Floats, real: NDArray[np.bool_], start: int, split: int, sensitivity: float
+    kind: Kind,
+    samples: Floats,
+    real: NDArray[np.bool_],
+    start: int,
+    split: int,
+    settings: DetectorSettings,
 ) -> bool:
     """Whether one channel's updates fail to show a change that its samples seem to.
 
@@ -34,8 +41,10 @@ def is_mere_update(
         samples: All that is known of the channel.
         real: Which of them were not missing.
         start, split: The places where the closed segment and the new one begin.
-        sensitivity: The setting.
+        settings: The stream's.
     """
+    if not PRESETS[settings.preset].checks_sampling:
+        return False
     places = np.flatnonzero(real)
     values = samples[places]
     firsts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
@@ -58,7 +67,7 @@ def is_mere_update(
     count = min(len(before), len(after))
     if count < _NEEDED[kind]:
         return True
-    least = 1 / math.sqrt(count * sensitivity)
+    least = 1 / math.sqrt(count * settings.sensitivity)
     if kind == "level":
         before = before[-4 * count :]
         spread = max(math.sqrt((before.var() + after.var()) / 2), noise)

@@ -2,10 +2,12 @@
 
 import random
 
+import numpy as np
 import pytest
 
+from segstream.core import Segmenter
 from segstream.operators.buffer.conditions import MOST_HELD, UNCACHED_SLACK
-from segstream.operators.buffer.wire import QUIET, READY, REFUSED, FlushCondition
+from segstream.operators.buffer.wire import NEVER, QUIET, READY, REFUSED, FlushCondition
 from segstream.operators.messages import DeadLetter, Event
 from segstream.operators.state.waiting import WAIT_MS
 
@@ -120,6 +122,45 @@ def test_only_a_stream_outside_the_cache_waits_past_its_stride(subtask, signal, 
     for cache_mb, slack in ((100, 0), (0, UNCACHED_SLACK)):
         condition = subtask(cache_mb=cache_mb).flush("pump", [batch_of(block)], READY).condition
         assert (condition.needed, condition.most) == (needed, needed + slack)
+
+
+def with_pauses(messages):
+    return [m | {"timestamp": m["timestamp"] + 700 * (i // 97)} for i, m in enumerate(messages)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lateness_ms", [0, 30])
+@pytest.mark.parametrize("detector", [{"hold": True}, {"hold": True, "interval": "20ms"}], ids=str)
+def test_a_sample_that_decides_by_its_time_goes_on_at_once(
+    subtask, signal, readings, detector, lateness_ms
+):
+    messages = with_pauses(readings(signal[:1500] + 9 * (np.arange(1500) // 290 % 2)))
+    settings = {"detector": detector, "lateness_ms": lateness_ms}
+    prompt, soonest = play_unheld(subtask, messages, **settings)
+
+    chain, times = play(subtask, messages, **settings)
+
+    assert (times, chain.task.output) == (soonest, prompt.output)
+    assert chain.task.sent(Event)
+    assert len(chain.flushes) <= len(messages) / 3
+
+
+def test_the_cutoff_follows_the_due_time_and_one_that_has_passed_is_ignored(
+    subtask, readings, monkeypatch
+):
+    messages = readings([1.0] * 9)
+    times = [message["timestamp"] * 1000 for message in messages]
+    monkeypatch.setattr(Segmenter, "due_time", times[4] - 1)
+    task = subtask(lateness_ms=20)
+    conditions = [task.flush("pump", [batch_of(each)], READY).condition for each in messages]
+    assert [c.cutoff for c in conditions] == [times[4] - 1] * 4 + [times[6]] * 2 + [NEVER] * 3
+    assert all(condition.needed for condition in conditions)
+
+
+def test_a_block_reaches_up_to_its_last_samples_time():
+    block = {"stream": "pump", "timestamp": 1_700_000_000, "interval_ms": 5, "values": [1, 2, 3]}
+    earliest, latest, *_ = batch_of(block).extent(0)
+    assert latest - earliest == 10_000
 
 
 def test_timers_pause_under_a_condition_and_count_from_the_last_reading(subtask, readings):

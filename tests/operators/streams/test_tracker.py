@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from segstream.core import DetectorSettings, SampleError, segment
-from segstream.operators.records import UNKNOWN
+from segstream.operators.records import UNKNOWN, Reading
+from segstream.operators.settings import Rule
+from segstream.operators.streams.stream import Stream
 from segstream.operators.streams.tracker import StoredTimeline, Tracker
 
 DETECTOR = DetectorSettings.of(window=1000)
@@ -75,6 +77,33 @@ def test_the_zipped_steps_of_format_1_open(count):
     timeline = StoredTimeline(50, steps, {}).opened()
     assert timeline.end == 50 + count
     assert timeline.between(50, 50 + count).tolist() == times.tolist()
+
+
+@pytest.mark.parametrize("options", [{"interval": "3s"}, {"hold": True}], ids=str)
+def test_resampled_events_guesses_and_profiles_have_their_samples_times(signal, options):
+    times = START_US + np.random.default_rng(0).integers(500_000, 1_700_000, len(signal)).cumsum()
+    tracker, events = Tracker("pump", DetectorSettings(window=1000, **options)), []
+    guesses, profiles = [], []
+    for part in np.split(np.arange(len(signal)), 9):
+        tracker.explain_points = 20
+        events += tracker.extend(signal[part], times[part])
+        guesses, profiles = guesses + tracker.guesses, profiles + tracker.explanations
+        tracker = Tracker.restore("pump", tracker.stored())
+    assert len(events) == len(profiles) >= 2
+    for message in [*events, *guesses]:
+        assert message.segment_start_timestamp == times[message.segment_start] / 1000
+        assert message.detected_timestamp == times[message.detected_index] / 1000
+    for profile in profiles:
+        assert profile.timestamps == (times[profile.indices] / 1000).tolist()
+
+
+@pytest.mark.parametrize(("own_time", "count"), [(True, 0), (False, 1)])
+def test_only_a_readings_own_time_can_explain_a_step(own_time, count):
+    seconds = np.arange(2000) + 5000 * (np.arange(2000) >= 1000)
+    values = np.random.default_rng(0).normal(seconds / 50)
+    pairs = zip((START_US + seconds * 10**6).tolist(), values.tolist(), strict=True)
+    readings = [Reading(time, [value], own_time=own_time) for time, value in pairs]
+    assert len(Stream.start("tank", Rule()).step(readings).events) == count
 
 
 def test_times_must_match_the_samples():
