@@ -35,6 +35,7 @@ _MAGIC = b"SGST"
 _PREFIX = struct.Struct("<4sHI")
 _CHECKSUM = struct.Struct("<I")
 _TYPES = ("<f8", "<f4", "<i8", "<u4", "<u2", "<i2", "|u1")
+_FAULTS = (ValueError, TypeError, LookupError, OverflowError, RecursionError)
 # Streams mostly have the same settings, which are then checked once and held once.
 _shared_settings = lru_cache(maxsize=64, typed=True)(DetectorSettings)
 
@@ -102,7 +103,7 @@ def restore(data: bytes) -> Parts:
         elif engine and engine.running:  # Format 1 named no states, so that begins here.
             labeller.begin(engine.progress.segment_start, engine.previous_index, after_change=False)
         return Parts(settings, clock, measure, resampler, engine, labeller)
-    except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
+    except (*_FAULTS, struct.error, zlib.error) as error:
         raise StateError(f"the segmenter's state is damaged: {error}") from error
 
 

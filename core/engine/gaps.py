@@ -13,6 +13,7 @@ a held value share one.
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -75,7 +76,7 @@ class Gaps:
         self.times.forget_before(position)
         if self.filled is not None and len(self.filled) > self.kept - position:
             rest = self.filled[position - self.kept :]
-            self.filled = rest.copy() if rest.any() else None
+            self.filled = _from_first(rest)
 
     def take(self, block: Block, longest: int) -> tuple[Floats, int]:
         """Return the samples to keep, and how many were consumed.
@@ -104,7 +105,7 @@ class Gaps:
         self.held, self.missing = filled[-1].copy(), int(streaks[-1])
         keep = streaks <= BRIDGED
         kept = block._replace(samples=filled).part(keep)
-        return self._keep(kept, real[keep], whole=bool(real[keep].all())), len(samples)
+        return self._keep(kept, real[keep], whole=False), len(samples)
 
     def save(self, stored: Stored) -> None:
         """Add what :meth:`load` needs."""
@@ -115,7 +116,9 @@ class Gaps:
             self.times.save(stored, "times")
         if self.filled is not None:
             stored.header["filled"] = len(self.filled)
-            stored.arrays["filled"] = np.packbits(self.filled)
+            stored.arrays["filled"] = np.frombuffer(
+                zlib.compress(np.packbits(self.filled.T).tobytes(), 1), np.uint8
+            )
 
     @classmethod
     def load(cls, stored: Stored) -> Gaps:
@@ -130,20 +133,26 @@ class Gaps:
         require(indices.end == times.end == kept, "the times do not fit the samples")
         gaps = cls(held, missing, kept, indices, times)
         if "filled" in stored.header:
-            count, bits = (
-                stored.header["filled"],
-                np.unpackbits(stored.arrays["filled"].view(np.uint8)),
+            require(are_counts(count := stored.header["filled"]) and count, "the gaps are invalid")
+            bits = np.unpackbits(
+                np.frombuffer(zlib.decompress(stored.arrays["filled"].tobytes()), np.uint8)
             )
-            require(are_counts(count) and count, "the gaps are invalid")
-            gaps.filled = bits[: count * len(held)].reshape(count, len(held)).astype(bool)
+            gaps.filled = bits[: count * len(held)].reshape(len(held), count).T.astype(bool)
         return gaps
 
     def _keep(self, block: Block, real: NDArray[np.bool_], *, whole: bool) -> Floats:
         if self.filled is not None:
             self.filled = np.concatenate([self.filled, ~real])
         elif not whole:
-            self.filled = ~real[real.all(axis=1).argmin() :]
+            self.filled = _from_first(~real)
         self.kept += len(block.samples)
         self.indices.extend(block.indices)
         self.times.extend(block.times)
         return block.samples
+
+
+def _from_first(filled: NDArray[np.bool_]) -> NDArray[np.bool_] | None:
+    """The rows from the first in which anything was missing."""
+    if not filled.any():
+        return None
+    return filled[int(filled.argmax()) // filled.shape[1] :].copy()

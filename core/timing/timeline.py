@@ -22,8 +22,8 @@ from numpy.typing import NDArray
 from ..stored import Stored, require
 from .times import UNKNOWN, Times
 
-# The times in a stretch. Evenly spaced stretches join into one.
-_STRETCH = 256
+# The times in a stretch. An evenly spaced one grows on, a few at a time.
+_STRETCH, _FEW = 256, 64
 _HEADER = struct.Struct("<qqQQQB")
 _SPAN = struct.Struct("<qq")  # The start and the length, with which a header begins.
 # Wider codes come from a few outliers, such as a pause or an unknown time, and so zip well.
@@ -71,14 +71,9 @@ class Timeline:
     def extend(self, times: Times) -> None:
         """Append the next times."""
         self._recent.frombytes(times.tobytes())
-        if len(self._recent) > _STRETCH:
-            count = (len(self._recent) - 1) // _STRETCH * _STRETCH
-            older = np.frombuffer(self._recent, np.uint64, count)
-            even = count > _STRETCH and not np.diff(older, 2).any()
-            for stretch in older.reshape(-1, count if even else _STRETCH):
-                self._add(_pack(self._recent_start, stretch))
-                self._recent_start += len(stretch)
-            self._recent = self._recent[count:]
+        # A stretch with no codes can take a few more, and any other waits for a full one.
+        if len(self._recent) > (_FEW if self._ends_evenly else _STRETCH):
+            self._pack_recent()
 
     def at(self, position: int) -> int:
         """One time, or ``UNKNOWN`` if it is not kept."""
@@ -113,6 +108,7 @@ class Timeline:
 
     def save(self, stored: Stored, name: str) -> None:
         """Add its stretches, of which the last holds the recent times. There must be some."""
+        self._pack_recent()
         recent = _pack(self._recent_start, np.frombuffer(self._recent.tobytes(), np.uint64))
         stretches = [*self._stretches, recent]
         stored.arrays[name] = np.frombuffer(b"".join(stretches), np.uint8)
@@ -125,10 +121,7 @@ class Timeline:
             stored.arrays[name].tobytes(),
             stored.arrays[f"sizes of {name}"].cumsum().tolist(),
         )
-        try:
-            return cls.of([data[start:stop] for start, stop in pairwise([0, *ends])])
-        except (struct.error, zlib.error) as error:
-            raise ValueError(f"the {name} are invalid") from error
+        return cls.of([data[start:stop] for start, stop in pairwise([0, *ends])])
 
     @classmethod
     def of(cls, stretches: Sequence[bytes]) -> Timeline:
@@ -148,12 +141,25 @@ class Timeline:
         timeline.extend(_unpack(recent, 0, position - timeline.end))
         return timeline
 
-    def _add(self, stretch: bytes) -> None:
-        if self._stretches and (joined := _joined(self._stretches[-1], stretch)):
-            self._stretches[-1] = joined
-        else:
-            self._stretches.append(stretch)
-            self._packed_bytes += len(stretch)
+    @property
+    def _ends_evenly(self) -> bool:
+        return bool(self._stretches) and len(self._stretches[-1]) == _HEADER.size
+
+    def _pack_recent(self) -> None:
+        older = np.frombuffer(self._recent.tobytes(), np.int64)[:-1]
+        while True:
+            if self._ends_evenly and len(older):
+                start, length, *rest = _HEADER.unpack(self._stretches[-1])
+                odd = _unpack(self._stretches[-1], length, length + len(older)) != older
+                count = first if odd[first := int(odd.argmax())] else len(older)
+                self._stretches[-1] = _HEADER.pack(start, length + count, *rest)
+                self._recent_start, older = self._recent_start + count, older[count:]
+            if len(older) < _STRETCH:
+                break
+            self._stretches.append(_pack(self._recent_start, older[:_STRETCH].view(np.uint64)))
+            self._packed_bytes += len(self._stretches[-1])
+            self._recent_start, older = self._recent_start + _STRETCH, older[_STRETCH:]
+        self._recent = self._recent[-1 - len(older) :]
 
 
 def _pack(start: int, times: NDArray[np.uint64]) -> bytes:
@@ -185,16 +191,6 @@ def _unpack(stretch: bytes, start: int, stop: int) -> Times:
 def _codes(stretch: bytes) -> NDArray[Any]:
     size, codes = stretch[_HEADER.size - 1], stretch[_HEADER.size :]
     return np.frombuffer(zlib.decompress(codes) if size > _WIDEST_PLAIN else codes, f"<u{size}")
-
-
-def _joined(earlier: bytes, later: bytes) -> bytes | None:
-    """One stretch for two, if their times are evenly spaced throughout."""
-    one, other = _header_of(earlier), _header_of(later)
-    if one.code_size or other.code_size or one.least != other.least:
-        return None
-    if (one.first + one.least * one.length) % 2**64 != other.first:
-        return None
-    return _HEADER.pack(one.start, one.length + other.length, *one[2:])
 
 
 def _header_of(stretch: bytes) -> _StretchHeader:
