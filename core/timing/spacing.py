@@ -81,8 +81,10 @@ def _usually_moves(samples: Floats, elapsed: Floats, gap: int) -> bool:
         moves = np.interp(times[known] + lag, times, levels) - levels[known]
         return float(np.quantile(np.abs(moves), 0.99))
 
-    if not (longest := min(lag, (times[-1] - times[0]) / 2)):
-        return False
+    # Earlier gaps show nothing of how the signal moves.
+    longest = min(times[-1] - times[0], np.median(np.diff(times)) * len(times)) / 2
+    if lag <= longest or not longest:
+        return bool(longest and height <= _UNUSUAL * move(lag))
     # Moves grow with the time to some power: 0 for noise, 1 on a slope, and between for wandering.
     far, near = (max(move(longest * part / n) for part in (1, 3 / 4, 1 / 2)) for n in (1, 16))
     power = math.log(min(far / near, 16), 16) if 0 < near < far else 0.0
