@@ -19,6 +19,7 @@ from .engine.gaps import Gaps
 from .errors import SettingsError
 from .kernels.jit import Floats
 from .samples import STRIDE, Block, as_samples
+from .seasons.detector import Seasons
 from .settings import DetectorSettings
 from .snapshot import Parts, dump, restore
 from .states.fragments import mismatch
@@ -26,7 +27,7 @@ from .states.labeller import Labeller
 from .states.prototype import prototype_of
 from .states.segments import list_segments
 from .timing.clock import Clock
-from .timing.measures import Measure, fold
+from .timing.measures import Measure, fold, fold_means
 from .timing.resampling import Resampler
 from .timing.timeline import Timeline
 from .timing.times import NEVER, UNKNOWN, Times, as_datetime, as_times, quick_time, times_of_index
@@ -184,7 +185,7 @@ class Segmenter:
         """The whole state, in a versioned and checksummed format."""
         self._flush()
         timing = self._clock, self._measure, self._resampler
-        return dump(Parts(self._settings, *timing, self._engine, self._labeller))
+        return dump(Parts(self._settings, *timing, self._seasons, self._engine, self._labeller))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Segmenter:
@@ -193,7 +194,8 @@ class Segmenter:
         segmenter = cls(parts.settings)
         segmenter._clock, segmenter._measure = parts.clock, parts.measure
         segmenter._resampler, segmenter._newest = parts.resampler, parts.clock.newest
-        segmenter._engine, segmenter._labeller = parts.engine, parts.labeller
+        segmenter._seasons, segmenter._engine = parts.seasons, parts.engine
+        segmenter._labeller = parts.labeller
         return segmenter
 
     def successor(self, settings: DetectorSettings) -> Segmenter:
@@ -228,6 +230,10 @@ class Segmenter:
             engine.reconfigure(self._resampler.settings)
         else:
             self._engine = engine and self._next_engine()
+        if not self._settings.seasonal or self._settings.timezone != old["timezone"]:
+            self._seasons = None
+        elif self._seasons:
+            self._seasons.settings = self._settings
         self._labeller.reconfigure(self._settings)
         return tuple(name for name in fixed if getattr(settings, name) != old[name])
 
@@ -278,15 +284,18 @@ class Segmenter:
     def nbytes(self) -> int:
         """About how much memory it takes now. Asking costs a few microseconds."""
         held = _PER_WAITING * len(self._waiting) + (self._engine.nbytes if self._engine else 0)
+        held += self._seasons.nbytes if self._seasons else 0
         return _OVERHEAD + held + self._labeller.library.nbytes
 
     @property
     def oldest_index(self) -> int:
         """No change point from now on has a lower index."""
-        if self._engine and self._engine.running:
-            return self._engine.oldest_index
-        first = self._resampler.open_index
-        return self._clock.count if first is None else first
+        running = self._engine and self._engine.running
+        oldest = (
+            self._engine.oldest_index if self._engine and running else self._resampler.open_index
+        )
+        others = self._clock.count, self._seasons.oldest_index if self._seasons else None
+        return min(index for index in (oldest, *others) if index is not None)
 
     @property
     def threads(self) -> int:
@@ -332,10 +341,11 @@ class Segmenter:
             return []
         if exact and len(self._waiting_times) + len(times) <= self._most_waiting:
             moments = times.tolist()
-            if max(moments) < self._wait_until:
+            known = [self._newest, *(moment for moment in moments if moment != UNKNOWN)]
+            if max(moments) < self._wait_until and known == sorted(known):
                 self._waiting += samples.ravel().tolist()
                 self._waiting_times += moments
-                self._newest = next((t for t in reversed(moments) if t != UNKNOWN), self._newest)
+                self._newest = known[-1]
                 return []
         if exact and self._waiting:
             earlier, earlier_times = self._pop_waiting()
@@ -364,14 +374,46 @@ class Segmenter:
                 measured, np.arange(clock.count, clock.count + count), times[:count]
             )
             clock.advance(block.times, exact=exact)
-            found += self._resample(block)
+            found += self._compare(block)
             found += self._follow_rate(block.times)
             samples, times = samples[count:], times[count:]
         due, due_time = self._due()
         self._block, self._newest = None, clock.newest
         self._most_waiting = min(due, STRIDE) - 1
         self._wait_until = NEVER if due_time is None else due_time
+        if self._settings.seasonal and not self._seasons:  # The first time opens an hour.
+            self._wait_until = UNKNOWN + 1
         return found
+
+    def _compare(self, block: Block) -> list[ChangePoint]:
+        """Give samples to the baseline and the engine, so that each hears of the other in order."""
+        if not self._seasons and self._settings.seasonal and block.times.max() > UNKNOWN:
+            self._seasons = Seasons(self._settings, self._measure.inner_channels)
+        if not (seasons := self._seasons):
+            return self._resample(block)
+        found, done, starts, expected = [], 0, [], []
+        for row, hour in seasons.hours.take(block):
+            # The engine has its cost for each call, so it lags for as long as it cannot report.
+            if row > done and (self._resampler.active or row - done >= self._needed()):
+                found, done = found + self._resample(block.part(slice(done, row))), row
+            usual, departures = seasons.add(hour)
+            if self._on_baseline and not np.isnan(usual).all():
+                starts.append(hour.start)
+                expected.append(usual)
+            if departures:
+                if row > done:
+                    found, done = found + self._resample(block.part(slice(done, row))), row
+                newest = int(block.indices[row]), int(block.times[row])
+                engine = self._engine = self._engine or self._next_engine()
+                if change := seasons.report(
+                    departures, engine.previous_index, newest, engine.marks
+                ):
+                    change = self._watched(engine, lambda _: newest[0], Engine.adopt, change)
+                    found.append(fold(self._settings.measure, change))
+        if self._on_baseline and starts:
+            folded = fold_means(self._settings.measure, expected)
+            self._on_baseline(Baseline(np.array(starts, "datetime64[us]"), folded))
+        return found + self._resample(block.part(slice(done, None)) if done else block)
 
     def _resample(self, block: Block) -> list[ChangePoint]:
         """Give the engine the samples, or what they close of those held or averaged."""
@@ -423,18 +465,23 @@ class Segmenter:
         last = self._watched(self._engine, int, Engine.finish, newest) if self._engine else []
         return found + [self._completed(change, newest) for change in last]
 
+    def _needed(self) -> int:
+        """At least how many more samples the engine must take before it can report."""
+        if self._engine and self._engine.running:
+            return self._engine.until_report
+        return min(self._settings.warmup_length, self._settings.window)
+
     def _due(self) -> tuple[int, int | None]:
         """``due`` and ``due_time``, as they were before the samples that wait."""
-        if self._engine and self._engine.running:
-            needed = self._engine.until_report
-        else:
-            needed = min(self._settings.warmup_length, self._settings.window)
-        due, due_time = self._resampler.due(needed)
+        due, due_time = self._resampler.due(self._needed())
+        if self._seasons:
+            due_time = min(self._seasons.hours.stop, NEVER if due_time is None else due_time)
         return min(due, self._resampler.room(self._clock.count)), due_time
 
     def _begin_measuring(self) -> None:
         self._measure = Measure(self._settings.measure, self._clock.channels)
         self._resampler = Resampler(self._settings, self._measure.inner_channels)
+        self._seasons: Seasons | None = None  # It comes with the first time.
 
     def _next_engine(self) -> Engine:
         previous_index = self._engine.previous_index if self._engine else 0
@@ -450,6 +497,7 @@ class Segmenter:
     ) -> _Result:
         """Call the engine with the watchers. If it kept them, a cycle could keep it in memory."""
         engine.threads, engine.exact_from = self._threads, self._clock.exact_from
+        engine.is_silent = self._seasons.explains if self._seasons else None
         watcher, engine.on_profile = self._on_state, self._on_profile
         engine.on_state = watcher and (
             lambda guess: watcher(guess._replace(detected_index=decider(guess.detected_index)))
@@ -526,4 +574,10 @@ def warm_kernels(*settings: DetectorSettings) -> None:
         Segmenter.from_bytes(segmenter.to_bytes()).profile()
     find_states(samples + 9 * (steps // 100 % 2), window=400)
     segment(steps, times=steps.astype("datetime64[s]"), window=400, measure="counter", hold=True)
+    hours = np.arange(400)  # A step under a daily cycle.
+    segment(
+        np.sin(hours * np.pi / 12) + 9 * (hours > 360),
+        times=hours.astype("datetime64[h]"),
+        window=400,
+    )
     mismatch(prototype_of(samples[None, :50]), prototype_of(samples[None]))

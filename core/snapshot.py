@@ -21,6 +21,7 @@ from .engine.engine import Engine
 from .engine.gaps import Gaps
 from .errors import StateError
 from .samples import STRIDE
+from .seasons.detector import Seasons
 from .settings import OPTIONS, DetectorSettings
 from .states.labeller import Labeller
 from .stored import Arrays, Stored, are_counts, require
@@ -47,18 +48,21 @@ class Parts(NamedTuple):
     clock: Clock
     measure: Measure
     resampler: Resampler
+    seasons: Seasons | None  # There is none until a sample has had a time.
     engine: Engine | None  # There is none until a sample has reached it.
     labeller: Labeller
 
 
 def dump(parts: Parts) -> bytes:
     """Write a segmenter's state."""
-    settings, clock, measure, resampler, engine, labeller = parts
+    settings, clock, measure, resampler, seasons, engine, labeller = parts
     values = {name: getattr(settings, name) for name in OPTIONS}
     header, arrays = stored = Stored({"settings": values}, {})
     if engine:
         header["run"] = [engine.previous_index, engine.ended]
         engine.save(stored)
+    if seasons:
+        seasons.save(stored)
     for part in (clock, measure, resampler, labeller):
         part.save(stored)
     header["arrays"] = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
@@ -95,6 +99,9 @@ def restore(data: bytes) -> Parts:
         resampler = Resampler(settings, measure.inner_channels)
         measure.load(stored)
         resampler.load(stored)
+        seasons = Seasons(settings, measure.inner_channels) if "seasons" in header else None
+        if seasons:
+            seasons.load(stored)
         engine = _engine(resampler.settings, stored, labeller)
         fits = not engine or (clock.count and engine.gaps.channels == measure.inner_channels)
         require(fits, "the channels are invalid")
@@ -102,7 +109,7 @@ def restore(data: bytes) -> Parts:
             labeller.load(stored, settings)
         elif engine and engine.running:  # Format 1 named no states, so that begins here.
             labeller.begin(engine.progress.segment_start, engine.previous_index, after_change=False)
-        return Parts(settings, clock, measure, resampler, engine, labeller)
+        return Parts(settings, clock, measure, resampler, seasons, engine, labeller)
     except (*_FAULTS, struct.error, zlib.error) as error:
         raise StateError(f"the segmenter's state is damaged: {error}") from error
 

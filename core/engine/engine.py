@@ -141,10 +141,31 @@ class Engine:
 
     def times_of(self, indices: Times) -> Times:
         """The times of these samples, or ``UNKNOWN`` for those that the window does not hold."""
-        span = max(self._window.offset, self.gaps.indices.start), self._window.count
-        held = self.gaps.indices.between(*span)
+        held, times = self._held()
         places = np.searchsorted(held, indices).clip(max=len(held) - 1)
-        return np.where(held[places] == indices, self.gaps.times.between(*span)[places], UNKNOWN)
+        return np.where(held[places] == indices, times[places], UNKNOWN)
+
+    def marks(self, first: int, last: int) -> list[tuple[int, int]]:
+        """The index and the time of each kept sample between these, unless some are forgotten."""
+        indices, times = self._held()
+        if not len(indices) or indices[0] > first:
+            return []
+        inside = (indices >= first) & (indices <= last) & (times != UNKNOWN)
+        return list(zip(indices[inside].tolist(), times[inside].tolist(), strict=True))
+
+    def adopt(self, change: ChangePoint) -> ChangePoint:
+        """Name the states at a change that was found elsewhere. The detectors go on as before."""
+        self.previous_index, stop = change.index, self._window.count
+        if not self.running:
+            return change
+        position = stop - int(np.count_nonzero(self._held()[0] >= change.index))
+        oldest = max(self.progress.known(self._window).start, self._labeller.start)
+        position = min(max(position, oldest + 1), stop - 1)
+        if position <= oldest or np.isnan(self._window.between(oldest, stop)).any():
+            self._labeller.begin(stop - 1, change.index, after_change=True)
+        else:
+            change = self._labelled(change, position, stop)
+        return replace(change, width=self.progress.width or 0)
 
     def reconfigure(self, settings: DetectorSettings) -> None:
         """Take settings that fit the stored rows. Detectors that stay on keep their state."""
@@ -183,6 +204,12 @@ class Engine:
         self._start_detectors()
         for detector in self._detectors:
             detector.load(stored)
+
+    def _held(self) -> tuple[Times, Times]:
+        """The indices and the times of the samples that the window is sure to hold."""
+        stop = self.gaps.kept
+        start = max(stop - self._window.retained, 0)
+        return self.gaps.indices.between(start, stop), self.gaps.times.between(start, stop)
 
     def _run(self, until: int) -> list[ChangePoint]:
         """Bring the detectors to ``until``, unless a warm-up holds them back."""
