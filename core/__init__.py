@@ -2,11 +2,12 @@
 
 The files here are the public face. A `segmenter` takes `samples`, and gives each `change_point`.
 Its `settings` are each an `option`, on top of one of the `presets`, and `snapshot` is its bytes.
-`metrics` scores the result, and a mistake raises one of the `errors`. Behind it, `engine/` runs the
-`detectors`, which are `shape/` and `steps/`, and has `states/` name the segments. `seasons/`
-compares a stream with its own days and weeks. `kernels/`
-compiles their inner loops, and `stored` carries the state of each part to and from the bytes.
-`timing/` has all that concerns the samples' times.
+`metrics` scores the result, and a mistake raises one of the `errors`.
+
+Behind it, the `flow` leads samples through `timing/`, which has all that concerns their times. Then
+`seasons/` compares a stream with its own days and weeks, and `engine/` runs the `detectors`, which
+are `shape/` and `steps/`, and has `states/` name the segments. `kernels/` compiles their inner
+loops, and `stored` carries the state of each part to and from the bytes.
 """
 
 from importlib import import_module

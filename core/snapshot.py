@@ -12,22 +12,19 @@ import math
 import struct
 import zlib
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .detectors import DETECTORS
-from .engine.engine import Engine
 from .engine.gaps import Gaps
 from .errors import StateError
+from .flow import Flow
 from .samples import STRIDE
 from .seasons.detector import Seasons
 from .settings import OPTIONS, DetectorSettings
 from .states.labeller import Labeller
 from .stored import Arrays, Stored, are_counts, require
 from .timing.clock import Clock
-from .timing.measures import Measure
-from .timing.resampling import Resampler
 from .timing.timeline import Timeline
 from .timing.times import UNKNOWN
 
@@ -41,30 +38,22 @@ _FAULTS = (ValueError, TypeError, LookupError, OverflowError, RecursionError)
 _shared_settings = lru_cache(maxsize=64, typed=True)(DetectorSettings)
 
 
-class Parts(NamedTuple):
-    """All that a segmenter keeps."""
-
-    settings: DetectorSettings
-    clock: Clock
-    measure: Measure
-    resampler: Resampler
-    seasons: Seasons | None  # There is none until a sample has had a time.
-    engine: Engine | None  # There is none until a sample has reached it.
-    labeller: Labeller
-
-
-def dump(parts: Parts) -> bytes:
+def dump(flow: Flow) -> bytes:
     """Write a segmenter's state."""
-    settings, clock, measure, resampler, seasons, engine, labeller = parts
-    values = {name: getattr(settings, name) for name in OPTIONS}
+    values = {name: getattr(flow.settings, name) for name in OPTIONS}
     header, arrays = stored = Stored({"settings": values}, {})
-    if engine:
-        header["run"] = [engine.previous_index, engine.ended]
-        engine.save(stored)
-    if seasons:
-        seasons.save(stored)
-    for part in (clock, measure, resampler, labeller):
-        part.save(stored)
+    if flow.engine:
+        header["run"] = [flow.engine.previous_index, flow.engine.ended]
+    for part in (
+        flow.engine,
+        flow.seasons,
+        flow.clock,
+        flow.measure,
+        flow.resampler,
+        flow.labeller,
+    ):
+        if part is not None:
+            part.save(stored)
     header["arrays"] = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
     text = json.dumps(header, separators=(",", ":")).encode()
     head = [_PREFIX.pack(_MAGIC, VERSION, len(text)), text]
@@ -72,7 +61,7 @@ def dump(parts: Parts) -> bytes:
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
-def restore(data: bytes) -> Parts:
+def restore(data: bytes) -> Flow:
     """The inverse of :func:`dump`."""
     if len(data) < _PREFIX.size + _CHECKSUM.size or data[:4] != _MAGIC:
         raise StateError("these bytes are not a segmenter's state")
@@ -89,27 +78,12 @@ def restore(data: bytes) -> Parts:
         header = json.loads(bytes(body[_PREFIX.size : _PREFIX.size + length]))
         arrays = _arrays(header["arrays"], body[_PREFIX.size + length :])
         settings = _shared_settings(**header["settings"])
-        stored, labeller = Stored(header, arrays), Labeller()
+        stored = Stored(header, arrays)
         if version == 1:
             _upgrade_1(header, settings)
         if version <= 2:
             _upgrade_2(stored, settings)
-        clock = Clock.load(stored)
-        measure = Measure(settings.measure, clock.channels)
-        resampler = Resampler(settings, measure.inner_channels)
-        measure.load(stored)
-        resampler.load(stored)
-        seasons = Seasons(settings, measure.inner_channels) if "seasons" in header else None
-        if seasons:
-            seasons.load(stored)
-        engine = _engine(resampler.settings, stored, labeller)
-        fits = not engine or (clock.count and engine.gaps.channels == measure.inner_channels)
-        require(fits, "the channels are invalid")
-        if "naming" in header:
-            labeller.load(stored, settings)
-        elif engine and engine.running:  # Format 1 named no states, so that begins here.
-            labeller.begin(engine.progress.segment_start, engine.previous_index, after_change=False)
-        return Parts(settings, clock, measure, resampler, seasons, engine, labeller)
+        return _flow(stored, settings)
     except (*_FAULTS, struct.error, zlib.error) as error:
         raise StateError(f"the segmenter's state is damaged: {error}") from error
 
@@ -150,12 +124,26 @@ def _arrays(entries: list[Any], data: memoryview) -> Arrays:
     return arrays
 
 
-def _engine(settings: DetectorSettings, stored: Stored, labeller: Labeller) -> Engine | None:
-    if "gaps" not in stored.header:
-        return None
-    previous_index, ended = stored.header["run"]
-    require(are_counts(previous_index), "a counter is invalid")
-    engine = Engine(settings, DETECTORS, Gaps.load(stored), previous_index, labeller)
-    engine.load(stored)
-    engine.ended = bool(ended)
-    return engine
+def _flow(stored: Stored, settings: DetectorSettings) -> Flow:
+    flow, header = Flow(settings, Labeller()), stored.header
+    flow.clock = Clock.load(stored)
+    flow.set_channels(flow.clock.channels)
+    flow.measure.load(stored)
+    flow.resampler.load(stored)
+    channels = flow.measure.inner_channels
+    if "seasons" in header:
+        flow.seasons = Seasons(settings, channels)
+        flow.seasons.load(stored)
+    if "gaps" in header:
+        (previous_index, ended), gaps = header["run"], Gaps.load(stored)
+        require(are_counts(previous_index), "a counter is invalid")
+        require(flow.clock.count and gaps.channels == channels, "the channels are invalid")
+        flow.engine = flow.new_engine(gaps, previous_index)
+        flow.engine.load(stored)
+        flow.engine.ended = bool(ended)
+    if "naming" in header:
+        flow.labeller.load(stored, settings)
+    elif (engine := flow.engine) and engine.running:  # Format 1 named no states.
+        start = engine.progress.segment_start
+        flow.labeller.begin(start, engine.previous_index, after_change=False)
+    return flow

@@ -51,7 +51,7 @@ class Resampler:
         self._step = 0  # The usual one, once it is known.
         self._averaging = False  # Whether `min_duration` has proved too long for the window.
         self._marks = np.array([[-1, UNKNOWN]] * 2, np.int64)
-        self._values = np.full((3, channels), np.nan)
+        self.set_channels(channels)
         self.reconfigure(settings)
 
     @property
@@ -69,6 +69,10 @@ class Resampler:
         """The first sample that has not gone on."""
         index = int(self._marks[_FIRST, _INDEX])
         return index if index >= 0 else None
+
+    def set_channels(self, count: int) -> None:
+        """Fix their number, while nothing is open."""
+        self._values = np.full((3, count), np.nan)
 
     def reconfigure(self, settings: DetectorSettings) -> None:
         """Take other settings, and keep the usual step."""

@@ -149,7 +149,7 @@ class Stream:
             self.channels = given
             self.tracker.channels = () if isinstance(given, int) else given
             if count_channels(given) > 1 and self.tracker.segmenter.n_samples:
-                self.tracker.widen(count_channels(given))
+                self.tracker.segmenter.widen(count_channels(given))
             return reading
         if isinstance(own, int) or isinstance(given, int):
             if count == count_channels(given):

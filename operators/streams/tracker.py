@@ -142,13 +142,6 @@ class Tracker:
         self.segmenter, self._base = self.segmenter.successor(self.detector), self.n_samples
         return events
 
-    def widen(self, n_channels: int) -> None:
-        """Give more channels to a stream whose samples have all been missing."""
-        missing, self.segmenter = self.segmenter.n_samples, self.segmenter.successor(self.detector)
-        replayed = min(missing, self.detector.window)
-        self._base += missing - replayed
-        self.segmenter.feed(np.full((replayed, n_channels), np.nan), np.full(replayed, UNKNOWN))
-
     def reconfigure(self, detector: DetectorSettings) -> tuple[str, ...]:
         """Apply new settings, and return the names of those that must wait for a fresh start."""
         self.detector = detector

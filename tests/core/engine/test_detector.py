@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from segstream.core import DetectorSettings, Segmenter, segment, segmenter, snapshot
+from segstream.core import DetectorSettings, Segmenter, flow, segment
 from segstream.core.detectors import DETECTORS
 from segstream.core.engine.detection import Detection
 from segstream.core.engine.detector import Detector
@@ -48,10 +48,8 @@ class ThirdSpike(Detector):
 @pytest.fixture
 def samples(monkeypatch):
     """A change of shape at 3400, with three spikes on either side. ThirdSpike is added."""
-    for module in (segmenter, snapshot):
-        monkeypatch.setattr(
-            module, "DETECTORS", DETECTORS._replace(classes=(ThirdSpike, *DETECTORS.classes))
-        )
+    more = DETECTORS._replace(classes=(ThirdSpike, *DETECTORS.classes))
+    monkeypatch.setattr(flow, "DETECTORS", more)
     rng = np.random.default_rng(0)
     samples = np.concatenate(
         [signals.wave(rng, n, "sine", p, 0.1) for n, p in [(3400, 20), (2600, 33)]]

@@ -1,10 +1,13 @@
 """A stream whose readings do not all have the same named channels."""
 
+import math
 import zlib
 
+import numpy as np
 import pytest
 from msgspec import msgpack
 
+from segstream.core import DetectorSettings, Segmenter
 from segstream.operators.records import Reading
 from segstream.operators.settings import Rule, StreamSettings
 from segstream.operators.streams.stream import Stream
@@ -57,3 +60,25 @@ def test_a_long_block_has_the_checksum_that_the_first_release_stored():
     assert stream.sorter.last.values == [
         zlib.crc32(msgpack.encode([0, 7, values, ["x"], 0.0, True]))
     ]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"hold": True}, {"interval": "7s"}, {"min_duration": "3min"}], ids=str
+)
+def test_bare_nulls_before_the_channels_are_known_count_however_they_are_batched(options):
+    samples = np.random.default_rng(0).normal(size=(900, 2))
+    samples[:130], samples[500:] = np.nan, samples[500:] + 9
+    times = 1_700_000_000_000_000 + 3_000_000 * np.arange(900)
+    given = [
+        Reading(time, [math.nan], 0) if math.isnan(row[0]) else Reading(time, row, ("x", "y"))
+        for time, row in zip(times.tolist(), samples.tolist(), strict=True)
+    ]
+    detector = DetectorSettings(**options)
+    library = Segmenter(detector)
+    (change,) = library.feed(samples, times)
+    for size in (1, 100, 900):
+        stream = Stream.start("a", Rule(detector=detector, stream=StreamSettings(order="arrival")))
+        steps = [stream.step(given[start : start + size]) for start in range(0, 900, size)]
+        found = [(event.index, event.detected_index) for step in steps for event in step.events]
+        assert found == [(change.index, change.detected_index)]
+        assert stream.tracker.segmenter.to_bytes() == library.to_bytes()
