@@ -21,7 +21,7 @@ from segstream.job.settings.kafka import KafkaSettings
 pytestmark = pytest.mark.slow
 
 SEGSTREAM = [sys.executable, "-m", "segstream.tools.cli"]
-ALL_FOUND = "Found 8 of 8 true changes"
+ALL_FOUND = "Found 9 of 9 true changes"
 
 
 @pytest.fixture
@@ -55,6 +55,7 @@ def test_the_demo_shows_each_event_beside_its_true_change(scratch):
     assert demo.returncode == 0, err
     assert "`flink run`" in err
     assert re.search(r"^tank +level +1[34],\d{3} +14,000 ", out, re.M)
+    assert re.search(r"^building +level .* 746 .* leak at night, higher", out, re.M)
     assert re.search(r"^fan +shape .* 19,500 .* 1 -> 0 ", out, re.M)
     assert ALL_FOUND in out
 

@@ -11,13 +11,13 @@ from threading import Thread
 from typing import TYPE_CHECKING, Annotated
 
 import msgspec
-import numpy as np
 import typer
 
 from ....job.settings import Settings, load_settings
 from ....operators.messages import Event
 from ...topics import ONLOOKER
-from ..demo_sensors import BAD_READING, BLOCK, PAGE_SENSORS, RATE_HZ, SENSORS, readings
+from ...web.departures import departure
+from ..demo_sensors import BAD_READING, BLOCK, LENGTH, PAGE_SENSORS, RATE_HZ, SENSORS, readings
 from ..errors import USAGE, UserError
 from ..flags import JobFlags, with_flags
 from ..terminal import note, out
@@ -27,8 +27,6 @@ from ..views.overview import state_move
 if TYPE_CHECKING:
     from ....job.local import FlinkJob
 
-_LENGTH = 25_000
-_NEAR = 500
 _TIMEOUT_SECONDS = 180
 _ROW = "{:<8} {:<7} {:>9} {:>12} {:>12}  {:<7} {}"
 _BAD_EVERY = 60_000
@@ -136,8 +134,8 @@ def _through_kafka(
                 note("Streaming the sensors, and now and then a bad reading.")
                 yield from _exchange(settings, flink_job, _play(settings, speed, for_page=True), 0)
         else:
-            note(f"Streaming {_LENGTH:,} samples of each sensor.")
-            yield from _exchange(settings, flink_job, _play(settings, speed, _LENGTH), count)
+            note(f"Streaming {LENGTH:,} samples of each fast sensor, and six weeks of a meter.")
+            yield from _exchange(settings, flink_job, _play(settings, speed, LENGTH), count)
         note("Shutting down.")
 
 
@@ -197,7 +195,7 @@ def _from_file() -> Generator[Event, None, None]:
     from ....job.local.embedded import run_readings
 
     began_ms = time.time_ns() // 1_000_000
-    lines = (value for start in range(0, _LENGTH, BLOCK) for _, value in readings(start, began_ms))
+    lines = (value for start in range(0, LENGTH, BLOCK) for _, value in readings(start, began_ms))
     with closing(run_readings(lines, Settings())) as messages:
         yield from (message for message in messages if isinstance(message, Event))
 
@@ -207,8 +205,8 @@ def _count_events() -> int:
     """How many events to wait for. Finding out also compiles the kernels for Flink's workers."""
     from ....core import segment
 
-    starts = range(0, _LENGTH, BLOCK)
-    return sum(len(segment(np.concatenate([*map(sensor.block, starts)]))) for sensor in SENSORS)
+    recordings = (sensor.recording(time.time_ns() // 1_000_000) for sensor in SENSORS)
+    return sum(len(segment(samples, times=times)) for samples, times in recordings)
 
 
 def _show(events: Iterable[Event], *, for_page: bool) -> None:
@@ -221,12 +219,14 @@ def _show(events: Iterable[Event], *, for_page: bool) -> None:
             out.print(_ROW.format(*heads, "what changed"), style="bold")
         sensor = sensors[event.stream]
         truth = sensor.nearest_change(event.index)
-        near = abs(truth - event.index) <= _NEAR and (sensor.name, truth) not in found
+        near = abs(truth - event.index) <= sensor.near and (sensor.name, truth) not in found
         if near:
             found.add((sensor.name, truth))
         places = (f"{event.index:,}", f"{truth:,}" if near else "none", f"{event.detected_index:,}")
-        change = sensor.change if near else ""
-        out.print(_ROW.format(sensor.name, event.kind, *places, state_move(event), change))
-    total = sum(len(sensor.changes(_LENGTH)) for sensor in SENSORS)
+        change = ", ".join(filter(None, [sensor.change if near else "", departure(event)]))
+        out.print(
+            _ROW.format(sensor.name, event.kind, *places, state_move(event), change), soft_wrap=True
+        )
+    total = sum(len(sensor.changes(LENGTH)) for sensor in SENSORS)
     alarms = seen - len(found)
     out.print(f"Found {len(found)} of {total} true changes. False alarms: {alarms}.")

@@ -6,6 +6,8 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
+from segstream.tools.cli.demo_sensors import METER
+
 
 def test_names_from_the_data_stay_plain_text(cli, log, tmp_path):
     result = cli("segment", log, "--name", "[red]$x^$\x1b[2J<b>", "--plot", "out.svg")
@@ -88,3 +90,13 @@ def test_a_held_value_is_drawn_level_until_the_next(cli, monkeypatch):
     steps = np.diff(line_of(signal), axis=0)
     assert not (steps != 0).all(axis=1).any()
     assert steps[:, 0].sum() * 86_400 == pytest.approx(9000)
+
+
+def test_the_baseline_is_drawn_along_a_meters_hours(cli, monkeypatch):
+    litres, _ = METER.recording(10**12)
+    signal, *_ = drawn(cli, monkeypatch, timed(litres, 3600 * np.arange(len(litres))))
+    (baseline,) = (line for line in signal.lines if line.get_label() == "baseline")
+    days, expected = baseline.get_xydata().T
+    # The fourth week has no leak yet. An hour's figure lies at its middle.
+    middles = line_of(signal)[0, 0] + (np.arange(504, 672) + 0.5) / 24
+    assert np.corrcoef(np.interp(middles, days, expected), litres[504:672])[0, 1] > 0.95
