@@ -26,6 +26,7 @@ def test_the_meters_leak_is_its_only_event_and_is_reported_within_three_days():
     (change,), (leak,) = segment(samples, times=times), METER.changes(LENGTH)
     assert change.index == pytest.approx(leak, abs=METER.near)
     assert change.detected_index - leak <= 72
+    assert change.deviation in ("shift", "hours")
     assert change.mean_after[0] > change.expected[0]
 
 

@@ -5,6 +5,7 @@ import warnings
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 import matplotlib as mpl
@@ -18,6 +19,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ...tables.table import Floats
+from ...web.departures import headline
 from ..streams import RecordedStream
 from ..terminal import plain
 from ..trace import Trace
@@ -115,9 +117,10 @@ def _stretches(stream: RecordedStream) -> dict[int, int]:
 def _label_kinds(axes: Axes, stream: RecordedStream, axis: TimeAxis) -> None:
     """Name each change above its line, as far as there is room."""
     labels: dict[float, str] = {}
+    room = axis.span / (12 if any(event.deviation for event in stream.events) else 18)
     for event, place in zip(stream.events, axis.at([e.index for e in stream.events]), strict=True):
-        if not labels or place - max(labels) > axis.span / 18:
-            labels[place] = event.deviation or event.kind
+        if not labels or place - max(labels) > room:
+            labels[place] = fill(headline(event) or event.kind, 13)
     if 0 < len(stream.events) <= 2 * len(labels):
         top = axes.secondary_xaxis("top")
         top.set_xticks(list(labels), list(labels.values()))
@@ -206,4 +209,6 @@ def _draw_profile(axes: Axes, stream: RecordedStream, trace: Trace, axis: TimeAx
     axes.plot(axis.at(detected), heights, "v", color=_DETECTED, markersize=5, clip_on=not detected)
     axes.set(ylim=(0, max(heights, default=1) + 0.08), yticks=[0, 0.5, 1])
     several = stream.n_channels > 1
-    axes.set_ylabel("score", rotation=0 if several else 90, ha="right" if several else "center")
+    axes.set_ylabel(
+        "shape score", rotation=0 if several else 90, ha="right" if several else "center"
+    )

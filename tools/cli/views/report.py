@@ -45,8 +45,10 @@ def print_segments(stream: RecordedStream) -> None:
         cells: list[str | Text] = [f"{start:,}", f"{stop - start:,}"]
         cells += [str(states.get(start, ""))] * bool(states) + [clock(times[start])] * timed
         if event := events.get(start):
-            delay = event.detected_index - event.index
-            cells += [what_changed(event), f"{event.score:.2f}", f"{delay:,}"]
+            delay = f"{event.detected_index - event.index:,}"
+            if event.deviation and event.timestamp and event.detected_timestamp:
+                delay += f" ({duration(event.detected_timestamp - event.timestamp)})"
+            cells += [what_changed(event), f"{event.score:.2f}", delay]
         elif start:
             cells.append("after a gap")
         table.add_row(*cells)

@@ -1,4 +1,5 @@
 import html
+import re
 from xml.etree import ElementTree
 
 import numpy as np
@@ -90,6 +91,14 @@ def test_a_held_value_is_drawn_level_until_the_next(cli, monkeypatch):
     steps = np.diff(line_of(signal), axis=0)
     assert not (steps != 0).all(axis=1).any()
     assert steps[:, 0].sum() * 86_400 == pytest.approx(9000)
+
+
+def test_a_leak_is_named_in_plain_words_and_its_delay_is_given_in_time(cli, monkeypatch):
+    litres, _ = METER.recording(10**12)
+    text = timed(litres, 3600 * np.arange(len(litres)))
+    assert re.search(r"level: higher.* \d+ \([\d.]+ [hd]\)", cli("segment", stdin=text).stdout)
+    (top,) = drawn(cli, monkeypatch, text)[0].child_axes
+    assert [label.get_text() for label in top.get_xticklabels()] == ["higher"]
 
 
 def test_the_baseline_is_drawn_along_a_meters_hours(cli, monkeypatch):
