@@ -195,6 +195,26 @@ def test_a_return_to_normal_is_reported_once(sensor, days):
     assert changes[1].kind == "level"
 
 
+@pytest.mark.parametrize("days", [slow(7), 14])
+def test_a_building_that_closes_and_reopens_gives_two_events(days):
+    rng, start, stop = np.random.default_rng(3), at(28, 8), at(28 + days, 8)
+    recording = record(office, 42 + days)
+    changes = reported(recording.changed(start, lambda old, _: rng.normal(20, 2, len(old)), stop))
+    assert [hour_of(c.time) for c in changes] == pytest.approx([start, stop], abs=12), told(changes)
+
+
+def test_a_gross_change_that_comes_back_is_again_reported_within_hours():
+    start = at(40, 3)
+    changes = record(wave, 44).shifted(at(22, 3), 300, at(25)).shifted(start, 300).changes()
+    assert hour_of(the_one(after(30, changes)).detected_time) - start <= 6
+
+
+def test_a_stuck_meter_that_falls_to_zero_is_not_left_as_recovered():
+    recording = record(wave, 32).changed(at(22, 3), lambda old, _: old[0])
+    changes = recording.changed(at(24), lambda *_: 0).changes()
+    assert changes[-1].deviation != "recovery", told(changes)
+
+
 def test_a_gross_change_that_ends_after_a_day_gets_its_recovery():
     changes = record(wave, 26).shifted(at(22, 10), 300, at(23, 10)).changes()
     assert deviations(changes) == ["shift", "recovery"], told(changes)

@@ -51,6 +51,18 @@ def test_white_noise_is_no_change(seed):
     assert told(record(noise, 63, first=31 * seed, seed=seed).changes()) == []
 
 
+STEADY = {
+    "rain": lambda rng, h: (rng.random(len(h)) < 0.03) * rng.exponential(2, len(h)),
+    "visitors": lambda rng, h: 1.0 * rng.poisson(0.3 * (abs(h % 24 - 12) < 5)),
+    "tide": lambda rng, h: rng.normal(np.sin(2 * np.pi * h / 12.42), 0.1),
+}
+
+
+@pytest.mark.parametrize("name", STEADY)
+def test_rare_counts_and_other_cycles_are_no_change(name):
+    assert told(after(21, record(STEADY[name], 63, seed=1).changes())) == []
+
+
 @pytest.mark.parametrize("sensor", [office, slow(wave)])
 def test_an_odd_day_of_a_size_shown_before_is_no_change(sensor):
     recording = record(sensor, 63)
@@ -131,6 +143,14 @@ def test_holidays_are_no_change(minutes):
     recording = recording.changed(at(28), lambda old, _: rng.normal(20, 2, len(old)), at(33))
     assert after(14, recording.changes())
     assert told(after(14, recording.changes(holidays=np.datetime64("2025-01-06") + days))) == []
+
+
+def test_two_weeks_of_holidays_are_no_change():
+    rng, days = np.random.default_rng(3), np.datetime64("2025-01-06") + np.arange(28, 42)
+    recording = record(office, 56).changed(
+        at(28), lambda old, _: rng.normal(20, 2, len(old)), at(42)
+    )
+    assert told(recording.changes(holidays=days)) == []
 
 
 def test_a_countrys_holidays_are_no_change():
