@@ -19,8 +19,10 @@ _RUNS = 32
 # A few regular runs will do if they are short. Long or irregular ones are more like a set point's.
 _FEW_RUNS, _MANY_RUNS, _SHORT = 5, 12, 128
 _DISTINCT = 4  # A switch or a square wave has fewer values.
-# The updates that a change needs on each side.
-_NEEDED: dict[Kind, int] = {"level": 4, "scale": 12, "trend": 24, "shape": 24}
+# With so many updates on each side, the plateaus are to the detectors like any smooth noise.
+_ENOUGH = 24
+# A change of these kinds can do with fewer, if it is large.
+_NEEDED: dict[Kind, int] = {"level": 4, "scale": 12}
 # The least step in standard deviations, and the least change of the log spread, times the root of
 # that number. They are those of a stream that updates with every sample.
 _LEAST_STEP, _LEAST_GROWTH = 14.0, 7.0
@@ -65,17 +67,15 @@ def is_mere_update(
         return False
     _, before, after = np.split(values, np.searchsorted(places, [start, split]))
     count = min(len(before), len(after))
-    if count < _NEEDED[kind]:
-        return True
+    if not _NEEDED.get(kind, _ENOUGH) <= count < _ENOUGH:
+        return count < _ENOUGH
     least = 1 / math.sqrt(count * settings.sensitivity)
     if kind == "level":
         before = before[-4 * count :]
         spread = max(math.sqrt((before.var() + after.var()) / 2), noise)
         return bool(abs(after.mean() - before[-count:].mean()) <= _LEAST_STEP * least * spread)
-    if kind == "scale":
-        low, high = sorted(np.abs(side - side.mean()).mean() for side in (before, after))
-        return bool(high <= low * math.exp(_LEAST_GROWTH * least))
-    return False
+    low, high = sorted(np.abs(side - side.mean()).mean() for side in (before, after))
+    return bool(high <= low * math.exp(_LEAST_GROWTH * least))
 
 
 def _period(lengths: NDArray[np.int64], values: Floats) -> float:

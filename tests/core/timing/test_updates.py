@@ -49,3 +49,13 @@ def test_a_set_point_is_no_polled_value():
 def test_a_square_wave_is_no_polled_value():
     changes = segment(np.tile(np.repeat([0, 1], 60), 10), cycle_edges=True)
     assert indices(changes) == list(range(60, 1200, 60))
+
+
+@pytest.mark.parametrize(("seed", "detected"), [(0, 1727), (2, 1791), (5, 1727)])
+def test_after_many_updates_a_step_is_judged_on_the_samples(seed, detected):
+    """It is too low for 32 updates of white noise, but not for the 128 samples that hold them."""
+    values = np.random.default_rng(seed).normal(size=600)
+    values[400:] += 2.2
+    (change,) = (one for one in segment(values.repeat(4)) if one.index > 100)
+    assert change.index == pytest.approx(1600, abs=12)
+    assert change.detected_index <= detected
