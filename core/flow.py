@@ -161,11 +161,13 @@ class Flow:
 
     def _compare(self, block: Block) -> list[ChangePoint]:
         """Give samples to the baseline and the engine, so that each hears of the other in order."""
-        if not self.seasons and self.settings.seasonal and block.times.max() > UNKNOWN:
+        first = not self.seasons and self.settings.seasonal and self.clock.newest > UNKNOWN
+        if first and block.times.max() > UNKNOWN:
             self.seasons = Seasons(self.settings, self.measure.inner_channels)
         if not (seasons := self.seasons):
             return self._resample(block)
-        found, done, starts, expected = [], 0, [], []
+        found: list[ChangePoint] = []
+        done, starts, expected = 0, [], []
         for row, hour in seasons.hours.take(block):
             # The engine has its cost for each call, so it lags for as long as it cannot report.
             if row > done and (self.resampler.active or row - done >= self._needed()):

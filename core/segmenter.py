@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from array import array
 from collections.abc import Callable, Iterable
 from itertools import repeat
 
@@ -31,7 +32,7 @@ _DEFAULTS = DetectorSettings()
 _NUMBERS = (float, np.float32, np.integer)
 _NO_TIME = np.array([UNKNOWN])
 # The bytes of Python's own objects, as measured: for any segmenter, and for a sample that waits.
-_OVERHEAD, _PER_WAITING = 2500, 72
+_OVERHEAD, _PER_WAITING = 2700, 16
 
 
 class Segmenter:
@@ -66,8 +67,7 @@ class Segmenter:
         self._flow = Flow(settings, Labeller())
         self.threads = threads
         # A few samples and their times wait here, as long as they cannot cause a report.
-        self._waiting: list[float] = []  # Row after row.
-        self._waiting_times: list[int] = []
+        self._waiting, self._waiting_times = array("d"), array("q")  # Row after row.
         self._most_waiting, self._wait_until = 0, NEVER
         self._newest = UNKNOWN  # As the clock has it, but with the samples that wait.
 
@@ -83,7 +83,7 @@ class Segmenter:
             return self.extend([sample], None if time is None else [time])  # type: ignore[arg-type]
         if time is not None:
             self._newest = moment
-        self._waiting.append(float(sample))  # type: ignore[arg-type]
+        self._waiting.append(sample)  # type: ignore[arg-type]
         self._waiting_times.append(moment)
         if len(self._waiting) <= self._most_waiting and moment < self._wait_until:
             return []
@@ -277,8 +277,8 @@ class Segmenter:
             moments = times.tolist()
             known = [self._newest, *(moment for moment in moments if moment != UNKNOWN)]
             if max(moments) < self._wait_until and known == sorted(known):
-                self._waiting += samples.ravel().tolist()
-                self._waiting_times += moments
+                self._waiting.frombytes(samples.tobytes())
+                self._waiting_times.fromlist(moments)
                 self._newest = known[-1]
                 return []
         if exact and self._waiting:
@@ -287,8 +287,8 @@ class Segmenter:
         return self._flush() + self._take(samples, times, exact)
 
     def _pop_waiting(self) -> tuple[Floats, Times]:
-        samples, times = np.array(self._waiting), np.array(self._waiting_times)
-        self._waiting, self._waiting_times = [], []
+        samples, times = np.frombuffer(self._waiting), np.frombuffer(self._waiting_times, np.int64)
+        self._waiting, self._waiting_times = array("d"), array("q")
         return samples.reshape(len(times), -1), times
 
     def _flush(self) -> list[ChangePoint]:

@@ -19,11 +19,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.jit import kernel
 from ..stored import Stored, require
 from .times import UNKNOWN, Times
 
 # The times in a stretch. An evenly spaced one grows on, a few at a time.
-_STRETCH, _FEW = 256, 64
+_STRETCH, _FEW = 256, 128
 _HEADER = struct.Struct("<qqQQQB")
 _SPAN = struct.Struct("<qq")  # The start and the length, with which a header begins.
 # Wider codes come from a few outliers, such as a pause or an unknown time, and so zip well.
@@ -146,20 +147,29 @@ class Timeline:
         return bool(self._stretches) and len(self._stretches[-1]) == _HEADER.size
 
     def _pack_recent(self) -> None:
-        older = np.frombuffer(self._recent.tobytes(), np.int64)[:-1]
+        older = np.frombuffer(self._recent.tobytes(), np.uint64)[:-1]
         while True:
-            if self._ends_evenly and len(older):
+            if self._ends_evenly:
                 start, length, *rest = _HEADER.unpack(self._stretches[-1])
-                odd = _unpack(self._stretches[-1], length, length + len(older)) != older
-                count = first if odd[first := int(odd.argmax())] else len(older)
+                count = _count_even(np.frombuffer(self._stretches[-1], np.uint64, 4), older)
                 self._stretches[-1] = _HEADER.pack(start, length + count, *rest)
                 self._recent_start, older = self._recent_start + count, older[count:]
             if len(older) < _STRETCH:
                 break
-            self._stretches.append(_pack(self._recent_start, older[:_STRETCH].view(np.uint64)))
+            self._stretches.append(_pack(self._recent_start, older[:_STRETCH]))
             self._packed_bytes += len(self._stretches[-1])
             self._recent_start, older = self._recent_start + _STRETCH, older[_STRETCH:]
         self._recent = self._recent[-1 - len(older) :]
+
+
+@kernel
+def _count_even(header: NDArray[np.uint64], times: NDArray[np.uint64]) -> int:
+    """How many of the times continue the evenly spaced stretch whose header begins so."""
+    _, length, first, step = header
+    for count, time in enumerate(times):
+        if time != first + step * (length + np.uint64(count)):
+            return count
+    return len(times)
 
 
 def _pack(start: int, times: NDArray[np.uint64]) -> bytes:
