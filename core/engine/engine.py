@@ -99,7 +99,7 @@ class Engine:
 
     def extend(self, block: Block) -> tuple[list[ChangePoint], int]:
         """Take samples. Also returns how many, since the run may end."""
-        window, found = self._window, []
+        window, offset, found = self._window, self._window.offset, []
         kept, consumed = self.gaps.take(block, longest=window.size)
         if window.count < 0:
             window.append(kept[:1])
@@ -115,7 +115,8 @@ class Engine:
                 taken = np.nan_to_num(taken)  # A channel may still have had no real sample.
             window.append(taken)
             found += self._run(window.count - window.count % STRIDE)
-        self.gaps.forget(self.gaps.kept - window.retained)
+        if window.offset != offset:
+            self.gaps.forget(self.gaps.kept - window.retained)
         if self.gaps.missing == window.size:
             found += self.finish(int(block.indices[consumed - 1]))
         return found, consumed
@@ -141,7 +142,7 @@ class Engine:
 
     def times_of(self, indices: Times) -> Times:
         """The times of these samples, or ``UNKNOWN`` for those that the window does not hold."""
-        held, times = self._held()
+        held, times = self._held(self.progress.seen)  # A long call has taken far more.
         places = np.searchsorted(held, indices).clip(max=len(held) - 1)
         return np.where(held[places] == indices, times[places], UNKNOWN)
 
@@ -180,6 +181,7 @@ class Engine:
 
     def save(self, stored: Stored) -> None:
         """Add the run's state."""
+        self.gaps.forget(self.gaps.kept - self._window.retained)
         self.gaps.save(stored)
         if self.gaps.kept:
             window, values = self._window, vars(self.progress).values()
@@ -205,10 +207,10 @@ class Engine:
         for detector in self._detectors:
             detector.load(stored)
 
-    def _held(self) -> tuple[Times, Times]:
-        """The indices and the times of the samples that the window is sure to hold."""
+    def _held(self, seen: int | None = None) -> tuple[Times, Times]:
+        """The indices and the times of the samples that the window holds, and held at ``seen``."""
         stop = self.gaps.kept
-        start = max(stop - self._window.retained, 0)
+        start = max((stop if seen is None else seen) - self._window.retained, 0)
         return self.gaps.indices.between(start, stop), self.gaps.times.between(start, stop)
 
     def _run(self, until: int) -> list[ChangePoint]:

@@ -78,4 +78,4 @@ class SentEvents(Struct):
 def is_stable(settings: DetectorSettings) -> bool:
     """Whether every release finds the same change points with these, as with the paper's method."""
     kinds = [kind for kind in get_args(Kind) if settings.reports(kind)]
-    return PRESETS[settings.preset].stable and kinds == ["shape"]
+    return PRESETS[settings.preset].stable and kinds == ["shape"] and not settings.seasonal

@@ -214,14 +214,19 @@ class Tracker:
         if points := self.explain_points:
             self.segmenter.on_profile = lambda seen: profiles.append(self._downsample(seen, points))
         self.segmenter.on_state = lambda guess: self.guesses.append(self._update(guess))
-        self.segmenter.on_baseline = self.on_baseline
+        self.segmenter.on_baseline, known = self.on_baseline, len(self.guesses)
         try:
             events = [self._event(point) for point in call()]
         finally:  # Watchers that refer to the tracker would keep it in memory after its eviction.
             self.segmenter.on_state = None
             if points:
                 self.segmenter.on_profile = None
-        # A departure from the baseline has no profile.
+        # A departure from the baseline may lie before the window, so only its event has the time.
+        starts = {event.index: event.timestamp for event in events}
+        for place, guess in enumerate(self.guesses[known:] if events else (), known):
+            time = starts.get(guess.segment_start, guess.segment_start_timestamp)
+            self.guesses[place] = structs.replace(guess, segment_start_timestamp=time)
+        # Nor has it a profile.
         for event, small in zip((e for e in events if not e.deviation), profiles, strict=False):
             if small:
                 newest = event.detected_index

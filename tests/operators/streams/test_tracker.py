@@ -123,3 +123,25 @@ def test_states_outlast_a_gap_in_time_and_guesses_have_their_samples_times():
     for guess in tracker.guesses:
         assert guess.segment_start_timestamp == times[guess.segment_start] / 1000
         assert guess.detected_timestamp == times[guess.detected_index] / 1000
+
+
+@pytest.mark.parametrize("options", [{}, {"interval": "2h"}, {"hold": True}], ids=str)
+def test_with_a_baseline_events_and_guesses_do_not_depend_on_batches_or_restores(options):
+    hours = np.arange(4 * 24 * 30) / 4
+    noise = np.random.default_rng(0).normal(size=len(hours))
+    samples = 20 * np.sin(hours * np.pi / 12) + noise + 4 * (hours > 24 * 20 + 5.5)
+    times = START_US + (hours * 3_600_000_000).astype(np.int64)
+    detector = DetectorSettings(window=110, **options)
+    whole = Tracker("pump", detector)
+    at_once = whole.extend(samples, times)
+    assert any(event.deviation for event in at_once)
+
+    tracker, events, guesses = Tracker("pump", detector), [], []
+    for start in range(0, len(times), 3):
+        events += tracker.extend(samples[start : start + 3], times[start : start + 3])
+        guesses += tracker.guesses
+        tracker.guesses.clear()
+        if not start % 99:
+            tracker = Tracker.restore("pump", tracker.stored())
+    assert (events, guesses) == (at_once, whole.guesses)
+    assert all(one.segment_start_timestamp == times[one.segment_start] / 1000 for one in guesses)
