@@ -181,7 +181,7 @@ class Engine:
 
     def save(self, stored: Stored) -> None:
         """Add the run's state."""
-        self.gaps.forget(self.gaps.kept - self._window.retained)
+        self.gaps.forget(self._window.count - self._window.retained)
         self.gaps.save(stored)
         if self.gaps.kept:
             window, values = self._window, vars(self.progress).values()

@@ -20,17 +20,30 @@ SETTINGS = [
     {"min_duration": "3min"},
     {"min_duration": "12min", "hold": True},
 ]
+# So many times slower, a stream lasts two months, and has a baseline.
+SLOW = 90
+SLOW_SETTINGS = [
+    {},
+    {"measure": "angle"},
+    {"hold": True},
+    {"interval": "40min"},
+    {"measure": "counter", "interval": "40min", "hold": True},
+    {"min_duration": "5h"},
+]
 each_case = pytest.mark.parametrize(
-    ("options", "seed"),
+    ("options", "seed", "pace"),
     [
-        pytest.param({"window": 400, **options}, seed, id=f"{options}-{seed}", marks=marks)
-        for options in SETTINGS
+        pytest.param(
+            {"window": 400, **options}, seed, pace, id=f"{options}-{seed}-{pace}", marks=marks
+        )
+        for pace, cases in [(1, SETTINGS), (SLOW, SLOW_SETTINGS)]
+        for options in cases
         for seed, marks in [(0, ()), (1, ()), *((n, pytest.mark.slow) for n in range(2, 6))]
     ],
 )
 
 
-def untidy_stream(rng, options, lenient):
+def untidy_stream(rng, options, pace, lenient):
     """Steps, waves and polled values, with gaps, at rates that change. Times are microseconds."""
     count, channels = 3000, 1 + int(rng.random() < 0.3)
     samples = rng.normal(size=(count, channels)) + rng.choice([9, 30, 70], 10).repeat(300)[:, None]
@@ -38,8 +51,10 @@ def untidy_stream(rng, options, lenient):
     samples[2400:] = samples[2400::8].repeat(8, axis=0)
     gaps = rng.choice([10, 10, 3, 20], 5).repeat(600) * rng.uniform(0.8, 1.2, count)
     gaps[rng.integers(count, size=30)] = rng.choice([0, 0, 200, 9000], 30)
+    gaps *= pace
+    samples += 4 * (pace == SLOW) * np.sin(gaps.cumsum() * np.pi / 43_200)[:, None]
     if options.get("measure") == "counter":
-        samples = (samples * gaps[:, None]).cumsum(axis=0) % 90_000
+        samples = (samples * gaps[:, None]).cumsum(axis=0) % (90_000 * pace)
     for length in rng.choice([1, 5, 30, 450], 4):
         first = rng.integers(count)
         samples[first : first + length, rng.integers(channels) :] = np.nan
@@ -52,9 +67,9 @@ def untidy_stream(rng, options, lenient):
 
 
 @each_case
-def test_piecemeal_calls_and_restores_change_nothing(options, seed):
+def test_piecemeal_calls_and_restores_change_nothing(options, seed, pace):
     rng, lenient = np.random.default_rng(seed), seed % 2
-    samples, times = untidy_stream(rng, options, lenient)
+    samples, times = untidy_stream(rng, options, pace, lenient)
     segmenter, changes, guesses = Segmenter(**options), [], []
     for piece in np.split(
         np.arange(len(times)), np.sort([1, 7, *rng.integers(len(times), size=12)])
@@ -89,8 +104,8 @@ def test_piecemeal_calls_and_restores_change_nothing(options, seed):
 
 
 @each_case
-def test_nothing_is_reported_before_it_is_due(options, seed):
-    samples, times = untidy_stream(np.random.default_rng(seed), options, lenient=False)
+def test_nothing_is_reported_before_it_is_due(options, seed, pace):
+    samples, times = untidy_stream(np.random.default_rng(seed), options, pace, lenient=False)
     segmenter, reports = Segmenter(**options), []
     segmenter.on_state = reports.append
     while (start := segmenter.n_samples) < len(times):
