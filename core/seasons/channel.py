@@ -6,14 +6,15 @@ Meanwhile the forecast stays the old one, so that a return to it shows. Ages are
 
 import math
 from dataclasses import astuple, dataclass, fields
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..change_point import Deviation
 from ..kernels.jit import Floats
 from ..stored import Stored, are_counts, require
-from .figures import GROSS_HOURS, NOISE, SPANS, beyond, figures_of, flat_hours, gaps_of
+from .figures import GROSS_HOURS, SPANS, beyond, figures_of, flat_hours, gaps_of
 from .fitting import end_of, fit
 from .forecast import DAY, WEEK, WEEKS
 from .history import HOURS, LEEWAY, History
@@ -29,7 +30,17 @@ OLDEST = DAY * SPANS[-1] + _LEAD
 # A swing of this share of the channel's standard deviation is as good as none.
 _NEGLIGIBLE = 0.2
 # Each change raises the channel's limits by this share, which fades over so many days.
-_WARINESS, _FADING = 0.3, 56
+_WARINESS, _FADING = 0.15, 56
+# With no cycle, the other detectors can see a step too, so the days' limits are this much higher.
+_ACYCLIC = 1.25
+# The least evidence of a fit, which is like the square of a z.
+_EVIDENCE = 25.0
+# A value that has not moved in so many unusual hours is stuck, whichever test shows a change.
+_STUCK = 6
+# For so long after a change, another in the same direction only continues it.
+_GOES_ON = 10 * DAY
+_ODD_DAY = 36  # A change that ends within so many hours was an odd day.
+_ALL_WEEKS = np.full(len(SPANS), WEEKS)
 _LONG_AGO = 2 * HOURS
 
 
@@ -52,11 +63,13 @@ class Status:
     since: int = _LONG_AGO  # those since its last change,
     earlier: int = _LONG_AGO  # and those from the change before to that one.
     deviation: Deviation | None = None  # The last change's.
+    shift: float = 0.0  # Its mean residual.
     lowest: float = -math.inf  # How far that change may yet lead.
     highest: float = math.inf
     changes: float = 0.0  # Those of late, each counted less as it ages.
     spread: float = math.nan  # The standard deviation of its samples.
     cyclic: bool = False
+    absent: int = 0  # The hours since its last sample.
 
 
 class Channel:
@@ -85,12 +98,18 @@ class Channel:
             squares = np.nan_to_num(history.residuals[:WEEK].astype(float)) ** 2
             if 4 * squares[:DAY].sum() >= squares[-DAY:].sum():  # It has lasted.
                 self._limits.discount(WEEK // DAY + 2)
+        if status.absent >= WEEK and not math.isnan(spread):  # The season may have moved on.
+            self._start_learning(1)
         expected = history.add(mean, spread, *self._source(0))
+        status.absent = status.absent + 1 if math.isnan(spread) else 0
+        if status.absent and not status.absent % WEEK:  # An outage must not push the cycle out.
+            history.drop(WEEK)
         if status.age % DAY == 0:
             status.spread = history.spread(self._normal_hours)
             status.changes *= 1 - 1 / _FADING
-            status.cyclic = history.is_cyclic()
-            self._limits.next_day(status.age // DAY, status.spread)
+            # The first weekend is not foreseen, which says nothing against a cycle.
+            status.cyclic = history.is_cyclic() or (status.cyclic and status.age <= 2 * WEEK)
+            self._limits.next_day(status.age // DAY, history.moments(0, WEEK)[0], status.spread)
         return expected
 
     def expected(self, newest: int, stop: int) -> Floats:
@@ -107,31 +126,31 @@ class Channel:
             return None if flat >= min(status.since, WEEK) else Departure("recovery", 0, 1.0)
         strictness *= 1 + _WARINESS * status.changes
         stuck, gross = self._limits.judge(STUCK, unusual), self._gross()
-        strength, span, noisy = self._days(hour, strictness)
+        strength, span = self._days(hour, strictness * (1 if status.cyclic else _ACYCLIC))
         if gross > strictness:
-            strength, span, noisy = gross, 0, False
-        if unusual >= GROSS_HOURS and (most := max(stuck, strength) / strictness) > 1:
+            strength, span = gross / strictness, 0
+        most = max(stuck / strictness, strength)
+        if most > 1 and unusual >= (_STUCK if span else GROSS_HOURS):
             return Departure("stuck", flat - 1, most) if shortest <= flat < status.since else None
-        if strength > strictness:
-            return self._fitted(hour, strength / strictness, span, noisy, shortest)
-        if self.learning and status.deviation and status.since > DAY and not hour % _EVERY:
-            expected = (history.means - history.residuals)[: status.since]
-            if (end := end_of(history.measured(status.since) - expected, expected)) is not None:
-                return Departure("recovery", end, 1.0, news=status.since - end > DAY + 1)
-        return None
+        if (strength > 1 or not hour % _EVERY) and (end := self._recovery(sure=strength > 1)):
+            return end
+        return self._fitted(hour, strength, span, shortest) if strength > 1 else None
 
     def accept(self, departure: Departure) -> None:
         """Learn anew from a change on, or take up the old baseline after a recovery."""
         history, status, since = self.history, self.status, departure.age + 1
         status.changes += departure.news
-        if departure.deviation == "recovery" and self.learning:
+        if departure.deviation == "recovery" and status.since <= 2 * WEEK:
+            if status.since - since > _ODD_DAY:
+                self._limits.discount(status.since // DAY + 2)
             history.erase(since, status.since)
-            status.since, status.earlier = min(status.since + status.earlier, _LONG_AGO), _LONG_AGO
-            status.deviation = None
+            earlier = min(status.since + status.earlier, _LONG_AGO)
+            self._start_learning(earlier)
+            status.earlier = _LONG_AGO
             return
         old, new = history.means[since:], history.measured(since)
         shifts = new - np.nan_to_num(self.expected(0, since), nan=history.means[since])
-        self.start_learning(since)
+        self._start_learning(since)
         if departure.deviation != "recovery":
             status.deviation = departure.deviation
         if not self.learning:
@@ -141,13 +160,15 @@ class Channel:
             ends, age = np.array([np.nanmin(old), np.nanmax(old)]), np.nanargmax(abs(shifts))
             gain = np.clip(new[age] / ((new[age] - shifts[age]) or np.inf), 0, 20)
             reach = np.r_[ends, ends + 1.5 * shifts[age], ends * gain]
+            status.shift = float(np.nanmean(shifts))
             status.lowest, status.highest = float(reach.min()), float(reach.max())
 
-    def start_learning(self, since: int) -> None:
+    def _start_learning(self, since: int) -> None:
         """Compare with nothing older than this age from now on."""
         status = self.status
         status.since, status.earlier = since, max(status.since - since, 0)
-        status.deviation, status.lowest, status.highest = None, -math.inf, math.inf
+        status.deviation, status.shift = None, 0.0
+        status.lowest, status.highest = -math.inf, math.inf
 
     def save(self, stored: Stored, name: str) -> None:
         """Add what :meth:`load` needs. A young channel has filled only part of its arrays."""
@@ -159,16 +180,16 @@ class Channel:
         """Fill a new one."""
         self.status = status = Status(*stored.header[name])
         numbers = [getattr(status, one.name) for one in fields(Status) if one.type is float]
-        valid = are_counts(status.age, status.since, status.earlier)
+        valid = are_counts(status.age, status.since, status.earlier, status.absent)
         valid &= status.deviation in (None, *get_args(Deviation))
         require(valid and all(type(n) is float for n in numbers), "the baseline is invalid")
         for number, array in enumerate(self._arrays()):
             array[: self._filled(array)] = stored.arrays[f"{name} {number}"]
 
-    def _arrays(self) -> list[Floats]:
+    def _arrays(self) -> list[NDArray[Any]]:
         return [*vars(self.history).values(), *vars(self._limits).values()]
 
-    def _filled(self, array: Floats) -> int:
+    def _filled(self, array: NDArray[Any]) -> int:
         return self.status.age if array.ndim == 1 else self.status.age // DAY + 2
 
     @property
@@ -178,11 +199,9 @@ class Channel:
 
     def _source(self, newest: int) -> tuple[int, int]:
         """From which age on a forecast takes its hours, at the least, and how many weeks."""
-        since = self.status.since
-        newest, hours = (
-            (max(since, newest), self.status.earlier) if self.learning else (newest, since - newest)
-        )
-        return newest, min(max(hours, 0) // WEEK, WEEKS) or WEEKS
+        if self.learning:
+            return max(self.status.since, newest), _weeks(self.status.earlier)
+        return newest, _weeks(self.status.since - newest)
 
     def _gross(self) -> float:
         """How far the last hours lie beyond all that is known, as a multiple of the limit."""
@@ -197,49 +216,79 @@ class Channel:
             strength *= min(outside / result, 1)
         return strength
 
-    def _days(self, hour: int, strictness: float) -> tuple[float, int, bool]:
-        """The strength of the strongest span, its days, and whether its noise counts most."""
+    def _days(self, hour: int, strictness: float) -> tuple[float, int]:
+        """The strength of the strongest span, and its days."""
         status, limits = self.status, self._limits
         if hour % _EVERY or not status.spread > 0:
-            return 0.0, 0, False
+            return 0.0, 0
         table = figures_of(self.history, hour, _NEGLIGIBLE * status.spread)
-        limits.note(gaps := gaps_of(table, [WEEKS] * len(SPANS)))
-        if self.learning or limits.strengths(gaps)[0].max() <= strictness:
-            return 0.0, 0, False
+        gaps = gaps_of(table, _ALL_WEEKS)
+        if max(limits.judge_gaps(gaps).tolist()) <= strictness or self.learning:
+            return 0.0, 0
         # A change may have altered the weekdays' effects, and one week alone may have been odd.
         weeks = ((min(status.since, status.age) // DAY - np.array(SPANS)) // 7).clip(0, WEEKS)
         for choice in (weeks, weeks * (weeks > 1)):
             gaps = np.minimum(gaps, gaps_of(table, choice))
-        strengths, figures = limits.strengths(gaps)
-        best = int((strengths := strengths * (weeks > 0)).argmax())
-        return float(strengths[best]), SPANS[best], bool(figures[best].argmax() == NOISE)
+        strengths = limits.judge_gaps(gaps) * (weeks > 0) / strictness
+        return float(strengths.max()), SPANS[int(strengths.argmax())]
 
-    def _fitted(
-        self, hour: int, strength: float, span: int, noisy: bool, shortest: int
-    ) -> Departure | None:
-        """The change that a test has shown, if it has lasted and has not ended."""
+    def _recovery(self, *, sure: bool) -> Departure | None:
+        """The return to the baseline from before the last change."""
+        history, status = self.history, self.status
+        if not status.deviation or not DAY < status.since <= (2 * WEEK if sure else WEEK + DAY):
+            return None
+        stop = status.since + -status.since % DAY
+        expected = history.forecast(0, stop, stop, _weeks(status.earlier))
+        residuals = history.measured(status.since) - expected[: status.since]
+        if (age := end_of(residuals, expected, sure=sure)) is None:
+            return None
+        return Departure("recovery", age, 1.0, news=status.since - age > _SHORTEST)
+
+    def _fitted(self, hour: int, strength: float, span: int, shortest: int) -> Departure | None:
+        """The change that a test has shown, if it is no chance, has lasted and has not ended."""
         history, status = self.history, self.status
         oldest = min(max(DAY * span + _LEAD, shortest + DAY), OLDEST)
         length = max(min(oldest - _LEAD + _CONTEXT, min(status.since, status.age) - WEEK), DAY)
-        measured, expected = history.measured(length), self.expected(0, length)
-        if self.learning or np.isnan(measured - expected)[0]:
-            expected = np.full(length, np.nanmedian(history.measured(2 * DAY)))
-        residuals = history.noise(length) if noisy else measured - expected
-        if np.isnan(residuals[2:oldest]).all():
+        measured, expected = history.measured(HOURS), self.expected(0, length)
+        residuals = np.r_[measured[:length] - expected, (measured - history.expected)[length:]]
+        choices = get_args(Deviation) if span else ("shift", "gain")
+        if self.learning or not status.cyclic or np.isnan(residuals[0]):
+            before = measured[GROSS_HOURS : 2 * DAY] if self.learning else measured[length:]
+            residuals = _centred(measured, before[:WEEK])
+            choices = ("shift", "drift", "hours") if span else ("shift",)
+            expected = np.zeros(length)
+        if np.isnan(residuals[2 : min(oldest, length)]).all():
             return None
-        best = fit(residuals, expected, history.residuals[length:], hour, oldest)
-        if not max(shortest, _SHORTEST * bool(span)) <= best.age + 1 < status.since:
-            return None
+        best = fit(residuals, expected, hour, oldest, choices)
+        noise = history.noise()
+        noise = _centred(noise, noise[length : length + WEEK])
+        if span and np.isfinite(noise[2:length]).any():
+            noisier = fit(noise, expected, hour, oldest, ("shift",))
+            # Any change of the means also bends them.
+            if noisier.evidence > 2 * best.evidence:
+                best, residuals = noisier._replace(deviation="noise"), noise
+        lasted = max(shortest, _SHORTEST * bool(span)) <= best.age + 1 < status.since
         effect = best.effect[: min(DAY, best.age // 2 + 1)]
-        if 2 * effect @ np.nan_to_num(residuals[: len(effect)]) < effect @ effect:
+        ended = 2 * effect @ np.nan_to_num(residuals[: len(effect)]) < effect @ effect
+        if not lasted or ended or (span and best.evidence < _EVIDENCE):
             return None
-        if noisy:
-            return Departure("noise", best.age, strength)
         age, share = best.age, 1.0
-        if best.deviation == "shift":
+        if best.deviation == "shift" and np.isfinite(residuals[:age]).any():
             # The hour in which a step falls has a part of it.
-            parts = np.nan_to_num(np.r_[residuals, 0][age : age + 2] / (best.effect[0] or np.inf))
-            taken = float(parts.clip(0, 1).sum())
+            parts = residuals[age : age + 2] / (np.nanmedian(residuals[:age]) or np.inf)
+            taken = float(np.nansum(parts.clip(0, 1)))
             age, share = (age + 1, taken - 1) if taken > 1 else (age, taken)
-        drifting = best.deviation == status.deviation == "drift" and status.since < HOURS
-        return Departure(best.deviation, age, strength, best.hours, share, not drifting)
+        # A decline in stages, or a drift that goes on, is one change.
+        reach = HOURS if "drift" in (best.deviation, status.deviation) else _GOES_ON
+        goes_on = span and status.since - age <= reach and best.effect.sum() * status.shift > 0
+        return Departure(best.deviation, age, strength, best.hours, share, not goes_on)
+
+
+def _weeks(hours: int) -> int:
+    """How many give the weekdays' effects, if so many hours have had no change."""
+    return min(max(hours, 0) // WEEK, WEEKS) or WEEKS
+
+
+def _centred(values: Floats, usual: Floats) -> Floats:
+    known = usual[~np.isnan(usual)]
+    return values - (float(np.median(known)) if len(known) else math.nan)

@@ -1,6 +1,7 @@
 """Turns the channels' departures into change points, and gives each change one report."""
 
 import math
+from array import array
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..settings import DetectorSettings
 from ..stored import Stored, are_counts, are_times, require
 from ..timing.calendar import is_holiday
 from ..timing.durations import HOUR, microseconds
-from ..timing.times import UNKNOWN, as_datetime
+from ..timing.times import Times, as_datetime
 from .channel import OLDEST, Channel, Departure
 from .figures import GROSS_HOURS
 from .forecast import DAY, WEEK, WEEKS
@@ -39,7 +40,7 @@ _DEFAULT_SAMPLES = DetectorSettings().min_samples
 # The bytes of Python's own objects, as measured: for the whole, and for a channel.
 _OVERHEAD, _PER_CHANNEL = 1000, 1500
 
-# Given two indices, the marks of the samples from the first up to the second, if they are at hand.
+# Given two indices, the marks of the samples from the first to the second, if they are at hand.
 Marks = Callable[[int, int], list[Mark]]
 
 
@@ -55,23 +56,22 @@ class Seasons:
         self.settings, self.hours = settings, Hours(settings, channels)
         self._channels: list[Channel] = []  # There are none until an hour has ended.
         self._number = 0  # That of the newest hour,
-        self._firsts = np.empty((0, 2), np.int64)  # and the first sample of each, by age.
+        self._firsts = array("q")  # and the mark of each hour's first sample, by age.
         # Whether the other detectors found anything in each hour, from the open one back.
         self._findings = bytearray(1)
-        # The last event's index, time and channels, and the index at which the baseline last spoke.
-        self._last_index, self._last_time, self._last_channels = 0, UNKNOWN, [0]
-        self._spoke_at = -1
+        self._last_index, self._last_channels = 0, list[int]()  # Those of the last event.
+        self._spoke_at = -1  # The sample at which the baseline last reported.
 
     @property
     def nbytes(self) -> int:
         """About how much memory it takes."""
         each = _PER_CHANNEL + self._channels[0].nbytes if self._channels else 0
-        return _OVERHEAD + self._firsts.nbytes + len(self._findings) + each * len(self._channels)
+        return _OVERHEAD + 8 * len(self._firsts) + len(self._findings) + each * len(self._channels)
 
     @property
     def oldest_index(self) -> int | None:
         """No departure from now on has a lower index. None if it has had no hour."""
-        return max(int(self._firsts[-1, 0]), self._last_index) if len(self._firsts) else None
+        return max(self._firsts[: 2 * (OLDEST + 2)][-2], self._last_index) if self._firsts else None
 
     def add(self, hour: Hour) -> tuple[list[float], list[tuple[int, Departure]]]:
         """Take an hour. Returns what cyclic channels expected of it, and the channels' departures."""
@@ -79,18 +79,15 @@ class Seasons:
         if -_LONGEST_GAP <= gap < 0:  # The clock has gone back, and must first catch up.
             return [], []
         self._channels = self._channels or [Channel() for _ in hour.means]
-        lost = not 0 <= gap < _LONGEST_GAP
         # Only the hour of the week matters, so a gap costs two weeks at most.
-        missing, self._number = WEEK + gap % WEEK if lost else gap, hour.number
+        missing = gap if 0 <= gap < WEEK else WEEK + gap % WEEK
+        self._number = hour.number
         for channel in self._channels:
             for _ in range(missing):
                 channel.add(math.nan, math.nan)
-            if lost:  # The season has moved on.
-                channel.start_learning(0)
-        firsts = np.full((missing + 1, 2), hour.first)
-        self._firsts = np.concatenate([firsts, self._firsts])[: OLDEST + 2]
-        self._findings[1:1] = bytes(missing)
-        self._findings = (bytearray(1) + self._findings)[: 3 * WEEK + 2 * DAY]
+        self._firsts[:0] = array("q", hour.first) * (missing + 1)
+        self._findings[:1] = b"\0" + self._findings[:1] + bytes(missing % WEEK)
+        del self._firsts[2 * _LATEST :], self._findings[3 * WEEK + 2 * DAY :]
         if is_holiday(self.settings.holidays, hour.number // DAY):
             for channel in self._channels:
                 channel.add(math.nan, math.nan)
@@ -123,8 +120,9 @@ class Seasons:
         if news:
             departure, _, (index, time), kind = max(news, key=lambda one: one[0].strength)
             # The segment before reaches back to the last event, as far as the history does.
-            since = (self.hours.start - self._last_time) // HOUR + 1
-            before = range(departure.age + 1, min(max(since, departure.age + 2), HOURS))
+            since = self._age_of(previous) + 1
+            since = HOURS if since > _LATEST else max(since, departure.age + 2)
+            before = range(min(departure.age + 1, HOURS - 1), min(since, HOURS))
             summaries = [_summary(channel, before) for channel in self._channels]
             mean_before, spread_before, mean_after, spread_after, expected = zip(
                 *summaries, strict=True
@@ -147,7 +145,7 @@ class Seasons:
                 hours=departure.hours,
                 expected=expected,
             )
-            self._note(change)
+            self._last_index, self._last_channels = index, list(change.channels)
             self._spoke_at = newest[0]
         for number, departure in departures:
             self._channels[number].accept(departure)
@@ -157,32 +155,28 @@ class Seasons:
         """Whether another detector's finding is known, part of the cycle, or too late to help."""
         if change.index <= self._spoke_at:
             return True
-        if change.time is not None and self._channels and self._shortest() <= WEEK:
-            age = (self.hours.start - 1 - int(change.time.astype(np.int64))) // HOUR
+        if self._channels and self._shortest() <= WEEK:
+            age = self._age_of(change.index)
             channels = [(number, self._channels[number]) for number in change.channels]
             if age >= _LATEST and all(_on_duty(channel) for _, channel in channels):
                 return True
-            recurring = -1 <= age < DAY and recurs(self._findings[1:], age)
-            if 0 <= age + 1 < len(self._findings):
+            recurring = age < DAY and recurs(self._findings[1:], age)
+            if age + 1 < len(self._findings):
                 self._findings[age + 1] = 1
-            if (
-                age >= -1
-                and not self.settings.cycle_edges
-                and all(
-                    channel.status.cyclic and (recurring or is_usual(change, number, channel, age))
-                    for number, channel in channels
-                )
+            if not self.settings.cycle_edges and all(
+                channel.status.cyclic and (recurring or is_usual(change, number, channel, age))
+                for number, channel in channels
             ):
                 return True
-        self._note(change)
+        self._last_index, self._last_channels = change.index, list(change.channels)
         return False
 
     def save(self, stored: Stored) -> None:
         """Add what :meth:`load` needs."""
         self.hours.save(stored)
-        last = self._last_index, self._last_time, self._last_channels
+        last = self._last_index, self._last_channels
         stored.header["seasons"] = [len(self._channels), self._number, self._spoke_at, *last]
-        stored.arrays["first samples"] = self._firsts
+        stored.arrays["first samples"] = self._first_samples()
         stored.arrays["findings"] = np.array(self._findings, np.uint8)
         for number, channel in enumerate(self._channels):
             channel.save(stored, f"baseline {number}")
@@ -191,11 +185,14 @@ class Seasons:
         """Fill a new one."""
         self.hours.load(stored)
         count, self._number, self._spoke_at, *last = stored.header["seasons"]
-        self._last_index, self._last_time, self._last_channels = last
-        self._firsts = stored.arrays["first samples"].astype(np.int64).reshape(-1, 2)
+        self._last_index, self._last_channels = last
+        self._firsts = array("q", stored.arrays["first samples"].reshape(-1, 2).ravel().tolist())
         self._findings = bytearray(stored.arrays["findings"].tobytes())
-        valid = are_counts(count, self._last_index, *self._last_channels)
-        valid &= are_times(self._number, self._spoke_at, self._last_time)
+        valid = (
+            are_counts(count, self._last_index, *self._last_channels)
+            and type(self._last_channels) is list
+        )
+        valid &= are_times(self._number, self._spoke_at)
         require(valid and count in (0, len(self.hours.sums)), "the baseline is invalid")
         self._channels = [Channel() for _ in range(count)]
         for number, channel in enumerate(self._channels):
@@ -204,12 +201,21 @@ class Seasons:
     def _shortest(self) -> int:
         """The hours that a change must last. The default count of samples would be a day's."""
         settings = self.settings
+        if settings.min_duration == _DEFAULT_SAMPLES and not settings.interval:
+            return 0
         durations = (microseconds(str(one)) for one in (settings.min_duration, settings.interval))
         hours = -(-max(durations) // HOUR)
-        if settings.min_samples > _DEFAULT_SAMPLES and len(self._firsts):
-            samples = self._firsts[0, 0] - self._firsts[:, 0]
+        if settings.min_samples > _DEFAULT_SAMPLES and self._firsts:
+            samples = self._firsts[0] - self._first_samples()[:, 0]
             hours = max(hours, int(np.searchsorted(samples, settings.min_samples)))
         return hours
+
+    def _first_samples(self) -> Times:
+        return np.array(self._firsts, np.int64).reshape(-1, 2)
+
+    def _age_of(self, index: int) -> int:
+        """That of a sample's hour, or `_LATEST` if it is older. The open hour has -1."""
+        return sum(first > index for first in self._firsts[::2]) - (index >= self.hours.first[0])
 
     def _kind(self, number: int, departure: Departure) -> Kind:
         """A recovery has the kind of the change that it ends."""
@@ -220,31 +226,33 @@ class Seasons:
         self, number: int, departure: Departure, previous: int, marks: Marks
     ) -> Mark | None:
         """A departure's first sample, unless the last event has told of it."""
-        age = min(departure.age, len(self._firsts) - 1)
-        index, time = self._firsts[age].tolist()
+        firsts = self._first_samples()
+        age = min(departure.age, len(firsts) - 1)
+        index, time = firsts[age].tolist()
         stuck = self._channels[number].status.deviation == "stuck"
         if exact := stuck or departure.deviation == "stuck":
             move = self.hours.sums["first_move" if stuck else "last_move"][number].tolist()
             index, time = move if move[0] >= 0 else (index, time)
         elif age and departure.share < 1:
-            samples = marks(index, int(self._firsts[age - 1, 0]) + 1)
+            samples = marks(index, int(firsts[age - 1, 0]))
             index, time = (
                 samples[round((1 - departure.share) * (len(samples) - 1))]
                 if samples
                 else (index, time)
             )
-        same, later = number in self._last_channels, (time - self._last_time) / HOUR
-        if later <= (GROSS_HOURS if same or exact else DAY) and (same or later >= -DAY):
+        # Its own changes a channel reports once, but another detector or channel may be first.
+        later = self._age_of(previous) - age
+        if number in self._last_channels:
+            told = previous > self._spoke_at and later <= GROSS_HOURS
+        else:
+            told = bool(self._last_channels) and abs(later) <= (GROSS_HOURS if exact else DAY)
+        if told:
             return None
         # A slow change in one channel may lie before a quick one in another, which came first.
         if index <= previous:
-            after = self._firsts[self._firsts[:, 0] > previous]
+            after = firsts[firsts[:, 0] > previous]
             return (int(after[-1, 0]), int(after[-1, 1])) if len(after) else None
         return index, time
-
-    def _note(self, change: ChangePoint) -> None:
-        self._last_index, self._last_channels = change.index, list(change.channels)
-        self._last_time = UNKNOWN if change.time is None else int(change.time.astype(np.int64))
 
 
 def _on_duty(channel: Channel) -> bool:

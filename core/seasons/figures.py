@@ -7,20 +7,24 @@ three quarters of the newest days, so that one odd day among them counts for not
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..kernels.jit import Floats, Ints, called, kernel
 from .forecast import DAY, WORK, predict, shared, sort_known
-from .history import DAYS, History
+from .history import DAYS, History, Singles
 
-# The first three are in the stream's units. The next two are logs, and the others correlations:
-# with the two parts of a daily wave, and with the slope of the forecast.
-MEAN, LOW, HIGH, SWING, NOISE, COSINE, SINE, LAG = range(8)
-FIGURES = 8
+# The first three are in the stream's units, and the next two are logs. Then come correlations, with
+# the two parts of a daily wave and with the slope of the forecast. The last is how far some *part*
+# of the day lies from the forecast, in multiples of how far those hours usually do.
+MEAN, LOW, HIGH, SWING, NOISE, COSINE, SINE, LAG, PART = range(9)
+FIGURES = 9
 # The days that each test spans.
 SPANS = (1, 2, 3, 5, 7)
 # A gross change shows in so many hours in a row.
 GROSS_HOURS = 3
+# A part of the day has so many hours at least.
+_PART = 4
+# A forecast follows a change after so many days, so the usual residuals are older.
+_FOLLOWS = 4
 _WAVE = np.array([np.cos(np.arange(DAY) * np.pi / 12), np.sin(np.arange(DAY) * np.pi / 12)])
 
 
@@ -36,15 +40,15 @@ def figures_of(history: History, hour: int, least: float) -> Floats:
     return table
 
 
-def gaps_of(table: Floats, weeks: ArrayLike) -> Floats:
+def gaps_of(table: Floats, weeks: Ints) -> Floats:
     """By span and figure. For each span, so many weeks give the weekdays' effects."""
     out = np.empty((len(SPANS), FIGURES))
-    _gaps(table, np.array(weeks), np.empty(WORK + 14), out)
+    _gaps(table, weeks, np.empty(WORK + 7 + SPANS[-1]), out)
     return out
 
 
 @kernel
-def beyond(means: Floats, spreads: Floats, hours: int, leeway: int) -> float:
+def beyond(means: Floats, spreads: Singles, hours: int, leeway: int) -> float:
     """How far the last few hours all lie outside what earlier ``hours`` had at their time of day."""
     above, below, count = math.inf, math.inf, 0
     for age in range(DAY // 2 + 1):
@@ -61,7 +65,7 @@ def beyond(means: Floats, spreads: Floats, hours: int, leeway: int) -> float:
 
 
 @kernel
-def flat_hours(means: Floats, spreads: Floats) -> tuple[int, int]:
+def flat_hours(means: Floats, spreads: Singles) -> tuple[int, int]:
     """For how many hours the value has not moved, and in how many of those it used to move."""
     length = 0
     for age in range(len(means) - 7 * DAY - 1):
@@ -78,15 +82,15 @@ def flat_hours(means: Floats, spreads: Floats) -> tuple[int, int]:
 
 
 @called
-def _is_flat(means: Floats, spreads: Floats, age: int) -> bool:
+def _is_flat(means: Floats, spreads: Singles, age: int) -> bool:
     return bool(spreads[age] == 0 and means[age] == means[age + 1])
 
 
 @kernel
 def _figures(
     means: Floats,
-    spreads: Floats,
-    residuals: Floats,
+    spreads: Singles,
+    residuals: Singles,
     hour: int,
     least: float,
     work: Floats,
@@ -97,13 +101,35 @@ def _figures(
         for figure in range(FIGURES):
             out[figure] = math.nan
         _day(means[ages], spreads[ages], residuals[ages], hour, least, work, out)
+    _parts(spreads, residuals, least, work[:DAY], table)
+
+
+@called
+def _parts(
+    spreads: Singles, residuals: Singles, least: float, sizes: Floats, table: Floats
+) -> None:
+    for age in range(DAY):
+        total, count = 0.0, 0
+        for earlier in range(age + _FOLLOWS * DAY, len(residuals), DAY):
+            if not math.isnan(residuals[earlier] + spreads[earlier]):
+                total, count = total + abs(residuals[earlier]), count + 1
+        sizes[age] = total / count + least / 4 if count > 2 else math.nan
+    for day in range(SPANS[-1]):
+        most = 0.0
+        for first in range(DAY * day, DAY * (day + 1) - _PART + 1):
+            above = below = math.inf
+            for age in range(first, first + _PART):
+                size = residuals[age] / sizes[age % DAY]
+                above, below = np.minimum(above, size), np.minimum(below, -size)
+            most = np.fmax(most, np.maximum(above, below))
+        table[PART, day] = math.nan if math.isnan(table[MEAN, day]) else most
 
 
 @called
 def _day(
     means: Floats,
-    spreads: Floats,
-    residuals: Floats,
+    spreads: Singles,
+    residuals: Singles,
     hour: int,
     least: float,
     work: Floats,
@@ -119,8 +145,9 @@ def _day(
     count = sort_known(ranked)
     if not measured or 2 * measured < count:
         return
-    if count >= DAY // 2:  # One odd hour is no odd day.
-        ranked[0], ranked[count - 1] = ranked[1], ranked[count - 2]
+    if count >= DAY // 2:  # Two odd hours are no odd day.
+        ranked[0] = ranked[1] = ranked[2]
+        ranked[count - 1] = ranked[count - 2] = ranked[count - 3]
     part, mean = (count + 4) // 5, ranked[:count].sum() / count
     out[MEAN], out[LOW] = mean, ranked[:part].sum() / part
     out[HIGH] = ranked[count - part : count].sum() / part
@@ -153,10 +180,10 @@ def _gaps(table: Floats, weeks: Ints, work: Floats, out: Floats) -> None:
     for test, span in enumerate(SPANS):
         for figure in range(FIGURES):
             days = table[figure]
-            predict(days[span:], weeks[test], work, usual)
+            if figure < LAG:  # The others are measured against the forecast already.
+                predict(days[span:], weeks[test], work, usual)
             for day in range(span):
-                # The lag is measured against the forecast already.
-                gaps[day] = days[day] - (0.0 if figure == LAG else usual[(day - span) % 7])
+                gaps[day] = days[day] - (0.0 if figure >= LAG else usual[(day - span) % 7])
             count = sort_known(gaps[:span])
             enough = count >= span - span // 3
             out[test, figure] = abs(shared(gaps[:count], count // 4)) if enough else math.nan

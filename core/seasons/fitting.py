@@ -3,6 +3,7 @@
 All series here have the newest hour first.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +27,12 @@ _RUNS = np.array([(np.arange(DAY) - first) % DAY < n for n in _LENGTHS for first
 # The days that gave the forecast count as so many hours with no residual.
 _PRIOR = 2 * DAY
 # At most this much of a residual is taken to carry into the next hour.
-_MEMORY = 0.85
+_MEMORY = 0.95
 # This share of the mean variance is added to each hour's, so that no quiet hour decides alone.
 _EVEN = 0.3
 # A day is normal again if its residuals have at most this share of the change's squares.
 _NORMAL = 1 / 9
+_WEEKEND = 72
 
 
 class Fit(NamedTuple):
@@ -40,28 +42,33 @@ class Fit(NamedTuple):
     age: int  # Of its first hour.
     effect: Floats  # What it adds to each hour.
     hours: tuple[int, ...]  # Those of the day that it concerns, if it concerns only some.
+    evidence: float  # The squares that it explains, in multiples of one hour's noise.
 
 
-def fit(residuals: Floats, expected: Floats, past: Floats, hour: int, oldest: int) -> Fit:
+def fit(
+    residuals: Floats, expected: Floats, hour: int, oldest: int, choices: Collection[Deviation]
+) -> Fit:
     """The best change, by generalised least squares.
 
     Args:
-        residuals: The hours' means, less what was expected.
-        expected: That expectation.
-        past: The residuals of the hours before them, which show the noise.
+        residuals: How far the hours lie from what was expected. Those that go back further than
+            ``expected`` only show the noise.
+        expected: The forecast.
         hour: The newest hour of the day.
         oldest: The greatest age at which the change may begin.
+        choices: What it may be.
     """
+    residuals, past = np.split(residuals, [len(expected)])
     known, ages = ~np.isnan(residuals), np.arange(len(residuals))
-    of_day, (weights, memory) = (hour - ages) % DAY, _noise(past)
+    of_day, (weights, memory, noise) = (hour - ages) % DAY, _noise(past)
     weights = np.where(known, weights[(ages - len(ages)) % DAY], 0)
     carried = memory * np.r_[known[1:], False]
 
     def whitened(rows: Floats) -> Floats:
         return np.asarray((rows - carried * np.roll(rows, -1, axis=-1)) * weights)
 
-    # A lone glitch must not draw the change to itself.
-    bound = np.sort(abs(residuals[known]))[-2:][0]
+    # One odd hour or two must not draw the change to themselves.
+    bound = np.sort(abs(residuals[known]))[-3:][0]
     values = whitened(np.where(known, residuals.clip(-bound, bound), 0))
     ones = whitened(np.ones(len(ages)))
     count = ones @ ones * (1 + _PRIOR / known.sum())
@@ -69,6 +76,8 @@ def fit(residuals: Floats, expected: Floats, past: Floats, hour: int, oldest: in
     values = values - ones * (values @ ones) / count
     fits, costs = [], []
     for deviation, given in _shapes(expected, of_day):
+        if deviation not in choices:
+            continue
         shapes = np.where(known, np.nan_to_num(given), 0)
         # A change's first hour has none before it from which anything could carry.
         later, first = whitened(shapes), shapes * weights
@@ -88,40 +97,51 @@ def fit(residuals: Floats, expected: Floats, past: Floats, hour: int, oldest: in
         effect = slopes[row, age] * shapes[row] * (ages <= age)
         sizes = np.bincount(of_day, abs(effect)) / np.bincount(of_day, ages <= age).clip(1)
         hours = np.flatnonzero(2 * sizes > sizes.max()).tolist() if deviation == "hours" else []
-        fits.append(Fit(deviation, age, effect, tuple(hours)))
+        gain = gains[row, age]
+        if deviation != "drift" and effect.any():  # It begins when it first shows.
+            age = int(np.flatnonzero(3 * abs(effect) > abs(effect).max())[-1])
+        evidence = gain / (max(noise, (total - gain) / known.sum() / 2) + 1e-100) if gain > 0 else 0
+        fits.append(Fit(deviation, age, effect, tuple(hours), float(evidence)))
         # Where all fit perfectly, the penalty must still tell them apart.
-        costs.append((1.01 * total - gains[row, age]) * _PENALTY[deviation])
+        costs.append((1.01 * total - gain) * _PENALTY[deviation])
     return fits[int(np.argmin(costs))]
 
 
-def end_of(residuals: Floats, expected: Floats) -> int | None:
+def end_of(residuals: Floats, expected: Floats, *, sure: bool) -> int | None:
     """The age of the first hour that was normal again, if a change's hours end with a normal day.
 
     That day must be like one on which the change showed, or a closed building would recover on
-    each weekend.
+    each weekend. And a change that comes and goes must stay away for longer than a weekend, unless
+    it is ``sure`` that something has changed again. ``expected`` goes back by whole days.
     """
     if 2 * np.isfinite(residuals[:DAY]).sum() <= np.isfinite(residuals[-DAY:]).sum():
         return None
-    spare = np.full(-len(residuals) % DAY, np.nan)
-    days, usual = (np.r_[hours, spare].reshape(-1, DAY) for hours in (residuals, expected))
+    usual = expected.reshape(-1, DAY)
+    days = np.r_[residuals, np.zeros(len(expected) - len(residuals))].reshape(-1, DAY)
     newest, *sizes = np.nansum(days**2, axis=1)
     shown = np.minimum(sizes, np.nansum(residuals[-DAY:] ** 2))
     unlike = np.nansum((usual[1:] - usual[0]) ** 2, axis=1)
     if not ((newest < _NORMAL * shown) & (4 * unlike < shown)).any():
         return None
-    excess = np.nan_to_num(residuals**2 - shown.max() / DAY / 3)
-    return max(len(residuals) - 2 - int(np.cumsum(excess[::-1]).argmax()), 0)
+    excess = residuals**2 - shown.max() / DAY / 3
+    age = max(len(residuals) - 2 - int(np.nancumsum(excess[::-1]).argmax()), 0)
+    steady = 4 * (excess[age + 1 :] < 0).sum() < np.isfinite(excess[age + 1 :]).sum()
+    return age if sure or steady or age >= _WEEKEND else None
 
 
-def _noise(past: Floats) -> tuple[Floats, float]:
-    """A weight for each hour of the day, and how much of a residual carries into the next hour."""
-    known = np.nan_to_num(past[: len(past) // DAY * DAY].astype(float))
-    if not (bound := np.quantile(abs(known), 0.95)) > 0:
-        return np.ones(DAY), 0.0
-    scaled = known.clip(-bound, bound) / bound
+def _noise(past: Floats) -> tuple[Floats, float, float]:
+    """A weight for each hour of the day, the share of a residual that carries into the next hour,
+    and the variance of what is new in a weighted hour."""
+    past = past[: len(past) // DAY * DAY]
+    known = ~np.isnan(past)
+    if not known.any() or not (bound := np.quantile(abs(past[known]), 0.99)) > 0:
+        return np.ones(DAY), 0.0, 0.0
+    scaled = np.nan_to_num(past).clip(-bound, bound) / bound
     memory = float(np.clip(scaled[1:] @ scaled[:-1] / (scaled @ scaled), 0, _MEMORY))
-    variances = ((scaled - memory * np.roll(scaled, -1)).reshape(-1, DAY) ** 2).mean(axis=0)
-    return (variances / variances.mean() + _EVEN) ** -0.5, memory
+    squares = ((scaled - memory * np.roll(scaled, -1)) ** 2 * known).reshape(-1, DAY)
+    variances = squares.sum(axis=0) / known.reshape(-1, DAY).sum(axis=0).clip(1)
+    weights = 1 / (variances / variances.mean() + _EVEN)
+    return np.sqrt(weights), memory, float((squares * weights).sum() / known.sum() * bound**2)
 
 
 def _shapes(expected: Floats, of_day: Ints) -> list[tuple[Deviation, Floats]]:

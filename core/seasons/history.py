@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..kernels.jit import Floats, inline, kernel
 from .forecast import DAY, WEEK, WEEKS, WORK, predict
@@ -14,6 +15,8 @@ HOURS = DAY * DAYS
 LEEWAY = 3
 # A week has a cycle if the forecast leaves at most this share of how its hours differ.
 _UNEXPLAINED = 0.7
+
+Singles = NDArray[np.float32]
 
 
 class History:
@@ -29,6 +32,11 @@ class History:
         self.means = np.full(HOURS, np.nan)
         self.spreads = np.full(HOURS, np.nan, np.float32)
         self.residuals = np.full(HOURS, np.nan, np.float32)
+
+    @property
+    def expected(self) -> Floats:
+        """The forecast of each hour, as it was made at the time."""
+        return self.means - self.residuals
 
     def add(self, mean: float, spread: float, source: int, weeks: int) -> float:
         """Take the next hour, and return its forecast, from the weeks that end at age ``source``."""
@@ -71,29 +79,37 @@ class History:
         means = self.means[known] - origin
         return float(origin + means.mean()), math.sqrt(means.var() + spreads @ spreads / len(known))
 
-    def noise(self, hours: int) -> Floats:
-        """How much noisier each of the newest hours is than those before them."""
+    def noise(self) -> Floats:
+        """A figure for how noisy each hour is. As a root, it is not swayed by a few of them."""
         bends = np.nan_to_num(abs(np.diff(self.measured(HOURS), 2)))
-        noise = np.sqrt(bends + 2 * self.spreads[:-2])[: hours + WEEK]
-        known = noise[hours:][~np.isnan(noise[hours:])]
-        return np.asarray(noise[:hours] - known.sum() / max(len(known), 1))
+        return np.asarray(np.sqrt(bends + 2 * self.spreads[:-2]))
 
     def is_cyclic(self) -> bool:
         """Whether, in any recent week, the forecast has told how the hours differ."""
-        rows = np.array(
-            [self.measured(WEEKS * WEEK + LEEWAY), self.residuals[: WEEKS * WEEK + LEEWAY]]
-        )
-        moves = (rows[:, LEEWAY:] - rows[:, :-LEEWAY]).reshape(2, WEEKS, WEEK)
-        known = ~np.isnan(moves).any(axis=0)
-        whole, left = np.where(known, moves**2, 0).sum(axis=2)
-        return bool(((left < _UNEXPLAINED * whole) & (known.sum(axis=1) >= DAY)).any())
+        for start in range(0, WEEKS * WEEK, WEEK):
+            ages = slice(start, start + WEEK)
+            known = start + np.flatnonzero(~np.isnan(self.spreads[ages] + self.residuals[ages]))
+            # With few samples a day, neighbours lie far enough apart.
+            lag = LEEWAY if len(known) > DAY else 1
+            if len(known) >= 7 and known[-1] - known[0] >= DAY:
+                whole, left = (
+                    x[known[lag:]] - x[known[:-lag]] for x in (self.means, self.residuals)
+                )
+                if np.square(left, dtype=float).sum() < _UNEXPLAINED * whole @ whole:
+                    return True
+        return False
+
+    def drop(self, hours: int) -> None:
+        """Forget the newest hours, so that the others are as much younger."""
+        for series in (self.means, self.spreads, self.residuals):
+            series[:-hours], series[-hours:] = series[hours:], np.nan
 
 
 @kernel
 def _add(
     means: Floats,
-    spreads: Floats,
-    residuals: Floats,
+    spreads: Singles,
+    residuals: Singles,
     mean: float,
     spread: float,
     source: int,
@@ -112,7 +128,7 @@ def _add(
 
 @kernel
 def _forecast(
-    means: Floats, spreads: Floats, newest: int, source: int, weeks: int, work: Floats, out: Floats
+    means: Floats, spreads: Singles, newest: int, source: int, weeks: int, work: Floats, out: Floats
 ) -> None:
     for slot in range(len(out)):
         out[slot] = _expected(means, spreads, newest + slot, source, weeks, work)
@@ -120,7 +136,7 @@ def _forecast(
 
 @inline
 def _expected(
-    means: Floats, spreads: Floats, age: int, source: int, weeks: int, work: Floats
+    means: Floats, spreads: Singles, age: int, source: int, weeks: int, work: Floats
 ) -> float:
     """Of one hour, from the same hour of the day at the ages from ``source`` on."""
     back = -((age - source) // DAY)

@@ -48,7 +48,8 @@ class Hours:
         self.number, self.start, self.stop = 0, NEVER, UNKNOWN + 1
         self.sums = np.zeros(channels, _SUMS)
         self.sums["last"] = np.nan
-        self._first: Mark = (-1, UNKNOWN)
+        self._weights, self._first_moves = self.sums["weight"], self.sums["first_move"]
+        self.first: Mark = (-1, UNKNOWN)
         self._newest = np.array([-1, UNKNOWN])
 
     def take(self, block: Block) -> Iterator[tuple[int, Hour]]:
@@ -74,7 +75,7 @@ class Hours:
 
     def save(self, stored: Stored) -> None:
         """Add what :meth:`load` needs."""
-        stored.header["hour"] = [self.number, self.start, self.stop, *self._first]
+        stored.header["hour"] = [self.number, self.start, self.stop, *self.first]
         stored.arrays["hour sums"] = self.sums.view(np.uint8)
         stored.arrays["newest"] = self._newest
 
@@ -82,7 +83,7 @@ class Hours:
         """Fill a new one."""
         require(are_times(*stored.header["hour"]), "the hour is invalid")
         self.number, self.start, self.stop, index, time = stored.header["hour"]
-        self._first = index, time
+        self.first = index, time
         self.sums[:] = stored.arrays["hour sums"].view(_SUMS)
         self._newest[:] = stored.arrays["newest"]
 
@@ -91,15 +92,15 @@ class Hours:
         offset = local_offset(self._timezone, time // (HOUR // 4) * 900) * SECOND
         self.number, into = divmod(time + offset, HOUR)
         self.start, self.stop = max(time - into, UNKNOWN + 1), min(time - into + HOUR, NEVER)
-        self._first = first
-        self.sums["weight"], self.sums["first_move"] = 0, -1
+        self.first = first
+        self._weights[:], self._first_moves[:] = 0, -1
 
     def _close(self, next_sample: Floats) -> Hour:
         out, held = np.empty((2, len(self.sums))), 0
         if self._hold:
             held = self.stop - max(self.start, int(self._newest[1]))
         _summarise(self.sums, next_sample, held, self._rates, out)
-        return Hour(self.number, self.start, self._first, *out.tolist())
+        return Hour(self.number, self.start, self.first, *out.tolist())
 
 
 @kernel

@@ -5,25 +5,31 @@ Real residuals have heavy tails, and wander with the weather, so no distribution
 
 import numpy as np
 
-from ..kernels.jit import Floats
-from .figures import FIGURES, SPANS, SWING
+from ..kernels.jit import Floats, kernel
+from .figures import FIGURES, MEAN, PART, SPANS, SWING
+from .history import Singles
 
 # The tests are the gross change, the stuck value, and then each figure of each span.
 GROSS, STUCK, _FIRST_GAP = range(3)
 _SPAN = np.r_[1, 1, np.repeat(SPANS, FIGURES)]
-_DAYS = 90
+_FIGURE = np.r_[-1, -1, np.tile(range(FIGURES), len(SPANS))]
+_DAYS = 84
 # A test's usual result is one that a whole day stays under, on this share of all days.
 _USUAL = 0.85
 # That takes at least so many days. From n days, it is raised by _DOUBT / n of itself.
 _FEWEST, _DOUBT = 4, 8
-# A result must be so many times the usual one, and so large. The figures are in their order.
-_TIMES = np.r_[3.0, 4.0, np.tile([3.8, 2.7, 4.4, 6.0, 5.5, 3.0, 3.6, 1.8], len(SPANS))]
-_LEAST = np.r_[2.0, 6.0, np.tile([0.4, 0.4, 0.4, 0.6, 0.7, 0.33, 0.33, 0.25], len(SPANS))]
+# A result must be so many times the usual one: by figure, and more in a span that one or two odd
+# days can fill. It must also have a least size.
+_TIMES = np.r_[3, 4, np.outer([1.8, 1.4, 1, 1, 1], [2.7, 2.7, 6.5, 7, 7, 3.3, 3.6, 1.8, 3.5]).flat]
+_LEAST = np.r_[2, 6, np.tile([0.35, 0.35, 0.35, 0.6, 0.7, 0.23, 0.23, 0.25, 6], len(SPANS))]
 # These least sizes count in standard deviations of the channel.
-_IN_UNITS = np.r_[True, False, np.tile(np.arange(FIGURES) < SWING, len(SPANS))]
-# One day or two may just be odd, so those spans need more.
-_FOR_SPAN = np.array([1.5, 1.1, 1, 1, 1])
-# They, and the tests of hours, must also exceed all that the channel has shown, by this factor.
+_IN_UNITS = (_FIGURE < SWING) & (np.arange(len(_SPAN)) != STUCK)
+# A mean may also change by this share of itself, down to so many standard deviations.
+_SHARE, _SMALLEST = 0.12, 0.1
+# Chance alone must not reach a limit: it is at least so many usual results of a single day,
+# over the root of the span's days.
+_CHANCE = 2.0
+# A test of up to two days must exceed all that the channel has shown in it, by this factor.
 _UNSEEN = 1.25
 # The share with which a span's other figures add to its strongest, as squares.
 _OTHERS = 0.6
@@ -41,8 +47,8 @@ class Limits:
         self.highest = np.full((_DAYS, len(_SPAN)), np.nan, np.float32)
         self.bounds = np.full((2, len(_SPAN)), np.inf)
 
-    def next_day(self, day: int, spread: float) -> None:
-        """Begin the channel's day of this number, on which it has this standard deviation."""
+    def next_day(self, day: int, mean: float, spread: float) -> None:
+        """Begin the channel's day of this number, with its mean and its standard deviation."""
         self.highest[1:], self.highest[0] = self.highest[:-1], np.nan
         # The first week's results came before the weekdays were known, and go as soon as they can.
         ages = np.arange(min(max(day - 7, 8), _DAYS))[:, None]
@@ -51,7 +57,11 @@ class Limits:
         counts, tests = np.count_nonzero(~np.isnan(past), axis=0), np.arange(len(_SPAN))
         usual = past[(_USUAL * (counts - 1)).astype(int), tests] * (1 + _DOUBT / counts.clip(1))
         least = _LEAST * np.where(_IN_UNITS, spread, 1)
-        limits = np.where(counts < _FEWEST, np.inf, np.hypot(_TIMES * usual, least))
+        least[_FIGURE == MEAN] = min(least[_FIRST_GAP], max(_SHARE * abs(mean), _SMALLEST * spread))
+        chance = _CHANCE * usual[_FIRST_GAP + _FIGURE] / np.sqrt(_SPAN)
+        chance[(_FIGURE < 0) | (_FIGURE == PART)] = 0
+        limits = np.hypot(np.fmax(_TIMES * usual, chance), least)
+        limits[counts < _FEWEST] = np.inf
         if counts[GROSS] < _FEWEST:
             limits[GROSS] = 4 * least[GROSS]
         seen = np.where((_SPAN <= 2) & (counts > 0), past[counts - 1, tests], 0)
@@ -66,18 +76,25 @@ class Limits:
             self.highest[0, test] = result
         return float(result / self.bounds[0, test]) if result > self.bounds[1, test] else 0.0
 
-    def note(self, gaps: Floats) -> None:
-        """Note the gaps, by span and figure."""
-        today = self.highest[0, _FIRST_GAP:]
-        np.fmax(today, gaps.ravel(), out=today)
-
-    def strengths(self, gaps: Floats) -> tuple[Floats, Floats]:
-        """The gaps as multiples of their limits: all figures of each span together, and each."""
-        limits, seen = self.bounds[:, _FIRST_GAP:].reshape(2, *gaps.shape)
-        squares = np.where(gaps > seen, gaps / limits, 0) ** 2
-        spans = _OTHERS * squares.sum(axis=1) + (1 - _OTHERS) * squares.max(axis=1)
-        return np.sqrt(spans) / _FOR_SPAN, squares
+    def judge_gaps(self, gaps: Floats) -> Floats:
+        """Note the gaps, and return each span's as one multiple of the limits."""
+        out = np.empty(len(SPANS))
+        _combine(gaps, self.bounds, self.highest, out)
+        return out
 
     def discount(self, days: int) -> None:
         """The newest days held a lasting change, which must not make the next one seem known."""
         self.highest[:days] = np.minimum(self.highest[:days], self.bounds[0] / 2)
+
+
+@kernel
+def _combine(gaps: Floats, bounds: Floats, highest: Singles, out: Floats) -> None:
+    for span in range(len(SPANS)):
+        most = total = 0.0
+        for figure, gap in enumerate(gaps[span]):
+            test = _FIRST_GAP + span * FIGURES + figure
+            highest[0, test] = np.fmax(highest[0, test], gap)
+            if gap > bounds[1, test]:
+                square = (gap / bounds[0, test]) ** 2
+                most, total = max(most, square), total + square
+        out[span] = np.sqrt(_OTHERS * total + (1 - _OTHERS) * most)
