@@ -25,20 +25,21 @@ _EVERY = 3
 # Unless it is gross, a change must have lasted so long, which shows what kind it is.
 _SHORTEST = 18
 # A change may begin so long before the span that showed it. The fit looks further back.
-_LEAD, _CONTEXT = 30, 3 * DAY
+_LEAD, _CONTEXT = DAY, 3 * DAY
 OLDEST = DAY * SPANS[-1] + _LEAD
 # A swing of this share of the channel's standard deviation is as good as none.
 _NEGLIGIBLE = 0.2
 # Each change raises the channel's limits by this share, which fades over so many days.
-_WARINESS, _FADING = 0.15, 56
+_WARINESS, _FADING = 0.25, 56
 # With no cycle, the other detectors can see a step too, so the days' limits are this much higher.
 _ACYCLIC = 1.25
 # The least evidence of a fit, which is like the square of a z.
-_EVIDENCE = 25.0
+_EVIDENCE = 40.0
 # A value that has not moved in so many unusual hours is stuck, whichever test shows a change.
 _STUCK = 6
 # For so long after a change, another in the same direction only continues it.
 _GOES_ON = 10 * DAY
+_RETURNS = WEEK + DAY  # For so long after a change, each day is checked for a return.
 _ODD_DAY = 36  # A change that ends within so many hours was an odd day.
 _ALL_WEEKS = np.full(len(SPANS), WEEKS)
 _LONG_AGO = 2 * HOURS
@@ -94,10 +95,6 @@ class Channel:
         if not status.age and math.isnan(spread):
             return math.nan
         status.age, status.since = status.age + 1, min(status.since + 1, _LONG_AGO)
-        if status.since == WEEK + 1:
-            squares = np.nan_to_num(history.residuals[:WEEK].astype(float)) ** 2
-            if 4 * squares[:DAY].sum() >= squares[-DAY:].sum():  # It has lasted.
-                self._limits.discount(WEEK // DAY + 2)
         if status.absent >= WEEK and not math.isnan(spread):  # The season may have moved on.
             self._start_learning(1)
         expected = history.add(mean, spread, *self._source(0))
@@ -109,7 +106,7 @@ class Channel:
             status.changes *= 1 - 1 / _FADING
             # The first weekend is not foreseen, which says nothing against a cycle.
             status.cyclic = history.is_cyclic() or (status.cyclic and status.age <= 2 * WEEK)
-            self._limits.next_day(status.age // DAY, history.moments(0, WEEK)[0], status.spread)
+            self._next_day()
         return expected
 
     def expected(self, newest: int, stop: int) -> Floats:
@@ -153,8 +150,6 @@ class Channel:
         self._start_learning(since)
         if departure.deviation != "recovery":
             status.deviation = departure.deviation
-        if not self.learning:
-            self._limits.discount(since // DAY + 1)
         if np.isfinite(shifts).any():
             # A gain that showed by night goes further by day, and a rise may not have ended.
             ends, age = np.array([np.nanmin(old), np.nanmax(old)]), np.nanargmax(abs(shifts))
@@ -190,12 +185,22 @@ class Channel:
         return [*vars(self.history).values(), *vars(self._limits).values()]
 
     def _filled(self, array: NDArray[Any]) -> int:
-        return self.status.age if array.ndim == 1 else self.status.age // DAY + 2
+        return self.status.age if array.ndim == 1 else self.status.age // DAY + 3
 
     @property
     def _normal_hours(self) -> int:
         """How many of the newest hours tell what is normal."""
         return min(self.status.since + self.status.earlier * self.learning, WEEKS * WEEK)
+
+    def _next_day(self) -> None:
+        """The limits stand while a change may yet prove an odd day, and so be part of them."""
+        status, limits = self.status, self._limits
+        limits.next_day()
+        if status.deviation and status.since <= _RETURNS and status.age > 2 * WEEK:
+            return
+        if status.deviation and status.since <= 2 * WEEK:
+            limits.discount(status.since // DAY + 2)
+        limits.update(status.age // DAY, self.history.moments(0, WEEK)[0], status.spread)
 
     def _source(self, newest: int) -> tuple[int, int]:
         """From which age on a forecast takes its hours, at the least, and how many weeks."""
@@ -235,7 +240,7 @@ class Channel:
     def _recovery(self, *, sure: bool) -> Departure | None:
         """The return to the baseline from before the last change."""
         history, status = self.history, self.status
-        if not status.deviation or not DAY < status.since <= (2 * WEEK if sure else WEEK + DAY):
+        if not status.deviation or not DAY < status.since <= (2 * WEEK if sure else _RETURNS):
             return None
         stop = status.since + -status.since % DAY
         expected = history.forecast(0, stop, stop, _weeks(status.earlier))
@@ -248,7 +253,9 @@ class Channel:
         """The change that a test has shown, if it is no chance, has lasted and has not ended."""
         history, status = self.history, self.status
         oldest = min(max(DAY * span + _LEAD, shortest + DAY), OLDEST)
-        length = max(min(oldest - _LEAD + _CONTEXT, min(status.since, status.age) - WEEK), DAY)
+        length = max(
+            min(oldest - _LEAD + _CONTEXT, OLDEST, min(status.since, status.age) - WEEK), DAY
+        )
         measured, expected = history.measured(HOURS), self.expected(0, length)
         residuals = np.r_[measured[:length] - expected, (measured - history.expected)[length:]]
         choices = get_args(Deviation) if span else ("shift", "gain")
@@ -279,8 +286,11 @@ class Channel:
             taken = float(np.nansum(parts.clip(0, 1)))
             age, share = (age + 1, taken - 1) if taken > 1 else (age, taken)
         # A decline in stages, or a drift that goes on, is one change.
-        reach = HOURS if "drift" in (best.deviation, status.deviation) else _GOES_ON
-        goes_on = span and status.since - age <= reach and best.effect.sum() * status.shift > 0
+        way, size = np.sign(status.shift), best.effect[: age + 1].mean()
+        before = np.nan_to_num(history.residuals[age + 1 : age + 1 + 2 * DAY]).mean()
+        staged = status.since - age <= _GOES_ON and abs(size) < abs(status.shift)
+        drifting = status.since < 3 * WEEK and 2 * way * before > abs(size)
+        goes_on = span and way * size > 0 and (staged or drifting)
         return Departure(best.deviation, age, strength, best.hours, share, not goes_on)
 
 

@@ -83,7 +83,8 @@ def flat_hours(means: Floats, spreads: Singles) -> tuple[int, int]:
 
 @called
 def _is_flat(means: Floats, spreads: Singles, age: int) -> bool:
-    return bool(spreads[age] == 0 and means[age] == means[age + 1])
+    """An hour with no samples is flat if its forecast was, or if it had none."""
+    return math.isnan(means[age]) or bool(not spreads[age] > 0 and means[age] == means[age + 1])
 
 
 @kernel

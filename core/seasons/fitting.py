@@ -16,23 +16,23 @@ from .forecast import DAY
 _PENALTY: dict[Deviation, float] = {
     "shift": 1.0,
     "gain": 1.05,
-    "drift": 1.1,
-    "schedule": 1.1,
-    "hours": 1.2,
+    "drift": 1.07,
+    "schedule": 1.05,
+    "hours": 1.15,
 }
 _LAGS = (*range(-8, 0), *range(1, 9))
 _LENGTHS = (3, 4, 5, 6, 8, 10, 12, 14)
 # Each run of hours of the day with such a length, as a row of 24.
 _RUNS = np.array([(np.arange(DAY) - first) % DAY < n for n in _LENGTHS for first in range(DAY)])
 # The days that gave the forecast count as so many hours with no residual.
-_PRIOR = 2 * DAY
+_PRIOR = 6 * DAY
 # At most this much of a residual is taken to carry into the next hour.
-_MEMORY = 0.95
+_MEMORY = 0.4
 # This share of the mean variance is added to each hour's, so that no quiet hour decides alone.
-_EVEN = 0.3
+_EVEN = 0.1
 # A day is normal again if its residuals have at most this share of the change's squares.
 _NORMAL = 1 / 9
-_WEEKEND = 72
+_WEEKEND = 3 * DAY
 
 
 class Fit(NamedTuple):
@@ -55,7 +55,7 @@ def fit(
             ``expected`` only show the noise.
         expected: The forecast.
         hour: The newest hour of the day.
-        oldest: The greatest age at which the change may begin.
+        oldest: The greatest age at which a sudden change may begin.
         choices: What it may be.
     """
     residuals, past = np.split(residuals, [len(expected)])
@@ -90,9 +90,11 @@ def fit(
         if deviation == "schedule":
             slopes = slopes.clip(0, 1)
         gains = np.where(known, 2 * slopes * products - slopes**2 * norms, -np.inf)
-        gains[:, :2] = gains[:, oldest + 1 :] = -np.inf
-        if deviation == "drift":  # Each of its rows has a start of its own.
+        if deviation == "drift":  # Each of its rows has a start of its own, as it shows late.
             gains[given[:, :1] != ages + 1] = -np.inf
+        else:
+            gains[:, oldest + 1 :] = -np.inf
+        gains[:, :2] = -np.inf
         row, age = map(int, np.unravel_index(gains.argmax(), gains.shape))
         effect = slopes[row, age] * shapes[row] * (ages <= age)
         sizes = np.bincount(of_day, abs(effect)) / np.bincount(of_day, ages <= age).clip(1)
@@ -121,12 +123,21 @@ def end_of(residuals: Floats, expected: Floats, *, sure: bool) -> int | None:
     newest, *sizes = np.nansum(days**2, axis=1)
     shown = np.minimum(sizes, np.nansum(residuals[-DAY:] ** 2))
     unlike = np.nansum((usual[1:] - usual[0]) ** 2, axis=1)
-    if not ((newest < _NORMAL * shown) & (4 * unlike < shown)).any():
+    # A change that showed in every hour would show on any day.
+    first = np.sort(residuals[-DAY:][~np.isnan(residuals[-DAY:])] ** 2)
+    always = len(first) > 2 and newest < _NORMAL * first[2] * len(first)
+    if not (always or ((newest < _NORMAL * shown) & (4 * unlike < shown)).any()):
         return None
-    excess = residuals**2 - shown.max() / DAY / 3
+    least = shown.max() / DAY / 3
+    excess = residuals**2 - least
     age = max(len(residuals) - 2 - int(np.nancumsum(excess[::-1]).argmax()), 0)
-    steady = 4 * (excess[age + 1 :] < 0).sum() < np.isfinite(excess[age + 1 :]).sum()
-    return age if sure or steady or age >= _WEEKEND else None
+    shows, known = excess[age + 1 :] > 0, ~np.isnan(excess[age + 1 :])
+    if 4 * shows.sum() > 3 * known.sum() or not shows.any():
+        return age
+    # It has ended with the first hour in which it should have shown.
+    typical = np.nanmedian(expected[age + 1 : len(residuals)][shows])
+    like = np.flatnonzero((expected[: age + 1] - typical) ** 2 < least)
+    return int(like[-1] if len(like) else age) if sure or age >= _WEEKEND else None
 
 
 def _noise(past: Floats) -> tuple[Floats, float, float]:

@@ -18,14 +18,19 @@ _DAYS = 84
 _USUAL = 0.85
 # That takes at least so many days. From n days, it is raised by _DOUBT / n of itself.
 _FEWEST, _DOUBT = 4, 8
+# The results of so many newest days are not yet usual.
+_RECENT = 7
+_CAP = 2.5
 # A result must be so many times the usual one: by figure, and more in a span that one or two odd
 # days can fill. It must also have a least size.
-_TIMES = np.r_[3, 4, np.outer([1.8, 1.4, 1, 1, 1], [2.7, 2.7, 6.5, 7, 7, 3.3, 3.6, 1.8, 3.5]).flat]
-_LEAST = np.r_[2, 6, np.tile([0.35, 0.35, 0.35, 0.6, 0.7, 0.23, 0.23, 0.25, 6], len(SPANS))]
+_TIMES = np.r_[
+    3, 4, np.outer([1.8, 1.4, 1, 1, 1], [2.3, 2.7, 6.0, 6, 4.5, 3.3, 3.6, 1.8, 3.5]).flat
+]
+_LEAST = np.r_[2, 6, np.tile([0.35, 0.35, 0.35, 0.6, 0.7, 0.23, 0.23, 0.15, 6], len(SPANS))]
 # These least sizes count in standard deviations of the channel.
 _IN_UNITS = (_FIGURE < SWING) & (np.arange(len(_SPAN)) != STUCK)
 # A mean may also change by this share of itself, down to so many standard deviations.
-_SHARE, _SMALLEST = 0.12, 0.1
+_SHARE, _SMALLEST = 0.08, 0.1
 # Chance alone must not reach a limit: it is at least so many usual results of a single day,
 # over the root of the span's days.
 _CHANCE = 2.0
@@ -40,20 +45,24 @@ class Limits:
 
     Attributes:
         highest: Each test's highest result on each recent day, with the newest day first.
-        bounds: What a result must reach, and what it must exceed to be new. They hold for a day.
+        bounds: What a result must reach, what it must exceed to be new, and the usual one.
     """
 
     def __init__(self) -> None:
         self.highest = np.full((_DAYS, len(_SPAN)), np.nan, np.float32)
-        self.bounds = np.full((2, len(_SPAN)), np.inf)
+        self.bounds = np.full((3, len(_SPAN)), np.inf)
 
-    def next_day(self, day: int, mean: float, spread: float) -> None:
-        """Begin the channel's day of this number, with its mean and its standard deviation."""
+    def next_day(self) -> None:
+        """Begin a day."""
         self.highest[1:], self.highest[0] = self.highest[:-1], np.nan
+
+    def update(self, day: int, mean: float, spread: float) -> None:
+        """Set the bounds for the channel's day of this number, and its mean and its spread."""
         # The first week's results came before the weekdays were known, and go as soon as they can.
         ages = np.arange(min(max(day - 7, 8), _DAYS))[:, None]
         # A change that is still gathering evidence must not raise its own limit.
-        past = np.sort(np.where(ages > np.minimum(_SPAN, 3), self.highest[: len(ages)], np.nan), 0)
+        recent = np.maximum(np.minimum(_SPAN, 3), min(len(ages) // 4, _RECENT))
+        past = np.sort(np.where(ages > recent, self.highest[: len(ages)], np.nan), axis=0)
         counts, tests = np.count_nonzero(~np.isnan(past), axis=0), np.arange(len(_SPAN))
         usual = past[(_USUAL * (counts - 1)).astype(int), tests] * (1 + _DOUBT / counts.clip(1))
         least = _LEAST * np.where(_IN_UNITS, spread, 1)
@@ -64,9 +73,10 @@ class Limits:
         limits[counts < _FEWEST] = np.inf
         if counts[GROSS] < _FEWEST:
             limits[GROSS] = 4 * least[GROSS]
-        seen = np.where((_SPAN <= 2) & (counts > 0), past[counts - 1, tests], 0)
+        seen = np.where((ages > _SPAN) & (_SPAN <= 2), self.highest[: len(ages)], 0)
         # A channel that never moved has no spread, and any move is far beyond its limit.
-        self.bounds = np.array([np.fmin(limits, np.inf) + 1e-100, _UNSEEN * seen])
+        limits = np.fmin(limits, np.inf) + 1e-100
+        self.bounds = np.array([limits, _UNSEEN * np.fmax.reduce(seen), np.fmin(usual, np.inf)])
 
     def judge(self, test: int, result: float) -> float:
         """Note the result of a test of hours, and return it as a multiple of its limit."""
@@ -83,8 +93,8 @@ class Limits:
         return out
 
     def discount(self, days: int) -> None:
-        """The newest days held a lasting change, which must not make the next one seem known."""
-        self.highest[:days] = np.minimum(self.highest[:days], self.bounds[0] / 2)
+        """The newest days held a lasting change, which must not raise the limits for the next."""
+        self.highest[:days] = np.minimum(self.highest[:days], self.bounds[2] * _CAP)
 
 
 @kernel
