@@ -270,14 +270,18 @@ class Channel:
         noise = history.noise()
         noise = _centred(noise, noise[length : length + WEEK])
         if span and np.isfinite(noise[2:length]).any():
-            noisier = fit(noise, expected, hour, oldest, ("shift",))
+            noisier = fit(noise, expected, hour, length, ("shift",))
             # Any change of the means also bends them.
             if noisier.evidence > 2 * best.evidence:
                 best, residuals = noisier._replace(deviation="noise"), noise
         lasted = max(shortest, _SHORTEST * bool(span)) <= best.age + 1 < status.since
         effect = best.effect[: min(DAY, best.age // 2 + 1)]
         ended = 2 * effect @ np.nan_to_num(residuals[: len(effect)]) < effect @ effect
-        if not lasted or ended or (span and best.evidence < _EVIDENCE):
+        # A few spikes, as of rain, are no change of all the hours around them.
+        concerned = 3 * abs(best.effect) > abs(best.effect).max()
+        shown = (2 * residuals[:length] * best.effect > best.effect**2)[concerned].sum()
+        real = best.evidence >= _EVIDENCE and shown >= max(GROSS_HOURS, concerned.sum() / 2)
+        if not lasted or ended or (span and not real):
             return None
         age, share = best.age, 1.0
         if best.deviation == "shift" and np.isfinite(residuals[:age]).any():

@@ -74,7 +74,7 @@ class Seasons:
         return max(self._firsts[: 2 * (OLDEST + 2)][-2], self._last_index) if self._firsts else None
 
     def add(self, hour: Hour) -> tuple[list[float], list[tuple[int, Departure]]]:
-        """Take an hour. Returns what cyclic channels expected of it, and the channels' departures."""
+        """Take an hour. Returns what cyclic channels expected of it, and any departures."""
         gap = hour.number - self._number - 1 if self._channels else 0
         if -_LONGEST_GAP <= gap < 0:  # The clock has gone back, and must first catch up.
             return [], []
@@ -157,6 +157,8 @@ class Seasons:
             return True
         if self._channels and self._shortest() <= WEEK:
             age = self._age_of(change.index)
+            if self.settings.hold and change.time is not None:  # One sample may fill many hours.
+                age = max((self.hours.start - 1 - int(change.time.astype(np.int64))) // HOUR, -1)
             channels = [(number, self._channels[number]) for number in change.channels]
             if age >= _LATEST and all(_on_duty(channel) for _, channel in channels):
                 return True

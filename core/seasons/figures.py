@@ -49,7 +49,7 @@ def gaps_of(table: Floats, weeks: Ints) -> Floats:
 
 @kernel
 def beyond(means: Floats, spreads: Singles, hours: int, leeway: int) -> float:
-    """How far the last few hours all lie outside what earlier ``hours`` had at their time of day."""
+    """How far the last few hours all lie outside what ``hours`` had at their time of day."""
     above, below, count = math.inf, math.inf, 0
     for age in range(DAY // 2 + 1):
         if count < GROSS_HOURS and not math.isnan(spreads[age]):

@@ -12,14 +12,10 @@ from ..change_point import Deviation
 from ..kernels.jit import Floats, Ints
 from .forecast import DAY
 
-# A change that is harder to picture must leave less unexplained, by this factor.
-_PENALTY: dict[Deviation, float] = {
-    "shift": 1.0,
-    "gain": 1.05,
-    "drift": 1.07,
-    "schedule": 1.05,
-    "hours": 1.15,
-}
+# A change that can take more forms must explain more: the squares of so many hours, and for each
+# of those this share of all that it explains.
+_FREEDOM: dict[Deviation, float] = {"shift": 0, "gain": 2, "drift": 2, "schedule": 2, "hours": 6}
+_PER_FREEDOM = 0.005
 _LAGS = (*range(-8, 0), *range(1, 9))
 _LENGTHS = (3, 4, 5, 6, 8, 10, 12, 14)
 # Each run of hours of the day with such a length, as a row of 24.
@@ -74,7 +70,7 @@ def fit(
     count = ones @ ones * (1 + _PRIOR / known.sum())
     total = values @ values - (values @ ones) ** 2 / count
     values = values - ones * (values @ ones) / count
-    fits, costs = [], []
+    fits, scores = [], []
     for deviation, given in _shapes(expected, of_day):
         if deviation not in choices:
             continue
@@ -102,11 +98,11 @@ def fit(
         gain = gains[row, age]
         if deviation != "drift" and effect.any():  # It begins when it first shows.
             age = int(np.flatnonzero(3 * abs(effect) > abs(effect).max())[-1])
-        evidence = gain / (max(noise, (total - gain) / known.sum() / 2) + 1e-100) if gain > 0 else 0
+        left = (total - gain) / known.sum()
+        evidence = gain / (max(noise, left / 2) + 1e-100) if gain > 0 else 0
         fits.append(Fit(deviation, age, effect, tuple(hours), float(evidence)))
-        # Where all fit perfectly, the penalty must still tell them apart.
-        costs.append((1.01 * total - gain) * _PENALTY[deviation])
-    return fits[int(np.argmin(costs))]
+        scores.append(gain - _FREEDOM[deviation] * (left + _PER_FREEDOM * gain) if gain > 0 else -1)
+    return fits[int(np.argmax(scores))]
 
 
 def end_of(residuals: Floats, expected: Floats, *, sure: bool) -> int | None:

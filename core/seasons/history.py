@@ -39,7 +39,7 @@ class History:
         return self.means - self.residuals
 
     def add(self, mean: float, spread: float, source: int, weeks: int) -> float:
-        """Take the next hour, and return its forecast, from the weeks that end at age ``source``."""
+        """Take the next hour, and return its forecast from the weeks before age ``source``."""
         work = np.empty(DAYS + WORK + 7)
         return _add(self.means, self.spreads, self.residuals, mean, spread, source, weeks, work)
 
@@ -95,7 +95,10 @@ class History:
                 whole, left = (
                     x[known[lag:]] - x[known[:-lag]] for x in (self.means, self.residuals)
                 )
-                if np.square(left, dtype=float).sum() < _UNEXPLAINED * whole @ whole:
+                # A glitch makes two large differences, which must not outweigh all the others.
+                bound = np.sort(abs(whole))[-1 - min(len(whole) // DAY, 4)]
+                whole, left = (x.astype(float).clip(-bound, bound) for x in (whole, left))
+                if left @ left < _UNEXPLAINED * whole @ whole:
                     return True
         return False
 

@@ -20,6 +20,7 @@ _USUAL = 0.85
 _FEWEST, _DOUBT = 4, 8
 # The results of so many newest days are not yet usual.
 _RECENT = 7
+# Those of a lasting change count as at most so many times the usual one.
 _CAP = 2.5
 # A result must be so many times the usual one: by figure, and more in a span that one or two odd
 # days can fill. It must also have a least size.

@@ -25,7 +25,7 @@ def recurs(findings: bytearray, age: int) -> bool:
 
 
 def is_usual(change: ChangePoint, number: int, channel: Channel, age: int) -> bool:
-    """Whether the new segment is within what this time of day has shown, or the baseline's to judge.
+    """Whether the new segment is usual for its time of day, or so slow that the baseline judges.
 
     Args:
         change: The finding.
