@@ -270,7 +270,7 @@ class Channel:
         noise = history.noise()
         noise = _centred(noise, noise[length : length + WEEK])
         if span and np.isfinite(noise[2:length]).any():
-            noisier = fit(noise, expected, hour, length, ("shift",))
+            noisier = fit(noise, expected, hour, length, ["shift"])
             # Any change of the means also bends them.
             if noisier.evidence > 2 * best.evidence:
                 best, residuals = noisier._replace(deviation="noise"), noise

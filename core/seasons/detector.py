@@ -190,11 +190,8 @@ class Seasons:
         self._last_index, self._last_channels = last
         self._firsts = array("q", stored.arrays["first samples"].reshape(-1, 2).ravel().tolist())
         self._findings = bytearray(stored.arrays["findings"].tobytes())
-        valid = (
-            are_counts(count, self._last_index, *self._last_channels)
-            and type(self._last_channels) is list
-        )
-        valid &= are_times(self._number, self._spoke_at)
+        valid = are_counts(count, self._last_index, *self._last_channels)
+        valid &= are_times(self._number, self._spoke_at) and type(self._last_channels) is list
         require(valid and count in (0, len(self.hours.sums)), "the baseline is invalid")
         self._channels = [Channel() for _ in range(count)]
         for number, channel in enumerate(self._channels):
@@ -229,19 +226,14 @@ class Seasons:
     ) -> Mark | None:
         """A departure's first sample, unless the last event has told of it."""
         firsts = self._first_samples()
-        age = min(departure.age, len(firsts) - 1)
+        age = min(departure.age, OLDEST + 1, len(firsts) - 1)
         index, time = firsts[age].tolist()
         stuck = self._channels[number].status.deviation == "stuck"
         if exact := stuck or departure.deviation == "stuck":
             move = self.hours.sums["first_move" if stuck else "last_move"][number].tolist()
-            index, time = move if move[0] >= 0 else (index, time)
-        elif age and departure.share < 1:
-            samples = marks(index, int(firsts[age - 1, 0]))
-            index, time = (
-                samples[round((1 - departure.share) * (len(samples) - 1))]
-                if samples
-                else (index, time)
-            )
+            index, time = move if move[0] >= (self.oldest_index or 0) else (index, time)
+        elif age and departure.share < 1 and (samples := marks(index, int(firsts[age - 1, 0]))):
+            index, time = samples[round((1 - departure.share) * (len(samples) - 1))]
         # Its own changes a channel reports once, but another detector or channel may be first.
         later = self._age_of(previous) - age
         if number in self._last_channels:
@@ -260,9 +252,8 @@ class Seasons:
 def _on_duty(channel: Channel) -> bool:
     """Whether it has had a sample on most days, for long enough to judge them."""
     days = np.isfinite(channel.history.spreads[: WEEKS * WEEK]).reshape(-1, DAY).any(axis=1)
-    return channel.status.age >= _ON_DUTY and 2 * days.sum() > min(
-        channel.status.age / DAY, len(days)
-    )
+    age = channel.status.age
+    return bool(age >= _ON_DUTY and 2 * days.sum() > min(age / DAY, len(days)))
 
 
 def _summary(channel: Channel, before: range) -> tuple[float, ...]:

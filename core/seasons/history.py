@@ -36,7 +36,7 @@ class History:
     @property
     def expected(self) -> Floats:
         """The forecast of each hour, as it was made at the time."""
-        return self.means - self.residuals
+        return np.asarray(self.means - self.residuals)
 
     def add(self, mean: float, spread: float, source: int, weeks: int) -> float:
         """Take the next hour, and return its forecast from the weeks before age ``source``."""
