@@ -1,7 +1,8 @@
 """One channel against its own past: the tests of each hour, and what follows a change.
 
-After a change, the channel *learns* for a week, until it has seen each day of the new normal.
-Meanwhile the forecast stays the old one, so that a return to it shows. Ages are in hours.
+After a change or a long outage, the channel *learns* for a week, until it has seen each day of the
+new normal. Meanwhile the forecast stays the old one, so that a return to it shows. Ages are in
+hours.
 """
 
 import math
@@ -81,7 +82,7 @@ class Channel:
 
     @property
     def learning(self) -> bool:
-        """Whether the last change is at most a week old."""
+        """Whether the last change, or the end of a long outage, is at most a week old."""
         return self.status.since <= WEEK
 
     @property
@@ -95,12 +96,13 @@ class Channel:
         if not status.age and math.isnan(spread):
             return math.nan
         status.age, status.since = status.age + 1, min(status.since + 1, _LONG_AGO)
-        if status.absent >= WEEK and not math.isnan(spread):  # The season may have moved on.
-            self._start_learning(1)
+        if status.absent >= WEEK and not math.isnan(spread) and status.deviation != "stuck":
+            self._start_learning(1)  # The season may have moved on.
         expected = history.add(mean, spread, *self._source(0))
         status.absent = status.absent + 1 if math.isnan(spread) else 0
         if status.absent and not status.absent % WEEK:  # An outage must not push the cycle out.
             history.drop(WEEK)
+            status.since = max(status.since - WEEK, 1)
         if status.age % DAY == 0:
             status.spread = history.spread(self._normal_hours)
             status.changes *= 1 - 1 / _FADING
@@ -116,7 +118,7 @@ class Channel:
     def test(self, hour: int, strictness: float, shortest: int) -> Departure | None:
         """The change that the newest hour shows, if one has lasted ``shortest`` hours."""
         history, status = self.history, self.status
-        if status.age <= DAY or math.isnan(history.spreads[0]):
+        if status.age <= DAY or shortest > WEEK or math.isnan(history.spreads[0]):
             return None
         flat, unusual = flat_hours(history.means, history.spreads)
         if status.deviation == "stuck":
@@ -128,7 +130,7 @@ class Channel:
             strength, span = gross / strictness, 0
         most = max(stuck / strictness, strength)
         if most > 1 and unusual >= (_STUCK if span else GROSS_HOURS):
-            return Departure("stuck", flat - 1, most) if shortest <= flat < status.since else None
+            return Departure("stuck", flat - 1, most) if self._is_new(flat, shortest) else None
         if (strength > 1 or not hour % _EVERY) and (end := self._recovery(sure=strength > 1)):
             return end
         return self._fitted(hour, strength, span, shortest) if strength > 1 else None
@@ -163,7 +165,9 @@ class Channel:
         status = self.status
         status.since, status.earlier = since, max(status.since - since, 0)
         status.deviation, status.shift = None, 0.0
-        status.lowest, status.highest = -math.inf, math.inf
+        if len(known := self.history.means[~np.isnan(self.history.means)]):
+            width = float(np.ptp(known))
+            status.lowest, status.highest = float(known.min()) - width, float(known.max()) + width
 
     def save(self, stored: Stored, name: str) -> None:
         """Add what :meth:`load` needs. A young channel has filled only part of its arrays."""
@@ -191,6 +195,10 @@ class Channel:
     def _normal_hours(self) -> int:
         """How many of the newest hours tell what is normal."""
         return min(self.status.since + self.status.earlier * self.learning, WEEKS * WEEK)
+
+    def _is_new(self, hours: int, shortest: int) -> bool:
+        """Whether a change of so many hours has lasted, and began after the last one."""
+        return shortest <= hours < self.status.since + (not self.status.deviation)
 
     def _next_day(self) -> None:
         """The limits stand while a change may yet prove an odd day, and so be part of them."""
@@ -274,7 +282,7 @@ class Channel:
             # Any change of the means also bends them.
             if noisier.evidence > 2 * best.evidence:
                 best, residuals = noisier._replace(deviation="noise"), noise
-        lasted = max(shortest, _SHORTEST * bool(span)) <= best.age + 1 < status.since
+        lasted = self._is_new(best.age + 1, max(shortest, _SHORTEST * bool(span)))
         effect = best.effect[: min(DAY, best.age // 2 + 1)]
         ended = 2 * effect @ np.nan_to_num(residuals[: len(effect)]) < effect @ effect
         # A few spikes, as of rain, are no change of all the hours around them.

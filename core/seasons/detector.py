@@ -239,7 +239,8 @@ class Seasons:
         if number in self._last_channels:
             told = previous > self._spoke_at and later <= GROSS_HOURS
         else:
-            told = bool(self._last_channels) and abs(later) <= (GROSS_HOURS if exact else DAY)
+            sharp = exact or age < 2 * GROSS_HOURS
+            told = bool(self._last_channels) and abs(later) <= (GROSS_HOURS if sharp else DAY)
         if told:
             return None
         # A slow change in one channel may lie before a quick one in another, which came first.
@@ -260,6 +261,8 @@ def _summary(channel: Channel, before: range) -> tuple[float, ...]:
     """The mean and the spread of these hours and of those since, and what was expected since."""
     history, since = channel.history, before.start
     earlier, later = history.moments(since, before.stop), history.moments(0, since)
+    if math.isnan(earlier[0]):
+        earlier = history.moments(since, HOURS)
     expected = channel.expected(0, since)[~np.isnan(history.spreads[:since])]
     known = expected[~np.isnan(expected)]
     return *earlier, *later, float(known.mean()) if len(known) else earlier[0]

@@ -85,7 +85,7 @@ def fit(
         slopes = products / np.where(norms > 0, norms, np.inf)
         if deviation == "schedule":
             slopes = slopes.clip(0, 1)
-        gains = np.where(known, 2 * slopes * products - slopes**2 * norms, -np.inf)
+        gains = np.where(known, slopes * (2 * products - slopes * norms), -np.inf)
         if deviation == "drift":  # Each of its rows has a start of its own, as it shows late.
             gains[given[:, :1] != ages + 1] = -np.inf
         else:

@@ -14,7 +14,7 @@ from ..timing.calendar import local_offset
 from ..timing.durations import DAY, HOUR, SECOND
 from ..timing.times import NEVER, UNKNOWN, Times
 
-# A longer gap is an outage after which nothing can be compared, or the leap of a wrong clock.
+# A longer gap may be the leap of a wrong clock, so the hour before it is not trusted.
 LONGEST_GAP = 14 * DAY
 # Larger magnitudes are the marks of a fault, and count as missing.
 _LARGEST = 1e30

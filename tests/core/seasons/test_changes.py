@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from segstream.core import find_states
+from segstream.core import Segmenter, find_states
 from tests.core.seasons.meters import (
     after,
     at,
@@ -255,3 +255,31 @@ def test_a_late_channel_is_judged_and_a_missing_one_is_no_change():
     never = record(noise, 42).changed(0, lambda *_: np.nan)
     recording = channels(record(office, 42), late, gone, never)
     assert only_change(recording, at(35, 10), off=1, within=48).channels == (1,)
+
+
+@pytest.mark.parametrize("value", [0, 1000])
+def test_a_gross_fault_just_after_a_long_outage_is_reported(value):
+    recording = record(wave, 40).without(at(25), at(33)).changed(at(33), lambda *_: value)
+    change = the_one(recording.changes())
+    assert hour_of(change.time) == at(33)
+    assert hour_of(change.detected_time) <= at(34)
+
+
+def test_a_value_that_is_stuck_across_an_outage_recovers():
+    recording = record(wave, 50).changed(at(22), lambda old, _: old[0], at(38))
+    changes = recording.without(at(27), at(35)).changes()
+    assert [(c.deviation, hour_of(c.time)) for c in changes] == [
+        ("stuck", at(22)),
+        ("recovery", at(38)),
+    ]
+
+
+def test_gross_changes_in_two_channels_half_a_day_apart_are_two_events():
+    one, other = (record(wave, 25, seed=n).shifted(at(22, 12 * n), 1000) for n in (0, 1))
+    changes = Segmenter().extend(np.c_[one.values, other.values], one.times)
+    assert [(c.channels, hour_of(c.time)) for c in changes] == [((0,), at(22)), ((1,), at(22, 12))]
+
+
+def test_the_baseline_reports_nothing_that_must_last_over_a_week():
+    recording = record(wave, 36).changed(at(22), lambda old, _: old[0])
+    assert not any(change.deviation for change in recording.changes(min_duration="10d"))
