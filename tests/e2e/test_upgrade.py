@@ -142,5 +142,6 @@ def test_hourly_meters_lose_no_change_under_a_quicker_or_a_slower_detector(
         assert "possible_duplicate" not in after[-1]
     # The detectors did differ: one found in the journal what 0.2.0 had not, and one did not.
     found_at = {e["stream"]: e["detected_index"] for e in events if 1000 < e["index"] < SAVEPOINT}
-    assert found_at["quicker-14"] < SAVEPOINT <= found_at["same-14"]
+    assert found_at["quicker-14"] < SAVEPOINT <= found_at["slower-14"]
+    assert found_at["same-14"] == SAVEPOINT - 14 + 3  # The baseline has learned from the journal.
     assert found_at["same-50"] < SAVEPOINT <= found_at["slower-50"]

@@ -128,9 +128,6 @@ def test_a_chosen_stream_shows_its_history_and_then_a_new_event(served, page):
     expect(page.locator("#plots .annotation-text")).to_have_text("level+40 s")
     expect(page.locator("#plots figure").last.locator(".js-line")).to_have_count(1)
     expect(page.locator("#plots figure").last).to_contain_text("Score profile")
-
-    topics.send("events", event("pump", 300, 200, deviation="shift", expected={"value": 4.0}))
-    expect(page.locator("#events")).to_contain_text("higher: 5 against 4 expected (+25%)")
     expect_colours(page, 0, 1)
 
     topics.send("states", guess("pump", 200, 42))
@@ -147,6 +144,9 @@ def test_a_chosen_stream_shows_its_history_and_then_a_new_event(served, page):
     expect_colours(page, 42)
     page.get_by_role("button", name="Back to live").click()
     expect(page.locator("#extent")).to_contain_text("400 of 400 samples")
+
+    topics.send("events", event("pump", 300, 200, deviation="shift", expected={"value": 4.0}))
+    expect(page.locator("#events")).to_contain_text("higher: 5 against 4 expected (+25%)")
 
 
 def test_names_and_messages_from_kafka_stay_text(served, page):
