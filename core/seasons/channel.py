@@ -122,6 +122,9 @@ class Channel:
             return None
         flat, unusual = flat_hours(history.means, history.spreads)
         if status.deviation == "stuck":
+            if status.since <= _ODD_DAY:  # It may yet prove an odd day, so its results are noted.
+                self._limits.judge(STUCK, unusual)
+                self._days(hour, strictness)
             return None if flat >= min(status.since, WEEK) else Departure("recovery", 0, 1.0)
         strictness *= 1 + _WARINESS * status.changes
         stuck, gross = self._limits.judge(STUCK, unusual), self._gross()
@@ -142,6 +145,8 @@ class Channel:
         if departure.deviation == "recovery" and status.since <= 2 * WEEK:
             if status.since - since > _ODD_DAY:
                 self._limits.discount(status.since // DAY + 2)
+            else:
+                self._limits.remember_stuck()
             history.erase(since, status.since)
             earlier = min(status.since + status.earlier, _LONG_AGO)
             self._start_learning(earlier)

@@ -25,7 +25,7 @@ _CAP = 2.5
 # A result must be so many times the usual one: by figure, and more in a span that one or two odd
 # days can fill. It must also have a least size.
 _TIMES = np.r_[
-    3, 4, np.outer([1.8, 1.4, 1, 1, 1], [2.3, 2.7, 6.0, 6, 4.5, 3.3, 3.6, 1.8, 3.5]).flat
+    3, 6, np.outer([1.8, 1.4, 1, 1, 1], [2.3, 2.7, 6.0, 6, 4.5, 3.3, 3.6, 1.8, 3.5]).flat
 ]
 _LEAST = np.r_[2, 6, np.tile([0.35, 0.35, 0.35, 0.6, 0.7, 0.23, 0.23, 0.15, 6], len(SPANS))]
 # These least sizes count in standard deviations of the channel.
@@ -92,6 +92,11 @@ class Limits:
         out = np.empty(len(SPANS))
         _combine(gaps, self.bounds, self.highest, out)
         return out
+
+    def remember_stuck(self) -> None:
+        """An odd day is over, so the hours that the value stood still count as shown at once."""
+        longest = self.highest[2, STUCK] = np.fmax.reduce(self.highest[:3, STUCK])
+        self.bounds[1, STUCK] = np.fmax(self.bounds[1, STUCK], _UNSEEN * longest)
 
     def discount(self, days: int) -> None:
         """The newest days held a lasting change, which must not raise the limits for the next."""

@@ -71,6 +71,15 @@ def test_an_odd_day_of_a_size_shown_before_is_no_change(sensor):
     assert told(after(30, recording.changes())) == []
 
 
+@pytest.mark.parametrize("days", [(16, 31, 43), (22, 24, 43)])
+def test_a_value_that_stands_still_for_a_day_again_is_no_change_unless_it_lasts(days):
+    recording = record(wave, 60).changed(at(55, 9), lambda old, _: old[0])
+    for day in days:
+        recording = recording.changed(at(day, 9), lambda old, _: old[0], at(day + 1, 8))
+    changes = after(days[0] + 2, recording.changes())
+    assert [(c.deviation, hour_of(c.time)) for c in changes] == [("stuck", at(55, 9))]
+
+
 @pytest.mark.parametrize("hours", [5, 60, 13 * 24, 20 * 24, slow(100 * 24 + 13)])
 @pytest.mark.parametrize("absent", ["rows", "values"])
 def test_an_outage_is_no_change(hours, absent):
