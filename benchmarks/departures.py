@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
 
-from segstream.core import DetectorSettings, segmenter
+from segstream.core import DetectorSettings, flow
 from segstream.core.detectors import DETECTORS
 from segstream.core.presets import PRESETS
 from segstream.core.shape.detector import ShapeDetector
@@ -40,7 +40,7 @@ VARIANTS: Mapping[str, tuple[Undo, dict[str, object]]] = {
     "Plain amplitude": (_preset(amplitude_level=1.0), {}),
     "Evidence": (_preset(evidence=0.0), {}),
     "Final check": (_preset(final_check=False), {}),
-    "Steps": (patch.object(segmenter, "DETECTORS", _SHAPE_ALONE), {}),
+    "Steps": (patch.object(flow, "DETECTORS", _SHAPE_ALONE), {}),
 }
 
 
