@@ -63,7 +63,7 @@ class Engine:
         self._settings = settings
         self._detector_set = detector_set
         self._labeller = labeller
-        self._window = Window(gaps.channels, settings.window, real=gaps.real)
+        self._window = Window(gaps.channels, settings.window, gaps=gaps)
         self._detectors: list[Detector] = []  # There are none in a warm-up.
 
     @property

@@ -1,18 +1,15 @@
 """The sliding window: recent samples of every channel, in a buffer with slack."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.jit import Floats
 from ..kernels.vectors import LANES
 from ..samples import STRIDE
+from .gaps import Gaps
 
 # Kernels load whole vectors, and so read past the newest sample.
 _PADDING = 2 * LANES
-# Whether a channel had a value of its own at each position from a start to a stop.
-_Real = Callable[[int, int, int], NDArray[np.bool_]]
 
 
 class Window:
@@ -24,9 +21,9 @@ class Window:
     """
 
     def __init__(
-        self, channels: int, size: int, offset: int = -1, real: _Real | None = None
+        self, channels: int, size: int, offset: int = -1, gaps: Gaps | None = None
     ) -> None:
-        self._real = real
+        self._gaps = gaps or Gaps(np.zeros(channels))
         self.size = size
         # A stride that is not yet taken, and the sample before the oldest, stay too.
         self.retained = size + STRIDE + 1
@@ -65,8 +62,16 @@ class Window:
     def with_real(self, channel: int, span: range) -> tuple[Floats, NDArray[np.bool_]]:
         """A channel's samples, and which of them do not stand in for a missing one."""
         samples = self.between(span.start, span.stop)[channel]
-        real = self._real(channel, span.start, span.stop) if self._real else np.isfinite(samples)
-        return samples, real
+        return samples, self._gaps.real(channel, span.start, span.stop)
+
+    def filled(self) -> tuple[int, NDArray[np.bool_]]:
+        """Which samples stand in for missing ones: a position, and a row for each from there on.
+
+        No earlier sample does. The rows have a column for each channel, and may pass ``count``.
+        """
+        if (filled := self._gaps.filled) is None:
+            return self.count, np.empty((0, self.channels), bool)
+        return self._gaps.kept - len(filled), np.ascontiguousarray(filled)
 
     def compact(self) -> int:
         """Drop the samples that have left the window, and return how many."""
