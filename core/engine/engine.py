@@ -5,21 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..change_point import ChangePoint, Kind, Profile, StateGuess, empty_profile
-from ..kernels.jit import Floats
-from ..presets import PRESETS
+from ..change_point import ChangePoint, Profile, StateGuess, empty_profile
 from ..samples import LARGEST, STRIDE, Block
 from ..settings import DetectorSettings
 from ..states.labeller import Labeller
 from ..stored import Stored, require
-from ..timing.spacing import is_spacing
-from ..timing.times import UNKNOWN, Times, as_datetime
-from ..timing.updates import is_mere_update
+from ..timing.times import UNKNOWN, Times
+from .description import describe
 from .detection import Detection
 from .detector import Detector, DetectorSet
 from .gaps import Gaps
+from .labelling import Labelling
 from .packing import load_samples, save_samples
 from .progress import STORED_NAMES, Progress, boundaries_after
+from .screening import Screen
 from .window import Window
 
 # The bytes of Python's own objects, as measured: for a detector.
@@ -130,7 +129,7 @@ class Engine:
         if missed := self._final_check(self._window.count):
             found += self._report(missed)
             self._restart()
-        self._update_state(self._window.count, last=True)
+        self._labelling().update(self._window.count, last=True)
         return found
 
     def profile(self) -> Profile:
@@ -160,13 +159,7 @@ class Engine:
         if not self.running:
             return change
         position = stop - int(np.count_nonzero(self._held()[0] >= change.index))
-        oldest = max(self.progress.known(self._window).start, self._labeller.start)
-        position = min(max(position, oldest + 1), stop - 1)
-        if position <= oldest or np.isnan(self._window.between(oldest, stop)).any():
-            self._labeller.begin(stop - 1, change.index, after_change=True)
-        else:
-            change = self._labelled(change, position, stop)
-        return replace(change, width=self.progress.width or 0)
+        return replace(self._labelling().adopt(change, position), width=self.progress.width or 0)
 
     def reconfigure(self, settings: DetectorSettings) -> None:
         """Take settings that fit the stored rows. Detectors that stay on keep their state."""
@@ -223,7 +216,7 @@ class Engine:
                     return found
                 self._end_warmup()
             if progress.seen >= self._labeller.next_update:
-                self._update_state(progress.seen)
+                self._labelling().update(progress.seen)
             if progress.seen >= until:
                 return found
             if detections := self._advance(min(until, self._labeller.next_update)):
@@ -264,38 +257,13 @@ class Engine:
 
     def _unexpected(self, finder: Detector, detections: list[Detection]) -> list[Detection]:
         others = [detector for detector in self._detectors if detector is not finder]
+        screen = Screen(self._settings, self._window, self.progress)
         return [
             one
             for one in detections
             if not any(other.expects(one) for other in others)
-            and not all(self._is_mere_update(one.kind, one.position, c) for c in one.channels)
+            and not all(screen.is_mere_update(one, channel) for channel in one.channels)
         ]
-
-    def _is_mere_update(self, kind: Kind, position: int, channel: int) -> bool:
-        """Such a detection begins no segment, so that it can return when more updates show it."""
-        span = range(self._oldest_for(position), self.progress.seen)
-        samples, real = self._window.with_real(channel, span)
-        places = max(self.progress.segment_start - span.start, 0), position - span.start
-        return is_mere_update(kind, samples, real, *places, self._settings)
-
-    def _is_spacing(self, detection: Detection, stop: int) -> bool:
-        """Without exact times, the indices still show how many samples were missing."""
-        settings, position = self._settings, detection.position
-        if settings.hold or not PRESETS[settings.preset].checks_sampling:
-            return False
-        first = max(self._oldest_for(position), min(self._labeller.start, position - 1))
-        clock = self.gaps.times.between(first, stop)
-        if self.gaps.index_of(first) < self.exact_from or (clock == UNKNOWN).any():
-            if settings.interval:
-                return False
-            clock = self.gaps.indices.between(first, stop)
-        channels = self._window.between(first, stop)[sorted(detection.channels)]
-        start = max(self.progress.segment_start - first, 0)
-        return is_spacing(detection.kind, channels, clock, start, position - first)
-
-    def _oldest_for(self, position: int) -> int:
-        """A detection from early in the stride may lie just before the window as it is now."""
-        return min(self.progress.known(self._window).start, position - 1)
 
     def _final_check(self, stop: int) -> list[Detection]:
         """What the first detector that has any left finds, so that no change is found twice."""
@@ -309,7 +277,7 @@ class Engine:
         stops = [detection.position for detection in detections[1:]] + [progress.seen]
         for detection, stop in zip(detections, stops, strict=True):
             if change := self._to_report(detection, stop):
-                found.append(self._labelled(change, detection.position, stop))
+                found.append(self._labelling().label(change, detection.position, stop))
                 self.previous_index = found[-1].index
                 if self.on_profile:
                     self.on_profile(self.profile())
@@ -318,79 +286,34 @@ class Engine:
         return found
 
     def _to_report(self, detection: Detection, stop: int) -> ChangePoint | None:
-        """The change, unless it is silent."""
-        if not self._settings.reports(detection.kind) or self._is_spacing(detection, stop):
+        """The change, unless it is silent. The segment that it begins is known up to ``stop``."""
+        window, progress = self._window, self.progress
+        screen = Screen(self._settings, window, progress)
+        if not self._settings.reports(detection.kind):
             return None
-        change = self._describe(detection, stop)
+        if screen.is_spacing(detection, range(self._labeller.start, stop), self.exact_from):
+            return None
+        start = max(progress.segment_start, progress.oldest_for(window, detection.position))
+        for detector in self._detectors if window.channels > 1 else ():
+            more = detector.changed_channels(detection, start, stop) - detection.channels
+            more = frozenset(c for c in more if not screen.is_mere_update(detection, c))
+            detection = detection._replace(channels=detection.channels | more)
+        indices = self.previous_index, self._newest_index()
+        change = describe(detection, window, progress, range(start, stop), *indices)
         if change.index <= self._labeller.start_index:  # Both lie in the repeats of one held value.
             return None
         return None if self.is_silent and self.is_silent(change) else change
 
-    def _describe(self, detection: Detection, stop: int) -> ChangePoint:
-        """The detection closes the current segment, and begins one that is known up to ``stop``."""
-        window, position, channels = self._window, detection.position, detection.channels
-        known = self.progress.known(window)
-        start = max(self.progress.segment_start, self._oldest_for(position))
-        for detector in self._detectors if window.channels > 1 else ():
-            more = detector.changed_channels(detection, start, stop) - channels
-            channels |= {c for c in more if not self._is_mere_update(detection.kind, position, c)}
-        before, after = window.between(start, position), window.between(position, stop)
-        return ChangePoint(
-            index=self.gaps.index_of(position),
-            detected_index=self._newest_index(),
-            kind=detection.kind,
-            score=detection.score,
-            p_value=detection.p_value,
-            segment_start=self.previous_index,
-            width=self.progress.width or 0,
-            channels=tuple(sorted(channels)),
-            mean_before=tuple(before.mean(axis=1).tolist()),
-            mean_after=tuple(after.mean(axis=1).tolist()),
-            spread_before=tuple(before.std(axis=1).tolist()),
-            spread_after=tuple(after.std(axis=1).tolist()),
-            time=as_datetime(self.gaps.times.at(position)),
-            detected_time=as_datetime(self.gaps.times.at(known.stop - 1)),
-        )
+    def _labelling(self) -> Labelling:
+        return Labelling(self._settings, self._window, self.progress, self._labeller, self._guessed)
 
-    def _labelled(self, change: ChangePoint, position: int, stop: int) -> ChangePoint:
-        """Have the labeller close the old segment, and guess at the new one up to ``stop``."""
-        labeller = self._labeller
-        if not self._settings.max_states:
-            labeller.begin(position, change.index, after_change=True)
-            return change
-        self._close(position, stop)
-        before = labeller.state
-        labeller.begin(position, change.index, after_change=True)
-        self._update_state(stop)
-        after, seen = labeller.state, labeller.seen_before
-        return replace(change, state_before=before, state_after=after, seen_before=seen)
-
-    def _update_state(self, stop: int, *, last: bool = False) -> None:
-        """Show the labeller the running segment up to ``stop``, and pass on a new guess."""
-        labeller, earlier = self._labeller, self._labeller.state
-        if last:
-            self._close(stop, stop)
-        else:
-            labeller.update(self._segment_until(stop), stop, self._settings)
-        if self.on_state and labeller.state not in (None, earlier):
-            self.on_state(labeller.guess(self._newest_index()))
+    def _guessed(self) -> None:
+        if self.on_state:
+            self.on_state(self._labeller.guess(self._newest_index()))
 
     def _newest_index(self) -> int:
         newest = self.progress.known(self._window).stop - 1
         return self._last_index if self.ended else self.gaps.index_of(newest)
-
-    def _close(self, position: int, stop: int) -> None:
-        """Show the labeller a segment that ends here, and what lies around it."""
-        labeller, window = self._labeller, self._window
-        start = labeller.start - sum(labeller.fragments[-1:])
-        known = self.progress.known(window).start <= start < position
-        before = window.between(start, labeller.start) if known else window.between(stop, stop)
-        after = window.between(position, stop)
-        labeller.close(self._segment_until(position), before, after, self._settings)
-
-    def _segment_until(self, stop: int) -> Floats:
-        oldest = min(self.progress.known(self._window).start, stop - 1)
-        return self._window.between(max(min(self._labeller.start, stop - 1), oldest), stop)
 
     def _restart(self) -> None:
         for detector in self._detectors:

@@ -36,6 +36,10 @@ class Progress:
         stop = max(self.seen, self.warm_at)
         return range(max(stop - window.size, 0), stop)
 
+    def oldest_for(self, window: Window, position: int) -> int:
+        """The first sample at hand. A detection from early in a stride may lie just before it."""
+        return min(self.known(window).start, position - 1)
+
     def warm_up_again(self, length: int) -> None:
         """Begin a warm-up with the current segment. It holds at least all that is known."""
         self.warm_at = max(self.segment_start + length, self.seen, self.warm_at)

@@ -23,7 +23,7 @@ class Window:
     def __init__(
         self, channels: int, size: int, offset: int = -1, gaps: Gaps | None = None
     ) -> None:
-        self._gaps = gaps or Gaps(np.zeros(channels))
+        self.gaps = gaps or Gaps(np.zeros(channels))
         self.size = size
         # A stride that is not yet taken, and the sample before the oldest, stay too.
         self.retained = size + STRIDE + 1
@@ -62,16 +62,16 @@ class Window:
     def with_real(self, channel: int, span: range) -> tuple[Floats, NDArray[np.bool_]]:
         """A channel's samples, and which of them do not stand in for a missing one."""
         samples = self.between(span.start, span.stop)[channel]
-        return samples, self._gaps.real(channel, span.start, span.stop)
+        return samples, self.gaps.real(channel, span.start, span.stop)
 
     def filled(self) -> tuple[int, NDArray[np.bool_]]:
         """Which samples stand in for missing ones: a position, and a row for each from there on.
 
         No earlier sample does. The rows have a column for each channel, and may pass ``count``.
         """
-        if (filled := self._gaps.filled) is None:
+        if (filled := self.gaps.filled) is None:
             return self.count, np.empty((0, self.channels), bool)
-        return self._gaps.kept - len(filled), np.ascontiguousarray(filled)
+        return self.gaps.kept - len(filled), np.ascontiguousarray(filled)
 
     def compact(self) -> int:
         """Drop the samples that have left the window, and return how many."""
