@@ -1,5 +1,7 @@
 """What the segmenter reports."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -27,6 +29,7 @@ class ChangePoint:
         width: The width in use.
         channels: The channels that changed, counted from 0.
         mean_before: Each channel's mean over the closed segment, as far as the window reaches.
+            This and the other figures are NaN for a channel that has no sample there.
         mean_after: Each channel's mean from ``index`` on.
         spread_before: Each channel's standard deviation, over the same samples as the mean.
         spread_after: The same, from ``index`` on.
@@ -93,6 +96,11 @@ class Baseline(NamedTuple):
 
     times: NDArray[np.datetime64]  # The starts of the hours, in microseconds and UTC.
     expected: NDArray[np.float64]  # Of shape (hours, channels).
+
+
+def as_figures(numbers: Iterable[float]) -> tuple[float, ...]:
+    """A change point's figures. All share one NaN, so that equal change points compare equal."""
+    return tuple(math.nan if math.isnan(number) else float(number) for number in numbers)
 
 
 def empty_profile() -> Profile:

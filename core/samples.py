@@ -55,6 +55,18 @@ def as_samples(samples: ArrayLike, channels: int | None) -> Floats:
     return values
 
 
+def without_nan(values: Floats) -> Floats:
+    """One channel's values, with its pauses closed up."""
+    return values[~np.isnan(values)]
+
+
+def mostly_present(channels: Floats, enough: float = np.inf) -> dict[int, Floats]:
+    """The values of the channels that have ``enough``, or half as many as any other."""
+    values = [without_nan(channel) for channel in channels]
+    least = min(max(*map(len, values), 1) / 2, enough)
+    return {channel: own for channel, own in enumerate(values) if len(own) >= least}
+
+
 def detrended(values: Floats) -> Floats:
     """What is left of the values when their least-squares line is taken off."""
     steps, centred = np.arange(len(values)) - (len(values) - 1) / 2, values - values.mean()

@@ -364,7 +364,7 @@ def warm_kernels(*settings: DetectorSettings) -> None:
     samples = np.sin(steps * np.where(steps < 500, 0.4, 1.3))
     for window, k in {(400, 3), *((each.window, each.k) for each in settings)}:
         segmenter = Segmenter(window=window, k=k)
-        segmenter.extend(samples)
+        segmenter.extend(np.column_stack([samples, np.where(steps < 100, np.nan, samples)]))
         Segmenter.from_bytes(segmenter.to_bytes()).profile()
     find_states(samples + 9 * (steps // 100 % 2), window=400)
     segment(steps, times=steps.astype("datetime64[s]"), window=400, measure="counter", hold=True)

@@ -3,6 +3,6 @@
 `engine` is the loop. It passes samples through `gaps` into the `window`, notes in `progress` how
 far the warm-up and the detectors have come, and asks each `detector` for a `detection`, which it
 reports as a change point. `screening` drops one that the way of sampling explains, `description`
-gives the rest their figures, and `labelling` their states. `packing` makes the window's samples
-small in the segmenter's bytes.
+gives the rest their figures, and `labelling` their states. `pauses` tells when a channel is absent.
+`packing` makes the window's samples small in the segmenter's bytes.
 """

@@ -94,5 +94,5 @@ class DetectorSet(NamedTuple):
 
     # They scan in this order. Where two have detections at once, the earlier one's win.
     classes: tuple[type[Detector], ...]
-    # From the warm-up's samples, of shape (channels, n).
+    # From the warm-up's samples, of shape (channels, n), with NaN in pauses.
     choose_width: Callable[[Floats, DetectorSettings], int]

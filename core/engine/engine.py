@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..change_point import ChangePoint, Profile, StateGuess, empty_profile
+from ..presets import PRESETS
 from ..samples import LARGEST, STRIDE, Block
 from ..settings import DetectorSettings
 from ..states.labeller import Labeller
@@ -62,7 +63,8 @@ class Engine:
         self._settings = settings
         self._detector_set = detector_set
         self._labeller = labeller
-        self._window = Window(gaps.channels, settings.window, gaps=gaps)
+        trusts = not PRESETS[settings.preset].checks_sampling
+        self._window = Window(gaps.channels, settings.window, gaps=gaps, trusts_stand_ins=trusts)
         self._detectors: list[Detector] = []  # There are none in a warm-up.
 
     @property
@@ -229,7 +231,7 @@ class Engine:
         progress, window = self.progress, self._window
         progress.warm_at = min(progress.warm_at, window.count)
         window.fill_late_channels(progress.warm_at)
-        samples = window.between(progress.seen, progress.warm_at)
+        samples = window.present(progress.seen, progress.warm_at)
         progress.width = self._detector_set.choose_width(samples, self._settings)
         self._start_detectors()
 
@@ -291,13 +293,15 @@ class Engine:
         screen = Screen(self._settings, window, progress)
         if not self._settings.reports(detection.kind):
             return None
-        if screen.is_spacing(detection, range(self._labeller.start, stop), self.exact_from):
+        span = range(self._labeller.start, stop)
+        if not (channels := screen.beyond_spacing(detection, span, self.exact_from)):
             return None
         start = max(progress.segment_start, progress.oldest_for(window, detection.position))
         for detector in self._detectors if window.channels > 1 else ():
             more = detector.changed_channels(detection, start, stop) - detection.channels
             more = frozenset(c for c in more if not screen.is_mere_update(detection, c))
-            detection = detection._replace(channels=detection.channels | more)
+            channels |= more
+        detection = detection._replace(channels=channels)
         indices = self.previous_index, self._newest_index()
         change = describe(detection, window, progress, range(start, stop), *indices)
         if change.index <= self._labeller.start_index:  # Both lie in the repeats of one held value.

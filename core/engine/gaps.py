@@ -138,6 +138,8 @@ class Gaps:
                 np.frombuffer(zlib.decompress(stored.arrays["filled"].tobytes()), np.uint8)
             )
             gaps.filled = bits[: count * len(held)].reshape(len(held), count).T.astype(bool)
+        elif np.isnan(held).any():  # Format 2 only shows which channels have not begun.
+            gaps.filled = np.tile(np.isnan(held), (kept - indices.start, 1))
         return gaps
 
     def _keep(self, block: Block, real: NDArray[np.bool_], *, whole: bool) -> Floats:

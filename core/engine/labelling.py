@@ -61,10 +61,10 @@ class Labelling(NamedTuple):
         labeller, window = self.labeller, self.window
         start = labeller.start - sum(labeller.fragments[-1:])
         known = self.progress.known(window).start <= start < position
-        before = window.between(start, labeller.start) if known else window.between(stop, stop)
-        after = window.between(position, stop)
+        before = window.present(start, labeller.start) if known else window.between(stop, stop)
+        after = window.present(position, stop)
         labeller.close(self._segment_until(position), before, after, self.settings)
 
     def _segment_until(self, stop: int) -> Floats:
         oldest = self.progress.oldest_for(self.window, stop)
-        return self.window.between(max(min(self.labeller.start, stop - 1), oldest), stop)
+        return self.window.present(max(min(self.labeller.start, stop - 1), oldest), stop)

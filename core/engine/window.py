@@ -7,6 +7,7 @@ from ..kernels.jit import Floats
 from ..kernels.vectors import LANES
 from ..samples import STRIDE
 from .gaps import Gaps
+from .pauses import Mask, in_pauses, may_pause
 
 # Kernels load whole vectors, and so read past the newest sample.
 _PADDING = 2 * LANES
@@ -18,11 +19,21 @@ class Window:
     A run's window starts at position -1, with a copy of its first sample, since a recurrence
     needs a sample before the first. The buffer grows with the samples, so ``samples`` may be a new
     array after any ``append``.
+
+    With ``trusts_stand_ins``, as in the paper's method, ``measured`` and ``pauses`` take the value
+    that stands in for a missing sample as a real one.
     """
 
     def __init__(
-        self, channels: int, size: int, offset: int = -1, gaps: Gaps | None = None
+        self,
+        channels: int,
+        size: int,
+        offset: int = -1,
+        gaps: Gaps | None = None,
+        *,
+        trusts_stand_ins: bool = False,
     ) -> None:
+        self._trusts_stand_ins = trusts_stand_ins
         self.gaps = gaps or Gaps(np.zeros(channels))
         self.size = size
         # A stride that is not yet taken, and the sample before the oldest, stay too.
@@ -72,6 +83,38 @@ class Window:
         if (filled := self.gaps.filled) is None:
             return self.count, np.empty((0, self.channels), bool)
         return self.gaps.kept - len(filled), np.ascontiguousarray(filled)
+
+    def measured(self, start: int, stop: int) -> Floats:
+        """As :meth:`between`, with NaN for every stand-in."""
+        samples = self.between(start, stop)
+        if self._trusts_stand_ins or self.gaps.filled is None:
+            return samples
+        real = [self.gaps.real(channel, start, stop) for channel in range(self.channels)]
+        return np.where(real, samples, np.nan)
+
+    def pauses(self, start: int, stop: int) -> dict[int, Mask]:
+        """For each channel that pauses among these samples, which of them lie in a pause."""
+        masks = (
+            (c, in_pauses(self.gaps.real(c, start, stop))) for c in self.may_pause(start, stop)
+        )
+        return {channel: paused for channel, paused in masks if paused.any()}
+
+    def may_pause(self, start: int, stop: int) -> list[int]:
+        """Quickly, the only channels that can have a pause in any part of these samples."""
+        if self._trusts_stand_ins or self.gaps.filled is None or self.channels == 1:
+            return []
+        (first, filled), marked = self.filled(), np.empty(self.channels, bool)
+        may_pause(filled[max(start - first, 0) : max(stop - first, 0)], marked)
+        return [int(channel) for channel in marked.nonzero()[0]]
+
+    def present(self, start: int, stop: int) -> Floats:
+        """As :meth:`between`, with NaN in pauses. Bridged gaps stay, to keep a wave in step."""
+        samples = self.between(start, stop)
+        if pauses := self.pauses(start, stop):
+            samples = samples.copy()
+        for channel, paused in pauses.items():
+            samples[channel, paused] = np.nan
+        return samples
 
     def compact(self) -> int:
         """Drop the samples that have left the window, and return how many."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..change_point import ChangePoint, Deviation, Kind
+from ..change_point import ChangePoint, Deviation, Kind, as_figures
 from ..engine.detection import p_value
 from ..settings import DetectorSettings
 from ..stored import Stored, are_counts, are_times, require
@@ -123,9 +123,12 @@ class Seasons:
             since = self._age_of(previous) + 1
             since = HOURS if since > _LATEST else max(since, departure.age + 2)
             before = range(min(departure.age + 1, HOURS - 1), min(since, HOURS))
-            summaries = [_summary(channel, before) for channel in self._channels]
-            mean_before, spread_before, mean_after, spread_after, expected = zip(
-                *summaries, strict=True
+            changed = tuple(number for _, number, _, _ in news)
+            summaries = [
+                _summary(one, before, n in changed) for n, one in enumerate(self._channels)
+            ]
+            mean_before, spread_before, mean_after, spread_after, expected = map(
+                as_figures, zip(*summaries, strict=True)
             )
             change = ChangePoint(
                 index=index,
@@ -134,7 +137,7 @@ class Seasons:
                 score=departure.strength / (departure.strength + 1),
                 p_value=p_value(_LEAST_Z * departure.strength),
                 segment_start=previous,
-                channels=tuple(number for _, number, _, _ in news),
+                channels=changed,
                 mean_before=mean_before,
                 mean_after=mean_after,
                 spread_before=spread_before,
@@ -257,12 +260,13 @@ def _on_duty(channel: Channel) -> bool:
     return bool(age >= _ON_DUTY and 2 * days.sum() > min(age / DAY, len(days)))
 
 
-def _summary(channel: Channel, before: range) -> tuple[float, ...]:
+def _summary(channel: Channel, before: range, changed: bool) -> tuple[float, ...]:
     """The mean and the spread of these hours and of those since, and what was expected since."""
     history, since = channel.history, before.start
     earlier, later = history.moments(since, before.stop), history.moments(0, since)
-    if math.isnan(earlier[0]):
+    if changed and math.isnan(earlier[0]):  # It was compared with the hours before an outage.
         earlier = history.moments(since, HOURS)
     expected = channel.expected(0, since)[~np.isnan(history.spreads[:since])]
     known = expected[~np.isnan(expected)]
-    return *earlier, *later, float(known.mean()) if len(known) else earlier[0]
+    fallback = earlier[0] if len(expected) else math.nan
+    return *earlier, *later, float(known.mean()) if len(known) else fallback

@@ -9,6 +9,7 @@ from ..engine.progress import Progress
 from ..engine.window import Window
 from ..kernels.jit import Floats
 from ..presets import PRESETS
+from ..samples import without_nan
 from ..settings import DetectorSettings
 from ..stored import Stored, are_counts, require
 from .amplitude import is_change_of_scale
@@ -16,7 +17,7 @@ from .knn.similarity import CONCORDANCE, PEARSON
 from .neighbourhood import Neighbourhood
 from .profile import fill_profile
 from .rules import MARGIN, config_of, criteria_of
-from .scan import SCAN_STATE, ScanContext, find_peak, scratch_for
+from .scan import SCAN_STATE, ScanContext, find_peak, scratch_for, update_evidence
 from .threads import scan_in_threads
 from .waves import beat_tolerance, longest_period
 from .width_updates import WidthUpdates
@@ -53,7 +54,7 @@ class ShapeDetector(Detector):
         """Add the new rows, and stop after a stride that confirms a peak, or for a width update."""
         seen, update = self._progress.seen, self._width_updates.next()
         until = min(until, update)
-        reached, self._confirmed = scan_in_threads(self._context(), seen, until, threads)
+        reached, self._confirmed = self._scan(seen, until, threads)
         self._updating = reached == update
         return reached, self._confirmed or self._updating
 
@@ -118,7 +119,8 @@ class ShapeDetector(Detector):
         if detection.uncertainty:  # Both sides' rows may mix there. A peak names its own channels.
             return frozenset()
         oldest, newest = self._rows
-        shares = self._near.separations(oldest, detection.position, newest)
+        with self._near.ignoring_pauses(oldest, newest):
+            shares = self._near.separations(oldest, detection.position, newest)
         return frozenset(np.flatnonzero(shares >= _PLAINLY_SEPARATED).tolist())
 
     def profile(self) -> Profile:
@@ -127,8 +129,9 @@ class ShapeDetector(Detector):
         ranges = self._near.ranges(start, stop, margin, self._criteria.score)
         positions = np.arange(start + margin + self._width, stop - margin + 1)
         scores = np.zeros((len(ranges), len(positions)))
-        for tested, out in zip(ranges, scores if len(positions) else (), strict=False):
-            fill_profile(self._near.knn.votes, tested, out)
+        with self._near.ignoring_pauses(start, stop):
+            for tested, out in zip(ranges, scores if len(positions) else (), strict=False):
+                fill_profile(self._near.knn.votes, tested, out)
         return Profile(positions, scores.max(axis=0))
 
     @property
@@ -140,6 +143,15 @@ class ShapeDetector(Detector):
     def _context(self) -> ScanContext:
         near, offset = self._near, self._window.offset
         return ScanContext(near.knn, near.config, offset, self._criteria, self._scan_state)
+
+    def _scan(self, seen: int, until: int, threads: int) -> tuple[int, bool]:
+        update = self._update_evidence if self._window.may_pause(self._rows[0], until) else None
+        return scan_in_threads(self._context(), seen, until, threads, update)
+
+    def _update_evidence(self, context: ScanContext, scratch: Floats, seen: int) -> bool:
+        stop = seen - self._width + 1
+        with self._near.ignoring_pauses(max(self._rows[0], stop - context.config.span), stop):
+            return update_evidence(context, scratch, seen)
 
     def _search(self, width: int, seen: int) -> None:
         """Begin the segment anew, with its rows up to ``seen``."""
@@ -155,7 +167,7 @@ class ShapeDetector(Detector):
         self._search(width, 0)
         reached, seen = self._rows[0], self._progress.seen
         while reached < seen:
-            reached, confirmed = scan_in_threads(self._context(), reached, seen, 1)
+            reached, confirmed = self._scan(reached, seen, 1)
             if confirmed and (detection := self._vetted_peak(0, reached, last=False)):
                 return detection
         return None
@@ -168,11 +180,19 @@ class ShapeDetector(Detector):
 
     def _vetted_peak(self, start: int, stop: int, last: bool) -> Detection | None:
         """A significant peak that no wave explains. Before the final check, a doubt can wait."""
-        if not (detection := self._peak(start, stop)):
+        with self._near.ignoring_pauses(*self._rows):
+            detection = self._peak(start, stop)
+        if not detection:
             return None
-        start = max(start, self._rows[0])
-        before = self._window.between(start, detection.position)[sorted(detection.channels)]
-        after = self._window.between(detection.position, stop)[sorted(detection.channels)]
+        start, position = max(start, self._rows[0]), detection.position
+        # A channel has an opinion only if it has a few rows on each side.
+        sides = self._window.present(start, position), self._window.present(position, stop)
+        counts = np.minimum(*(np.isfinite(side).sum(axis=1) for side in sides))
+        channels = [c for c in sorted(detection.channels) if counts[c] >= 2 * self._width]
+        if not channels:
+            return None
+        detection = detection._replace(channels=frozenset(channels))
+        before, after = ([without_nan(side[c]) for c in channels] for side in sides)
         if self._preset.waves and self._allow_for_waves(detection, before, after):
             return self._vetted_peak(start, stop, last) if last else None
         if not self._preset.tells_scale or not all(
@@ -204,12 +224,14 @@ class ShapeDetector(Detector):
         near.tally(stop, newest, 1)
         return detection
 
-    def _allow_for_waves(self, detection: Detection, before: Floats, after: Floats) -> bool:
+    def _allow_for_waves(
+        self, detection: Detection, before: list[Floats], after: list[Floats]
+    ) -> bool:
         """Adapt to a wave that could have caused a detection. Returns whether there was one."""
         near, state, known = self._near, self._scan_state[0], self._progress.known(self._window)
         # The two halves of a slow wave differ, so each side must hold a whole period.
-        recent = self._window.between(known.start, known.stop)[sorted(detection.channels)]
-        pattern = max(map(longest_period, recent)) // MARGIN
+        recent = self._window.present(known.start, known.stop)[sorted(detection.channels)]
+        pattern = max(longest_period(without_nan(samples)) for samples in recent) // MARGIN
         if slow := pattern > _LEEWAY * state["pattern"]:
             state["pattern"], state["evidence"] = pattern, 0.0
         if near.config.similarity not in (PEARSON, CONCORDANCE):

@@ -1,5 +1,7 @@
 """The k-NN of every channel over the sliding window: its arrays, and how they grow and move."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from ..engine.window import Window
 from ..kernels.jit import Floats
 from ..samples import STRIDE
 from ..stored import Arrays
+from .absence import recast_votes
 from .knn.lists import Knn
 from .knn.packing import pack, unpack
 from .profile import F1, VoteRange, separation, vote_range
@@ -45,6 +48,21 @@ class Neighbourhood:
         """Add the votes on some rows (count 1), or take them back (count -1)."""
         offset = self._window.offset
         tally_rows(self.knn.votes, self.config, start - offset, stop - offset, count)
+
+    @contextmanager
+    def ignoring_pauses(self, start: int, stop: int) -> Iterator[None]:
+        """Meanwhile, pauses decide no votes on these rows, which must be all that are in use."""
+        pauses = self._window.pauses(start, stop + self.config.width - 1) if start < stop else {}
+        # A channel that is absent throughout is flat, and so has no opinion as it is.
+        votes, channels = self.knn.votes, [c for c, paused in pauses.items() if not paused.all()]
+        originals = [array[channels] for array in votes]
+        for channel in channels:
+            recast_votes(votes, self.config, channel, start - self._window.offset, pauses[channel])
+        try:
+            yield
+        finally:
+            for array, original in zip(votes, originals, strict=True):
+                array[channels] = original
 
     def search(self, start: int, stop: int) -> None:
         """Forget all rows, and find the neighbours of these among themselves."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..kernels.jit import Floats, kernel
 from ..presets import PRESETS, Preset
+from ..samples import mostly_present
 from ..settings import WIDTHS_PER_WINDOW, DetectorSettings
 from .waves import autocorrelation, period_to_span, without_glitches
 
@@ -13,6 +14,7 @@ SHORTEST, LONGEST = 10, 1000
 _SUSS_THRESHOLD = 0.89
 # For a warm-up with nothing to learn from. It is in the middle of what SuSS gives.
 _FALLBACK_WIDTH = 25
+_ENOUGH = 256  # So many samples teach a width, however long their channel was absent.
 
 
 def choose_width(channels: Floats, settings: DetectorSettings) -> int:
@@ -20,7 +22,8 @@ def choose_width(channels: Floats, settings: DetectorSettings) -> int:
     if isinstance(settings.width, int):
         return settings.width
     preset = PRESETS[settings.preset]
-    learned = (learn_width(samples, settings.width, preset) for samples in channels)
+    present = mostly_present(channels, _ENOUGH).values()
+    learned = (learn_width(samples, settings.width, preset) for samples in present)
     widths = list(filter(None, learned))
     width = int(np.median(widths)) if widths else _FALLBACK_WIDTH
     return min(width, settings.window // WIDTHS_PER_WINDOW)

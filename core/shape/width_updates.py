@@ -52,6 +52,6 @@ class WidthUpdates:
         first, seen = progress.segment_start, progress.seen
         if not settings.relearn_width:
             first = max(min(first, seen - _LEAST_SAMPLES), seen - self._window.size, 0)
-        width = choose_width(self._window.between(first, seen), settings)
+        width = choose_width(self._window.present(first, seen), settings)
         similar = 1 / _LEEWAY <= width / (progress.width or width) <= _LEEWAY
         return None if similar and not self.provisional else width

@@ -2,7 +2,7 @@
 
 Each channel has four differences: in level, slope, roughness and shape. Each is divided by its
 tolerance, which is tight for a steady regime and wide for one that varies within itself. The
-distance is the root of the sum of their squares, averaged over the channels.
+distance is the root of the sum of their squares, averaged over the channels that both have.
 
 The numbers here were chosen on the tuning data. docs/states.md has the results.
 """
@@ -58,17 +58,19 @@ class Comparison:
         self, one: Prototype, other: Prototype, widest: Floats, settings: DetectorSettings
     ) -> None:
         self._prototypes = one, other
-        self._weights = np.zeros(len(widest))
+        self._channels = shared = np.flatnonzero(one.present & other.present)
+        self._weights = np.zeros(len(shared))
         kinds = settings.level, settings.reports("trend"), settings.scale, settings.shape
-        features, length = (one.features, other.features), min(one.length, other.length)
-        self._squares = _compare_features(*features, length, widest, kinds, self._weights)
-        self.at_least = math.sqrt(self._squares / len(widest))
+        features = one.features.take(shared), other.features.take(shared)
+        length = min(one.length, other.length)
+        self._squares = _compare_features(*features, length, widest[shared], kinds, self._weights)
+        self.at_least = math.sqrt(self._squares / (len(shared) or 1))
 
     def distance(self, limit: float) -> float:
         """The distance, or once it is known to pass the limit, a lower bound that does too."""
-        squares, channels = self._squares, len(self._weights)
+        squares, channels = self._squares, len(self._channels) or 1
         one, other = self._prototypes
-        for channel, weight in enumerate(self._weights.tolist()):
+        for channel, weight in zip(self._channels.tolist(), self._weights.tolist(), strict=True):
             room = limit * limit * channels - squares
             if not weight or room <= 0:
                 continue

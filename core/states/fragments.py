@@ -22,7 +22,8 @@ def is_fragment(fragment: Prototype, whole: Prototype) -> bool:
     """Whether a segment lies within another's range, and is shorter than about two cycles."""
     if fragment.length > min(LONGEST_FRAGMENT, whole.length):
         return False
-    own, other = fragment.features, whole.features
+    shared = fragment.present & whole.present
+    own, other = fragment.features[shared], whole.features[shared]
     inside = abs(own["level"] - other["level"]) <= _LEVEL * other["spread"]
     inside &= own["spread"] <= _SPREAD * other["spread"]
     slow = fragment.length <= _TIME_SCALES * other["time_scale"]
@@ -35,7 +36,7 @@ def mismatch(fragment: Prototype, whole: Prototype) -> float:
     """The squared error where the fragment fits best, with each channel in its own units."""
     total = 0.0
     for channel, (own, other) in enumerate(zip(fragment.features, whole.features, strict=True)):
-        if other["unit"]:
+        if other["unit"] and not math.isnan(own["level"]):
             excerpts = fragment.excerpts[channel].ravel()
             samples = excerpts * own["unit"] + own["zero"] - other["zero"]
             error = _least_error(samples / other["unit"], whole.excerpts[channel])
@@ -53,7 +54,8 @@ def is_phase(samples: Floats, before: Floats, after: Floats, *, second: bool) ->
     if length > _LONGEST_PHASE or not (fits and before.size and after.size):
         return False
     own, earlier, later = (np.median(each, axis=1) for each in (samples, before, after))
-    return bool(2 * abs(later - earlier).sum() < abs(own - earlier).sum())
+    known = ~np.isnan(own + earlier + later)  # A channel that pauses here has no say.
+    return bool(2 * abs(later - earlier)[known].sum() < abs(own - earlier)[known].sum())
 
 
 @kernel

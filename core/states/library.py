@@ -64,8 +64,11 @@ class StateLibrary:
         """Note that a segment had this state."""
         if earlier := self.states.pop(number, None):
             old = earlier.prototype
-            longer = old.length < _FULL and prototype.length > _LONGER * old.length
-            if not longer or (
+            better = old.length < _FULL and prototype.length > _LONGER * old.length
+            # The one with more channels is better, unless it is a mere fragment.
+            if fuller := prototype.present.sum() - old.present.sum():
+                better = fuller > 0 and prototype.length > min(old.length, LONGEST_FRAGMENT)
+            if not better or (
                 old.length > LONGEST_FRAGMENT
                 and prototype.heterogeneity > _MORE_MIXED * old.heterogeneity
             ):

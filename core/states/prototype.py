@@ -8,6 +8,9 @@ measure's standard deviation among them says how much it varies within one regim
 
 The *roughness* at a lag is the mean of |x[t - lag] - 2 x[t] + x[t + lag]|. Over all lags, it is a
 coarse spectrum, which neither level nor slope affects.
+
+A channel's pauses are closed up. One that is absent from most of the segment has the level NaN, and
+is left out of every comparison.
 """
 
 import math
@@ -18,6 +21,7 @@ from numpy.typing import NDArray
 
 from ..kernels.jit import Floats, called, kernel
 from ..kernels.scratch import scratch_of
+from ..samples import mostly_present
 
 PARTS = 16
 LAGS = 8  # They are 1, 2, 4 and so on.
@@ -62,24 +66,35 @@ class Prototype(NamedTuple):
     excerpts: Excerpts  # Of shape (channels, 2, n): the middle of each half.
 
     @property
+    def present(self) -> NDArray[np.bool_]:
+        """Which channels it describes."""
+        return np.asarray(~np.isnan(self.features["level"]))
+
+    @property
     def heterogeneity(self) -> float:
         """How much its parts differ. That is high if it holds two regimes."""
-        level_std = self.features["level_std"] / (self.features["spread"] + 1e-300)
-        return float(level_std.mean() + self.features["roughness_std"].mean())
+        features = self.features[self.present]
+        level_std = features["level_std"] / (features["spread"] + 1e-300)
+        return float((level_std + features["roughness_std"].mean(axis=1)).sum()) / (
+            len(features) or 1
+        )
 
 
 def prototype_of(samples: Floats) -> Prototype:
     """The prototype of samples of shape (channels, n), less their ends, where regimes may mix."""
-    channels, length = samples.shape
+    channels, present = len(samples), mostly_present(samples)
+    length = min(map(len, present.values()), default=1)
     trim = min(length // 8, 24)
-    samples, length = samples[:, trim : length - trim], length - 2 * trim
+    length -= 2 * trim
     rank = int(_OUTLIERS * length)
-    ranked = np.partition(samples, (rank, length - 1 - rank))
-    excerpts = np.empty((channels, 2, min(length // 2, LONGEST_EXCERPT)), np.int16)
+    excerpts = np.zeros((channels, 2, min(length // 2, LONGEST_EXCERPT)), np.int16)
     features, scratch = np.zeros(channels, FEATURES), scratch_of(length + 2 * PARTS)
-    for channel in range(channels):
-        low, high = ranked[channel, rank], ranked[channel, -1 - rank]
-        _describe(samples[channel], low, high, scratch, features[channel:], excerpts[channel])
+    features["level"] = math.nan
+    for channel, values in present.items():
+        own = values[trim : trim + length]
+        ranked = np.partition(own, (rank, length - 1 - rank))
+        low, high = ranked[rank], ranked[-1 - rank]
+        _describe(own, low, high, scratch, features[channel:], excerpts[channel])
     return Prototype(length, features, excerpts)
 
 

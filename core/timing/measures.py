@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..change_point import ChangePoint
+from ..change_point import ChangePoint, as_figures
 from ..kernels.jit import Floats, kernel
 from ..samples import LARGEST
 from ..stored import Stored
@@ -79,9 +79,9 @@ def fold(measure: str, change: ChangePoint) -> ChangePoint:
     return replace(
         change,
         channels=tuple(sorted({channel // 2 for channel in change.channels})),
-        mean_before=tuple(fold_means(measure, change.mean_before).tolist()),
-        mean_after=tuple(fold_means(measure, change.mean_after).tolist()),
-        expected=tuple(fold_means(measure, change.expected).tolist()),
+        mean_before=as_figures(fold_means(measure, change.mean_before)),
+        mean_after=as_figures(fold_means(measure, change.mean_after)),
+        expected=as_figures(fold_means(measure, change.expected)),
         spread_before=_circular_spreads(change.mean_before),
         spread_after=_circular_spreads(change.mean_after),
     )
@@ -90,7 +90,7 @@ def fold(measure: str, change: ChangePoint) -> ChangePoint:
 def _circular_spreads(means: tuple[float, ...]) -> tuple[float, ...]:
     """In degrees. For a narrow spread, it is the standard deviation."""
     lengths = np.hypot(means[::2], means[1::2]).clip(1e-9, 1)
-    return tuple(np.degrees(np.sqrt(2 * np.log(1 / lengths))).tolist())
+    return as_figures(np.degrees(np.sqrt(2 * np.log(1 / lengths))))
 
 
 @kernel

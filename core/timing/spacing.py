@@ -14,28 +14,30 @@ from .times import Times
 
 # The rates on two sides differ if one is this many times the other, by so many standard errors.
 _OTHER_RATE, _SURE = 1.05, 5.0
-_GAP = 3  # A gap is this many usual steps long.
+GAP = 3  # A gap is this many usual steps long.
 _NEAR = 12  # It may lie so many samples from where a step was placed.
 _SMOOTHED = 64  # A level is the mean of so many samples at most.
 _UNUSUAL = 1.5  # A step across a gap must be this many times what the signal rarely exceeds.
 
 
-def is_spacing(kind: Kind, channels: Floats, clock: Times, start: int, split: int) -> bool:
-    """Whether another rate, or a gap, explains a change.
+def is_spacing(kind: Kind, samples: Floats, clock: Times, start: int, split: int) -> bool:
+    """Whether another rate, or a gap, explains a change in one channel.
 
     Args:
         kind: What seems to have changed.
-        channels: The samples of those that seem to, since the last change that was reported.
+        samples: The channel's own, since the last change that was reported.
         clock: Their times, in any unit.
         start, split: The places where the closed segment and the new one begin.
     """
+    if not start < split < len(samples):  # The channel was absent on one side.
+        return True
     steps = np.diff(clock.astype(np.float64)).clip(0)  # No time passes as a clock jumps back.
     if steps.min() == steps.max():
         return False
     reach = min(split - start, len(clock) - split)
     ratio = _ratio_of_rates(steps[split - reach : split], steps[split - 1 : split + reach - 1])
     if ratio > 1 and kind != "level":
-        return kind != "scale" or all(_is_mild(one, split, reach, ratio) for one in channels)
+        return kind != "scale" or _is_mild(samples, split, reach, ratio)
     if kind not in ("level", "trend"):
         return False
     # A jump may also be taken for a bend, which is then placed far less sharply.
@@ -43,10 +45,10 @@ def is_spacing(kind: Kind, channels: Floats, clock: Times, start: int, split: in
     first = max(split - 1 - near, 0)
     gap = first + int(steps[first : split + near].argmax()) + 1
     before = steps[:gap]
-    if not before.any() or steps[gap - 1] < _GAP * np.median(before[before > 0]):
+    if not before.any() or steps[gap - 1] < GAP * np.median(before[before > 0]):
         return False
     elapsed = np.concatenate([[0.0], steps.cumsum()])
-    return kind == "trend" or all(_usually_moves(one, elapsed, gap) for one in channels)
+    return kind == "trend" or _usually_moves(samples, elapsed, gap)
 
 
 def _ratio_of_rates(before: Floats, after: Floats) -> float:

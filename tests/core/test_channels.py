@@ -44,7 +44,8 @@ def test_a_channel_that_is_always_missing_hides_nothing():
     samples = np.column_stack([np.full(len(changing), np.nan), changing])
     (change,) = segment(samples, warmup=2000)
     assert change.index == pytest.approx(*truth, abs=change.width)
-    assert (change.channels, change.mean_after[0]) == ((1,), 0)
+    assert change.channels == (1,)
+    assert np.isnan(change.mean_after[0])
 
 
 def test_threads_change_nothing():

@@ -98,7 +98,11 @@ def test_piecemeal_calls_and_restores_change_nothing(options, seed):
         assert change.channels
         assert 0 <= change.score <= 1
         assert 0 <= change.p_value <= 1
-        assert np.isfinite([change.mean_before, change.spread_after]).all()
+        figures = np.array([change.mean_before, change.spread_after])
+        assert not np.isinf(figures).any()
+        sides = np.split(samples[change.segment_start :], [change.index - change.segment_start])
+        # Only a channel that misses samples may lack a figure.
+        assert not (np.isnan(figures) & [~np.isnan(side).any(axis=0) for side in sides]).any()
 
 
 @on_random_cases(60)
