@@ -57,7 +57,7 @@ def as_samples(samples: ArrayLike, channels: int | None) -> Floats:
 
 def without_nan(values: Floats) -> Floats:
     """One channel's values, with its pauses closed up."""
-    return values[~np.isnan(values)]
+    return values.compress(~np.isnan(values))
 
 
 def mostly_present(channels: Floats, enough: float = np.inf) -> dict[int, Floats]:

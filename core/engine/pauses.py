@@ -16,7 +16,8 @@ Mask = NDArray[np.bool_]
 
 def in_pauses(real: Mask) -> Mask:
     """Which of a channel's samples lie in a pause, given which are real."""
-    places = np.flatnonzero(real)
+    if not (places := np.flatnonzero(real)).size:  # Quick, since a dead channel is common.
+        return np.full(len(real), len(real) > BRIDGED)
     steps = np.diff(places, prepend=-1, append=len(real))
     usual = np.median(steps[1:-1]) if len(places) > 2 else 1
     return (steps > max(BRIDGED + 1, GAP * usual)).repeat(steps)[:-1] & ~real

@@ -58,19 +58,19 @@ class Comparison:
         self, one: Prototype, other: Prototype, widest: Floats, settings: DetectorSettings
     ) -> None:
         self._prototypes = one, other
-        self._channels = shared = np.flatnonzero(one.present & other.present)
-        self._weights = np.zeros(len(shared))
+        self._weights = np.zeros(len(widest))
         kinds = settings.level, settings.reports("trend"), settings.scale, settings.shape
-        features = one.features.take(shared), other.features.take(shared)
-        length = min(one.length, other.length)
-        self._squares = _compare_features(*features, length, widest[shared], kinds, self._weights)
-        self.at_least = math.sqrt(self._squares / (len(shared) or 1))
+        features, length = (one.features, other.features), min(one.length, other.length)
+        self._squares, self._channels = _compare_features(
+            *features, length, widest, kinds, self._weights
+        )
+        self.at_least = math.sqrt(self._squares / self._channels)
 
     def distance(self, limit: float) -> float:
         """The distance, or once it is known to pass the limit, a lower bound that does too."""
-        squares, channels = self._squares, len(self._channels) or 1
+        squares, channels = self._squares, self._channels
         one, other = self._prototypes
-        for channel, weight in zip(self._channels.tolist(), self._weights.tolist(), strict=True):
+        for channel, weight in enumerate(self._weights.tolist()):
             room = limit * limit * channels - squares
             if not weight or room <= 0:
                 continue
@@ -92,12 +92,18 @@ def _compare_features(
     widest: Floats,
     kinds: tuple[bool, bool, bool, bool],
     weights: Floats,
-) -> float:
-    """The sum of the features' squared differences. Each channel's shape test gets its weight."""
+) -> tuple[float, int]:
+    """The sum of the features' squared differences, and over how many channels, but at least 1.
+
+    Each channel's shape test gets its weight.
+    """
     level, trend, scale, shape = kinds
-    squares, error = 0.0, 1 / math.sqrt(length)
+    squares, shared, error = 0.0, 0, 1 / math.sqrt(length)
     for channel in range(len(ones)):
         one, other = ones[channel], others[channel]
+        if math.isnan(one["level"] + other["level"]):
+            continue
+        shared += 1
         spread = _pooled(one["spread"], other["spread"])
         quantum = min(one["quantum"], other["quantum"])
         quantum = quantum if quantum else max(one["quantum"], other["quantum"])
@@ -123,7 +129,7 @@ def _compare_features(
             tolerance = _SHAPE * ratio**2 * (1 + _LEVEL_STDS * min(level_std, _MOST_LEVEL_STD))
             tolerance += _SHAPE_NOISE * error
             weights[channel] = min(_square(spread, _FLICKER * quantum), 1.0) / tolerance
-    return squares
+    return squares, max(shared, 1)
 
 
 @called

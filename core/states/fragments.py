@@ -22,14 +22,15 @@ def is_fragment(fragment: Prototype, whole: Prototype) -> bool:
     """Whether a segment lies within another's range, and is shorter than about two cycles."""
     if fragment.length > min(LONGEST_FRAGMENT, whole.length):
         return False
-    shared = fragment.present & whole.present
-    own, other = fragment.features[shared], whole.features[shared]
-    inside = abs(own["level"] - other["level"]) <= _LEVEL * other["spread"]
+    own, other = fragment.features, whole.features
+    apart = abs(own["level"] - other["level"])
+    inside = apart <= _LEVEL * other["spread"]
     inside &= own["spread"] <= _SPREAD * other["spread"]
     slow = fragment.length <= _TIME_SCALES * other["time_scale"]
     if whole.length <= LONGEST_FRAGMENT:  # It may be a single rise, whose time scale does not show.
         slow |= 2 * other["drift"] > other["spread"]
-    return bool(inside.all() and slow.any())
+    shared = ~np.isnan(apart)
+    return bool(slow[shared].any() and inside[shared].all())
 
 
 def mismatch(fragment: Prototype, whole: Prototype) -> float:

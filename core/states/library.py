@@ -66,7 +66,7 @@ class StateLibrary:
             old = earlier.prototype
             better = old.length < _FULL and prototype.length > _LONGER * old.length
             # The one with more channels is better, unless it is a mere fragment.
-            if fuller := prototype.present.sum() - old.present.sum():
+            if fuller := prototype.n_present - old.n_present:
                 better = fuller > 0 and prototype.length > min(old.length, LONGEST_FRAGMENT)
             if not better or (
                 old.length > LONGEST_FRAGMENT

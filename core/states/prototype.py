@@ -66,17 +66,17 @@ class Prototype(NamedTuple):
     excerpts: Excerpts  # Of shape (channels, 2, n): the middle of each half.
 
     @property
-    def present(self) -> NDArray[np.bool_]:
-        """Which channels it describes."""
-        return np.asarray(~np.isnan(self.features["level"]))
+    def n_present(self) -> int:
+        """How many channels it describes."""
+        return int(np.count_nonzero(~np.isnan(self.features["level"])))
 
     @property
     def heterogeneity(self) -> float:
         """How much its parts differ. That is high if it holds two regimes."""
-        features = self.features[self.present]
+        features = self.features  # Those of an absent channel add nothing.
         level_std = features["level_std"] / (features["spread"] + 1e-300)
         return float((level_std + features["roughness_std"].mean(axis=1)).sum()) / (
-            len(features) or 1
+            self.n_present or 1
         )
 
 

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from segstream.core import Segmenter, find_states, segment
+from segstream.core.engine.gaps import Gaps
 from segstream.core.engine.pauses import in_pauses, may_pause
+from segstream.core.samples import Block
+from segstream.core.stored import Stored
 from tests.core import signals
 
 COUNT, WINDOW = 6000, 3000
@@ -83,11 +86,11 @@ def test_a_channel_that_returns_with_another_shape_has_changed():
 
 
 def test_the_width_is_not_learned_from_stand_ins():
-    wave = signals.wave(np.random.default_rng(0), 4200, "sine", 40, 0.1)
+    wave = 20 + signals.wave(np.random.default_rng(0), 4200, "sine", 40, 0.1)
     widths = []
-    for second in (wave, np.where(np.arange(4200) < 2500, np.nan, wave)):
+    for second in (wave, np.where(np.arange(4200) < 1000, wave, np.nan)):
         segmenter = Segmenter(level=False, scale=False)
-        segmenter.extend(np.column_stack([wave, second]))
+        segmenter.extend(np.column_stack([wave, second, second]))
         widths.append(segmenter.width)
     assert widths[1] == pytest.approx(widths[0], rel=0.25)
 
@@ -209,3 +212,11 @@ def test_the_quick_search_for_pauses_finds_every_long_gap():
     missing, found = np.random.default_rng(0).random((40, 500)) < 0.7, np.empty(500, bool)
     may_pause(missing, found)
     assert found.tolist() == [b"\1" * 9 in channel.tobytes() for channel in missing.T]
+
+
+def test_older_state_still_tells_which_channel_has_not_begun():
+    gaps, stored = Gaps(np.full(2, np.nan)), Stored({}, {})
+    gaps.take(Block(np.tile([1, np.nan], (50, 1)), np.arange(50), np.arange(50)), WINDOW)
+    gaps.save(stored)
+    del stored.header["filled"], stored.arrays["filled"]  # Format 2 lacks them.
+    assert [Gaps.load(stored).real(channel, 0, 50).sum() for channel in (0, 1)] == [50, 0]
