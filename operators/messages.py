@@ -71,7 +71,7 @@ class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstrea
     stream: _StreamId
     index: Annotated[int, Meta(description="The first sample of the new segment, from 0.")]
     detected_index: Annotated[int, Meta(description="The newest sample seen at the report.")]
-    kind: Annotated[str, Meta(description="What changed: shape, level, scale or trend.")]
+    kind: Annotated[str, Meta(description="What changed: shape, level, scale, trend or relation.")]
     score: Annotated[float, Meta(description="From 0 to 1, how cleanly the sides separate.")]
     p_value: Annotated[float, Meta(description="The test's p-value, for ranking changes.")]
     segment_start: Annotated[int, Meta(description="The first sample of the closed segment.")]
@@ -81,8 +81,12 @@ class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstrea
     detected_timestamp: _DetectedAt
     segment_start_timestamp: _StartTime
     channels: Annotated[tuple[str, ...], Meta(description="The channels that changed.")]
-    mean_before: Annotated[PerChannel, Meta(description="Each channel's mean before index.")]
-    mean_after: Annotated[PerChannel, Meta(description="Each channel's mean from index on.")]
+    mean_before: Annotated[
+        PerChannel, Meta(description="Each channel's mean before index, or null with no sample.")
+    ]
+    mean_after: Annotated[
+        PerChannel, Meta(description="Each channel's mean from index on, or null with no sample.")
+    ]
     spread_before: Annotated[
         PerChannel, Meta(description="Each channel's standard deviation before index.")
     ]

@@ -20,7 +20,7 @@ class Change(Struct, gc=False):
     Attributes:
         channels: The first of the ``n_channels`` that changed.
         before, after: Those of `moved_figure`.
-        departure: The words of `departure`, which take the place of those two.
+        departure: Those of `in_words`, which take the place of those two.
     """
 
     id: str
@@ -67,7 +67,7 @@ class Change(Struct, gc=False):
             event.deviation and event.deviation[:_LONGEST_WORD],
             event.hours[:24],
             event.expected.get(event.channels[0]) if len(event.channels) == 1 else None,
-            departure(event),
+            in_words(event),
         )
 
 
@@ -126,9 +126,14 @@ class ChangeLog:
         return guess if guess.segment_start >= last.index else None
 
 
+def in_words(event: Event) -> str:
+    """What changed, where no figure before and after can say it. Otherwise empty."""
+    return "out of step with other channels" if event.kind == "relation" else departure(event)
+
+
 def moved_figure(event: Event) -> tuple[str, float | None, float | None] | None:
-    """What moved in a lone channel, and its values before and after. A shape has no such figure."""
-    if len(event.channels) != 1 or event.kind == "shape":
+    """What moved in a lone channel, and its values before and after. Some kinds have none."""
+    if len(event.channels) != 1 or event.kind in ("shape", "relation"):
         return None
     (channel,) = event.channels
     if event.kind == "scale":

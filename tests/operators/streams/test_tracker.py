@@ -32,6 +32,12 @@ def test_events_are_the_librarys_change_points(signal):
         assert (event.time, event.timestamp) == (None, None)
 
 
+def test_an_absent_channels_figures_are_null(signal):
+    event, *_ = track(np.column_stack([signal, np.full(len(signal), np.nan)]))
+    assert event.channels == ("0",)
+    assert (event.mean_before["1"], event.spread_after["1"]) == (None, None)
+
+
 def test_times_are_those_of_the_samples_even_after_a_long_segment(signal):
     long = np.sin(np.arange(6000) / 3) + np.random.default_rng(1).normal(0, 0.05, 6000)
     samples = np.concatenate([long, np.tile(signal[1200:2388], 1), signal[2400:]])

@@ -49,3 +49,11 @@ def test_the_terminal_and_the_page_have_the_same_words_for_every_deviation(devia
     change = departing(deviation)
     assert Change.of(change).departure
     assert what_changed(change).plain == f"level: {Change.of(change).departure}"
+
+
+def test_a_relation_is_put_in_words_since_no_mean_need_move():
+    means = {"a": 1.0, "b": 2.0}
+    change = event("pump", 9, kind="relation", channels=("b",), mean_before=means, mean_after=means)
+    shown = Change.of(change)
+    assert what_changed(change).plain == "relation of b: out of step with other channels"
+    assert (shown.departure, shown.before) == ("out of step with other channels", None)

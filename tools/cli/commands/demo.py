@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from ....job.local import FlinkJob
 
 _TIMEOUT_SECONDS = 180
-_ROW = "{:<8} {:<7} {:>9} {:>12} {:>12}  {:<7} {}"
+_ROW = "{:<8} {:<8} {:>9} {:>12} {:>12}  {:<7} {}"
 _BAD_EVERY = 60_000
 """Samples."""
 _PAGE_SETTINGS = {

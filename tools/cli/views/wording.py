@@ -6,11 +6,17 @@ from rich.text import Text
 
 from ....operators.messages import Event
 from ...tables.table import listed
-from ...web.changes import moved_figure
-from ...web.departures import departure, told_apart
+from ...web.changes import in_words, moved_figure
+from ...web.departures import told_apart
 from ..terminal import plain
 
-KIND_STYLES = {"shape": "cyan", "level": "yellow", "scale": "magenta", "trend": "green"}
+KIND_STYLES = {
+    "shape": "cyan",
+    "level": "yellow",
+    "scale": "magenta",
+    "trend": "green",
+    "relation": "blue",
+}
 _UNITS = {"d": 86_400_000, "h": 3_600_000, "min": 60_000, "s": 1000, "ms": 1}
 _YEAR = 365 * 86_400_000
 
@@ -62,7 +68,7 @@ def what_changed(event: Event) -> Text:
     names = plain(listed(event.channels, 3)) if len(event.mean_before) > 1 else ""
     kind = plain(event.kind), KIND_STYLES.get(event.kind, "")
     text = Text.assemble(kind, names and f" of {names}")
-    if words := departure(event):
+    if words := in_words(event):
         text.append(f": {words}")
     elif moved := moved_figure(event):
         text.append(f": {moved[0]} {_pair(*moved[1:])}")

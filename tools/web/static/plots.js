@@ -3,7 +3,7 @@
 
 import { channelName, delay, element, fill, stateColour } from "./words.js";
 
-const KINDS = ["shape", "level", "scale", "trend"];
+const KINDS = ["shape", "level", "scale", "trend", "relation"];
 const MARGIN = { l: 54, r: 8 };
 const LETTER_PIXELS = 7;
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
