@@ -2,7 +2,7 @@
 
 Each channel has four differences: in level, slope, roughness and shape. Each is divided by its
 tolerance, which is tight for a steady regime and wide for one that varies within itself. The
-distance is the root of the sum of their squares, averaged over the channels.
+distance is the root of the sum of their squares, averaged over the channels that both have.
 
 The numbers here were chosen on the tuning data. docs/states.md has the results.
 """
@@ -61,12 +61,14 @@ class Comparison:
         self._weights = np.zeros(len(widest))
         kinds = settings.level, settings.reports("trend"), settings.scale, settings.shape
         features, length = (one.features, other.features), min(one.length, other.length)
-        self._squares = _compare_features(*features, length, widest, kinds, self._weights)
-        self.at_least = math.sqrt(self._squares / len(widest))
+        self._squares, self._channels = _compare_features(
+            *features, length, widest, kinds, self._weights
+        )
+        self.at_least = math.sqrt(self._squares / self._channels)
 
     def distance(self, limit: float) -> float:
         """The distance, or once it is known to pass the limit, a lower bound that does too."""
-        squares, channels = self._squares, len(self._weights)
+        squares, channels = self._squares, self._channels
         one, other = self._prototypes
         for channel, weight in enumerate(self._weights.tolist()):
             room = limit * limit * channels - squares
@@ -90,12 +92,18 @@ def _compare_features(
     widest: Floats,
     kinds: tuple[bool, bool, bool, bool],
     weights: Floats,
-) -> float:
-    """The sum of the features' squared differences. Each channel's shape test gets its weight."""
+) -> tuple[float, int]:
+    """The sum of the features' squared differences, and over how many channels, but at least 1.
+
+    Each channel's shape test gets its weight.
+    """
     level, trend, scale, shape = kinds
-    squares, error = 0.0, 1 / math.sqrt(length)
+    squares, shared, error = 0.0, 0, 1 / math.sqrt(length)
     for channel in range(len(ones)):
         one, other = ones[channel], others[channel]
+        if math.isnan(one["level"] + other["level"]):
+            continue
+        shared += 1
         spread = _pooled(one["spread"], other["spread"])
         quantum = min(one["quantum"], other["quantum"])
         quantum = quantum if quantum else max(one["quantum"], other["quantum"])
@@ -121,7 +129,7 @@ def _compare_features(
             tolerance = _SHAPE * ratio**2 * (1 + _LEVEL_STDS * min(level_std, _MOST_LEVEL_STD))
             tolerance += _SHAPE_NOISE * error
             weights[channel] = min(_square(spread, _FLICKER * quantum), 1.0) / tolerance
-    return squares
+    return squares, max(shared, 1)
 
 
 @called

@@ -23,19 +23,21 @@ def is_fragment(fragment: Prototype, whole: Prototype) -> bool:
     if fragment.length > min(LONGEST_FRAGMENT, whole.length):
         return False
     own, other = fragment.features, whole.features
-    inside = abs(own["level"] - other["level"]) <= _LEVEL * other["spread"]
+    apart = abs(own["level"] - other["level"])
+    inside = apart <= _LEVEL * other["spread"]
     inside &= own["spread"] <= _SPREAD * other["spread"]
     slow = fragment.length <= _TIME_SCALES * other["time_scale"]
     if whole.length <= LONGEST_FRAGMENT:  # It may be a single rise, whose time scale does not show.
         slow |= 2 * other["drift"] > other["spread"]
-    return bool(inside.all() and slow.any())
+    shared = ~np.isnan(apart)
+    return bool(slow[shared].any() and inside[shared].all())
 
 
 def mismatch(fragment: Prototype, whole: Prototype) -> float:
     """The squared error where the fragment fits best, with each channel in its own units."""
     total = 0.0
     for channel, (own, other) in enumerate(zip(fragment.features, whole.features, strict=True)):
-        if other["unit"]:
+        if other["unit"] and not math.isnan(own["level"]):
             excerpts = fragment.excerpts[channel].ravel()
             samples = excerpts * own["unit"] + own["zero"] - other["zero"]
             error = _least_error(samples / other["unit"], whole.excerpts[channel])
@@ -53,7 +55,8 @@ def is_phase(samples: Floats, before: Floats, after: Floats, *, second: bool) ->
     if length > _LONGEST_PHASE or not (fits and before.size and after.size):
         return False
     own, earlier, later = (np.median(each, axis=1) for each in (samples, before, after))
-    return bool(2 * abs(later - earlier).sum() < abs(own - earlier).sum())
+    known = ~np.isnan(own + earlier + later)  # A channel that pauses here has no say.
+    return bool(2 * abs(later - earlier)[known].sum() < abs(own - earlier)[known].sum())
 
 
 @kernel
