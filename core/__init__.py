@@ -6,8 +6,8 @@ Its `settings` are each an `option`, on top of one of the `presets`, and `snapsh
 
 Behind it, the `flow` leads samples through `timing/`, which has all that concerns their times. Then
 `seasons/` compares a stream with its own days and weeks, and `engine/` runs the `detectors`, which
-are `shape/` and `steps/`, and has `states/` name the segments. `kernels/` compiles their inner
-loops, and `stored` carries the state of each part to and from the bytes.
+are `shape/`, `steps/` and `relations/`, and has `states/` name the segments. `kernels/` compiles
+their inner loops, and `stored` carries the state of each part to and from the bytes.
 """
 
 from importlib import import_module

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Each is also the name of the setting that turns it on.
-Kind = Literal["shape", "level", "scale", "trend"]
+Kind = Literal["shape", "level", "scale", "trend", "relation"]
 # How a stream departs from its baseline of the day and the week.
 Deviation = Literal["shift", "gain", "stuck", "recovery", "noise", "drift", "schedule", "hours"]
 

@@ -83,6 +83,7 @@ PRESETS: Mapping[str, Preset] = {
         settings={
             "level": False,
             "scale": False,
+            "relation": False,
             "seasonal": False,
             "significance": 1e-50,
             "similarity": "pearson",

@@ -374,4 +374,5 @@ def warm_kernels(*settings: DetectorSettings) -> None:
         times=hours.astype("datetime64[h]"),
         window=400,
     )
+    segment(np.sin(steps**2)[:, None] + np.outer(samples, [0, 0.1]), window=400)  # Twins.
     mismatch(prototype_of(samples[None, :50]), prototype_of(samples[None]))

@@ -22,6 +22,8 @@ MAX_CHANNELS = 256
 WIDTHS_PER_WINDOW = 11
 
 _MIN_SAMPLES = 24
+# Whoever has left on fewer of shape, level and scale has picked a kind, and wants no other.
+_KINDS_FOR_RELATION = 2
 
 _DURATION = TextForm("DURATION", "a duration such as 90s, 15min, 6h or 2d", as_duration)
 _ZONE = TextForm("ZONE", "the name of a time zone, such as Europe/Berlin", as_timezone)
@@ -42,7 +44,13 @@ def _on_top_of_the_preset(cls: type[_Class]) -> type[_Class]:
     @functools.wraps(assign)
     def construct(self: _Class, **given: object) -> None:
         preset = OPTIONS["preset"].check(given.get("preset", "default"))
-        assign(self, **{**PRESETS[str(preset)].settings, **given})
+        values = {**PRESETS[str(preset)].settings, **given}
+        kinds = (
+            OPTIONS[kind].check(values.get(kind, True)) for kind in ("shape", "level", "scale")
+        )
+        if sum(map(bool, kinds)) < _KINDS_FOR_RELATION:
+            values.setdefault("relation", False)
+        assign(self, **values)
 
     cls.__init__ = construct  # type: ignore[assignment,method-assign]
     return cls
@@ -80,6 +88,12 @@ class DetectorSettings:
         "Report slopes that start, stop or turn. Unset, it follows level.",
         type=bool,
         optional=True,
+    )
+    relation: bool = _setting(
+        True,
+        "Report channels that no longer move together as they did. "
+        "If two of shape, level and scale are off, so is this unless it is given.",
+        type=bool,
     )
     seasonal: bool = _setting(
         True,
@@ -215,6 +229,8 @@ class DetectorSettings:
     def overrides(self) -> dict[str, Value]:
         """The fewest arguments of :meth:`of` that give these settings."""
         base = asdict(self.of(preset=self.preset)) | {"preset": "default"}
+        if self.shape + self.level + self.scale < _KINDS_FOR_RELATION:
+            base["relation"] = False
         return {name: value for name, value in asdict(self).items() if value != base[name]}
 
     def reports(self, kind: Kind) -> bool:

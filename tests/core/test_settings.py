@@ -1,5 +1,6 @@
 import pickle
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import pytest
 
@@ -29,6 +30,34 @@ def test_settings_that_differ_from_their_preset_survive_every_copy():
     assert replace(mixed) == pickle.loads(pickle.dumps(mixed)) == mixed
     assert DetectorSettings.of(**mixed.overrides()) == mixed
     assert Segmenter.from_bytes(Segmenter(mixed).to_bytes()).settings == mixed
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({}, True),
+        ({"shape": False}, True),
+        ({"level": False, "scale": False}, False),
+        ({"shape": False, "scale": False}, False),
+        ({"shape": False, "level": False, "scale": False, "relation": True}, True),
+        ({"relation": False}, False),
+        ({"preset": "paper"}, False),
+        ({"preset": "paper", "level": True, "scale": True}, False),
+        ({"preset": "paper", "relation": True}, True),
+    ],
+)
+def test_relation_is_on_unless_a_preset_or_a_single_kind_was_picked(given, expected):
+    settings = DetectorSettings(**given)
+    assert settings.relation is expected
+    assert DetectorSettings.of(**settings.overrides()) == settings
+    assert Segmenter.from_bytes(Segmenter(settings).to_bytes()).settings == settings
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(("preset", "expected"), [("default", True), ("paper", False)])
+def test_state_from_before_relation_takes_it_from_its_preset(version, preset, expected):
+    data = (Path(__file__).with_name("stored") / f"v{version}-{preset}.bin").read_bytes()
+    assert Segmenter.from_bytes(data).settings.relation is expected
 
 
 @pytest.mark.parametrize("preset", ["best", None, ["paper"]])
