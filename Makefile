@@ -6,7 +6,7 @@ PYTHON ?= $(shell for name in python3 python3.12 python3.11 python3.10 python; d
 BIN := $(CURDIR)/.venv/bin
 PIP := "$(BIN)/python" -m pip --disable-pip-version-check --quiet
 
-.PHONY: help install demo check test lint bench page accuracy states competitors steps sensors ablation soak clean
+.PHONY: help install demo check test lint bench page accuracy states competitors steps sensors plant ablation soak clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1	\2/p' Makefile | expand -t 18
@@ -55,6 +55,9 @@ steps: .venv/installed ## Compare with FOCuS and PELT on steps in level
 
 sensors: .venv/installed ## Compare with CUSUM and MSTL on real meters and sensors. ARGS=--cost times the baseline
 	"$(BIN)/python" -m benchmarks.sensors $(ARGS)
+
+plant: .venv/installed ## Compare with a PCA monitor on a plant's faults. ARGS=--cost times relation
+	"$(BIN)/python" -m benchmarks.plant $(ARGS)
 
 ablation: .venv/installed ## Repeat the paper's study of each setting
 	"$(BIN)/python" -m benchmarks.ablation $(ARGS)

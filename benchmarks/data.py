@@ -87,6 +87,11 @@ class Data:
         """Body-worn sensors, with short activities that recur."""
         return self._load("actrectut")
 
+    @cached_property
+    def plant(self) -> list[Series]:
+        """The simulated Tennessee Eastman plant. A run's one change point is its fault."""
+        return self._load("sensors/tep")
+
     def sensors(self, source: str) -> list[Sensor]:
         """The recordings in one folder under ``sensors``."""
         with np.load(self._path(f"sensors/{source}/times.npz")) as times:
