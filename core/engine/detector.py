@@ -24,6 +24,11 @@ class Detector(Protocol):
     # It runs while the setting of one of these names is on.
     kinds: ClassVar[tuple[Kind, ...]]
 
+    @classmethod
+    def suits(cls, settings: DetectorSettings, channels: int) -> bool:
+        """Whether it can find anything in so many inner channels. If not, it is never made."""
+        return True
+
     @abstractmethod
     def __init__(self, settings: DetectorSettings, window: Window, progress: Progress) -> None: ...
 

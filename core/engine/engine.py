@@ -240,6 +240,7 @@ class Engine:
             new(self._settings, self._window, self.progress)
             for new in self._detector_set.classes
             if self.progress.width and any(map(self._settings.reports, new.kinds))
+            if new.suits(self._settings, self._window.channels)
         ]
 
     def _advance(self, until: int) -> list[Detection]:

@@ -33,6 +33,8 @@ def is_usual(change: ChangePoint, number: int, channel: Channel, age: int) -> bo
         channel: The channel.
         age: That of the hour in which the finding begins. The open hour has -1.
     """
+    if change.kind == "relation":  # Each channel may look usual by itself.
+        return False
     if change.kind == "shape":
         return age >= DAY
     if change.kind == "trend" or age >= GROSS_HOURS:
