@@ -40,7 +40,7 @@ VARIANTS: Mapping[str, tuple[Undo, dict[str, object]]] = {
     "Plain amplitude": (_preset(amplitude_level=1.0), {}),
     "Evidence": (_preset(evidence=0.0), {}),
     "Final check": (_preset(final_check=False), {}),
-    "Steps": (patch.object(flow, "DETECTORS", _SHAPE_ALONE), {}),
+    "Steps and relations": (patch.object(flow, "DETECTORS", _SHAPE_ALONE), {}),
 }
 
 

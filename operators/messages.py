@@ -88,10 +88,10 @@ class Event(Struct, frozen=True, kw_only=True, tag_field="schema", tag="segstrea
         PerChannel, Meta(description="Each channel's mean from index on, or null with no sample.")
     ]
     spread_before: Annotated[
-        PerChannel, Meta(description="Each channel's standard deviation before index.")
+        PerChannel, Meta(description="Each channel's standard deviation before index, or null.")
     ]
     spread_after: Annotated[
-        PerChannel, Meta(description="Each channel's standard deviation from index on.")
+        PerChannel, Meta(description="Each channel's standard deviation from index on, or null.")
     ]
     # Events of 0.1.0 lack these.
     state_before: Annotated[

@@ -11,11 +11,19 @@ from segstream.tools.evaluation.scoring import detector_for
 
 from ..data import parser
 from ..peers.client import Peers
-from . import noise, round_trips
+from . import noise, plain, round_trips
 
 
 def main() -> None:
-    data = parser(__doc__, optional_data=True).parse_args().data
+    arguments = parser(__doc__, optional_data=True)
+    arguments.add_argument(
+        "--plain", action="store_true", help="run only the plain changes, which need no peer"
+    )
+    options = arguments.parse_args()
+    plain.compare()
+    if options.plain:
+        return
+    data = options.data
     default = detector_for(DetectorSettings.of())
     with closing(Peers()) as peers:
         if data is None:

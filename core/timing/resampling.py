@@ -79,7 +79,7 @@ class Resampler:
         self._averaging &= settings.min_duration == self._given.min_duration
         self._given = self.settings = settings
         self._interval = microseconds(settings.interval or "")
-        steps = settings.level or settings.scale or settings.trend
+        steps = settings.level or settings.scale or settings.trend or settings.relation
         duration = microseconds(str(settings.min_duration)) if steps else 0
         self._learns = bool(duration or (settings.hold and not self._interval))
         if duration and (self._step or self._interval):

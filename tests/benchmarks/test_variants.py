@@ -13,4 +13,4 @@ def test_a_plain_step_is_lost_only_without_the_test_for_steps(name):
     undo, settings = VARIANTS[name]
     with undo:
         levels = [change.index for change in segment(values, **settings) if change.kind == "level"]
-    assert levels == ([] if name == "Steps" else [300])
+    assert levels == ([] if name == "Steps and relations" else [300])

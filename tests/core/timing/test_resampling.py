@@ -71,6 +71,15 @@ def test_min_duration_in_time_means_the_same_at_any_rate(step, window):
     assert minutes[indices(changes)] == pytest.approx([900, 960], abs=0.5)
 
 
+@pytest.mark.parametrize(("duration", "count"), [("30min", 1), ("5h", 0)])
+def test_min_duration_in_time_also_holds_for_relation_alone(duration, count):
+    first, noise = np.random.default_rng(0).normal(size=(2, 4000))
+    second = np.repeat([1, -1, 1], [3000, 100, 900]) * first + 0.1 * noise
+    alone = {"level": False, "scale": False, "relation": True, "seasonal": False}
+    times = at(np.arange(4000) * 60)
+    assert len(segment(np.c_[first, second], times=times, min_duration=duration, **alone)) == count
+
+
 @pytest.mark.parametrize("options", [{"hold": True}, {"interval": "1h"}, {"min_duration": "1h"}])
 def test_without_times_each_sample_counts_once_and_there_is_a_warning(options):
     samples = np.random.default_rng(0).normal(np.repeat([0, 9], 300))
