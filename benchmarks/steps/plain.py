@@ -167,4 +167,6 @@ def _measured(
     if "slope" in parts:
         turn = _signed(rng, *PARTINGS) * sigma / min(before, len(later) - before)
         samples += turn * (steps - before).clip(0)
-    return np.round(samples / quantum + rng.random()) * quantum if quantum else samples
+    if quantum:
+        samples = np.round(samples / quantum + rng.random()) * quantum
+    return np.asarray(samples)

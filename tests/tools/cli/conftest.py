@@ -42,11 +42,11 @@ def program():
 
 @pytest.fixture
 def signal():
-    """Two channels. The first changes its frequency at 1500, the second its level at 3000."""
+    """Two unrelated waves. One changes its frequency at 1500, the other its level at 3000."""
     random = np.random.default_rng(7)
     t = np.arange(4500)
     first = np.sin(2 * np.pi * t / np.where(t < 1500, 20, 33))
-    second = np.sin(2 * np.pi * t / 20) + np.where(t < 3000, 10, 18)
+    second = np.sin(2 * np.pi * t / 23) + np.where(t < 3000, 10, 18)
     return (np.column_stack([first, second]) + random.normal(0, 0.05, (4500, 2))).round(4)
 
 
