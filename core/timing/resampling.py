@@ -7,9 +7,11 @@ then goes on keeps the index and the time of the first sample that went into it.
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
+from typing import get_args
 
 import numpy as np
 
+from ..change_point import Kind
 from ..kernels.jit import Floats, inline, kernel
 from ..samples import LARGEST, Block
 from ..settings import DetectorSettings
@@ -79,8 +81,8 @@ class Resampler:
         self._averaging &= settings.min_duration == self._given.min_duration
         self._given = self.settings = settings
         self._interval = microseconds(settings.interval or "")
-        steps = settings.level or settings.scale or settings.trend or settings.relation
-        duration = microseconds(str(settings.min_duration)) if steps else 0
+        must_last = any(settings.reports(kind) for kind in get_args(Kind) if kind != "shape")
+        duration = microseconds(str(settings.min_duration)) if must_last else 0
         self._learns = bool(duration or (settings.hold and not self._interval))
         if duration and (self._step or self._interval):
             most = settings.window // 4
