@@ -99,10 +99,17 @@ def _upgrade_1(header: dict[str, Any], settings: DetectorSettings) -> None:
 
 
 def _upgrade_2(stored: Stored, settings: DetectorSettings) -> None:
-    """Format 2 had no times. From each of some positions on, its indices were higher by a shift."""
+    """Format 2 had no times. From each of some positions on, its indices were higher by a shift.
+
+    All its channels had the same boundaries.
+    """
     header, arrays = stored
     count, *header["run"] = header["stream"]
     header["clock"] = [count, len(arrays.get("held", ())), UNKNOWN, UNKNOWN, 0]
+    if "progress" in header:
+        cuts = header["progress"]["cuts"]
+        header["progress"]["boundary"] = cuts[-1]
+        arrays["boundaries"] = np.tile(np.array(cuts, np.int64), (header["clock"][1], 1))
     if kept := "gaps" in header and header["gaps"][1]:
         require(are_counts(kept), "the gaps are invalid")
         start = max(kept - settings.window - STRIDE - 1, 0)

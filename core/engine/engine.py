@@ -18,7 +18,7 @@ from .detector import Detector, DetectorSet
 from .gaps import Gaps
 from .labelling import Labelling
 from .packing import load_samples, save_samples
-from .progress import STORED_NAMES, Progress, boundaries_after
+from .progress import STORED_NAMES, Progress
 from .screening import Screen
 from .window import Window
 
@@ -276,7 +276,7 @@ class Engine:
 
     def _report(self, detections: list[Detection]) -> list[ChangePoint]:
         """Start a new segment at each detection, and report those that are not silent."""
-        progress, size, found = self.progress, self._window.size, []
+        progress, found = self.progress, []
         stops = [detection.position for detection in detections[1:]] + [progress.seen]
         for detection, stop in zip(detections, stops, strict=True):
             if change := self._to_report(detection, stop):
@@ -285,7 +285,7 @@ class Engine:
                 if self.on_profile:
                     self.on_profile(self.profile())
             progress.segment_start = detection.position
-            progress.boundaries = boundaries_after(progress.boundaries, detection, size)
+            progress.boundary = detection.position + detection.uncertainty
         return found
 
     def _to_report(self, detection: Detection, stop: int) -> ChangePoint | None:

@@ -5,17 +5,15 @@ those samples from the start.
 """
 
 import math
-from bisect import bisect_right
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from ..samples import STRIDE
 from ..settings import WIDTHS_PER_WINDOW
 from ..stored import are_counts, require
-from .detection import Detection
 from .window import Window
 
 # The fields of ``Progress``, in order, as the segmenter's bytes name them.
-STORED_NAMES = ("seen", "warm_at", "segment_start", "cuts", "width", "usual")
+STORED_NAMES = ("seen", "warm_at", "segment_start", "boundary", "width", "usual")
 
 
 @dataclass
@@ -25,8 +23,7 @@ class Progress:
     seen: int  # The detectors have taken the samples before this.
     warm_at: int  # The warm-up ends, or ended, here.
     segment_start: int = 0
-    # Where the latest segments surely begin, as far back as only their levels differ.
-    boundaries: list[int] = field(default_factory=lambda: [0])
+    boundary: int = 0  # The segment has surely begun here, though its start is not sure.
     width: int | None = None  # None in a warm-up.
     # The stream's usual statistic, which a detector leaves here for its successor after a warm-up.
     usual: float = 0.0
@@ -44,26 +41,16 @@ class Progress:
         """Begin a warm-up with the current segment. It holds at least all that is known."""
         self.warm_at = max(self.segment_start + length, self.seen, self.warm_at)
         self.seen, self.width, self.usual = self.segment_start, None, 0.0
-        self.boundaries = self.boundaries[-1:]
 
     def check(self, window: Window) -> None:
         """Refuse stored progress that does not fit the window."""
         seen, warm_at, start, count = self.seen, self.warm_at, self.segment_start, window.count
-        counters = are_counts(seen, warm_at, start, *self.boundaries)
+        counters = are_counts(seen, warm_at, start, self.boundary)
         require(counters and math.isfinite(self.usual), "a counter is invalid")
         if self.width is None:
             valid = start == seen <= count < warm_at <= seen + window.size
         else:
             valid = are_counts(self.width) and 3 <= self.width <= window.size // WIDTHS_PER_WINDOW
             valid &= count - STRIDE < seen <= count and max(warm_at, start) <= count
-        valid &= self.boundaries == sorted(self.boundaries)
-        valid &= start <= self.boundaries[-1] <= count + window.size
+        valid &= start <= self.boundary <= count + window.size
         require(valid, "the progress does not fit the samples")
-
-
-def boundaries_after(boundaries: list[int], detection: Detection, window: int) -> list[int]:
-    """Those once a detection has begun a segment, without any that have left the window."""
-    boundary = detection.position + detection.uncertainty
-    if detection.kind != "level":
-        return [boundary]
-    return [*boundaries[max(bisect_right(boundaries, boundary - window) - 1, 0) :], boundary]

@@ -88,7 +88,7 @@ class RelationDetector(Detector):
         age, kind, channels = found
         self._forget(channels)
         # The slower a change was to show, the less sure is its place.
-        is_known = seen - age < self._progress.boundaries[-1] + max(shortest, age // 2)
+        is_known = seen - age < self._progress.boundary + max(shortest, age // 2)
         if is_known or (kind != "relation" and age > shortest + _PROMPT):
             return []
         score = rise.z / (rise.z + THRESHOLD)

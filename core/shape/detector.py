@@ -19,7 +19,7 @@ from .profile import fill_profile
 from .rules import MARGIN, config_of, criteria_of
 from .scan import SCAN_STATE, ScanContext, find_peak, scratch_for, update_evidence
 from .threads import scan_in_threads
-from .waves import beat_tolerance, longest_period
+from .waves import beat_tolerance, has_patterns, longest_period
 from .width_updates import WidthUpdates
 
 # The same wave, measured again, may seem this much slower or less steady.
@@ -189,6 +189,8 @@ class ShapeDetector(Detector):
         sides = self._window.present(start, position), self._window.present(position, stop)
         counts = np.minimum(*(np.isfinite(side).sum(axis=1) for side in sides))
         channels = [c for c in sorted(detection.channels) if counts[c] >= 2 * self._width]
+        if self._preset.waves:
+            channels = [c for c in channels if any(has_patterns(side[c]) for side in sides)]
         if not channels:
             return None
         detection = detection._replace(channels=frozenset(channels))

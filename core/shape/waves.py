@@ -7,7 +7,7 @@ a wave whose period is no whole number of samples has a *beat*: it slowly moves 
 import numpy as np
 
 from ..kernels.jit import Floats
-from ..samples import detrended
+from ..samples import detrended, without_nan
 
 # A wave shows at least this many periods, which A B A B A does not.
 _REPEATS = 3
@@ -19,6 +19,7 @@ _NOISY = 0.96
 # The samples after a split that are searched for a beat, and the range of the tolerance.
 _COMPARED = 1000
 _LEAST_TOLERANCE, _MOST_TOLERANCE = 0.02, 0.5
+_CROSSINGS = 8  # Samples with patterns in them cross their mean so often.
 
 
 def longest_period(samples: Floats) -> int:
@@ -114,3 +115,9 @@ def _standardised(samples: Floats) -> Floats:
         return np.empty(0)
     scaled = (samples - samples[0]) / np.ptp(samples)
     return np.asarray((scaled - scaled.mean()) / scaled.std())
+
+
+def has_patterns(samples: Floats) -> bool:
+    """Whether it swings about its mean, unlike a drift or a decay, whose rows differ by slope."""
+    real = without_nan(samples)
+    return bool(np.count_nonzero(np.diff(real > real.mean())) >= _CROSSINGS)

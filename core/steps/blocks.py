@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..kernels.jit import Floats, inline, kernel
+from ..kernels.jit import Floats, called, inline, kernel
 from ..kernels.vectors import (
     LANES,
     above,
@@ -18,15 +17,17 @@ from ..kernels.vectors import (
     store,
     total,
 )
+from ..samples import FLAT
 
-# A block's value is one of these *features*: its mean, or the log of its mean absolute deviation.
+# A block's value is one of these *features*: its mean, or the log of its spread.
 MEAN, SPREAD = range(2)
 # One value in this many may be a spike.
 _SPIKE_EVERY = 8
 # A count of spikes may stop after every so many values.
 _COUNTED_AT_ONCE = 256
-# A flat block has no log spread. It counts as this share of the blocks' mean spread.
-_STUCK = 0.05
+# A spread counts from this share of how far the signal moves in so many blocks, so that neither a
+# flat block nor the rounding of a smooth curve makes a change.
+_FAINT, _FAR = 0.1, 8
 
 
 @kernel
@@ -111,76 +112,66 @@ def _few_beyond(distances: Floats, bound: float) -> bool:
     return True
 
 
-@kernel
+@called
 def measure(samples: Floats, size: int, feature: int, scratch: Floats, out: Floats) -> None:
-    """Fill ``out`` with a value for each block, from despiked samples with ``LANES`` to spare.
+    """Fill ``out`` with a value for each block of the samples.
 
     Means are counted from the newest sample, so that an offset costs no precision.
     """
-    count = len(out)
-    origin, raw = samples[count * size - 1], scratch[:count]
+    count, clean = len(out), scratch[: len(samples)]
+    despike(samples, clean)
+    origin, raw = clean[-1], out if size == 1 else scratch[len(samples) + LANES :][:count]
+    # With a constant size, the compiler drops the lanes that a small block leaves empty.
     if size == 1:
         for block in range(count):
-            out[block] = samples[block] - origin
+            out[block] = clean[block] - origin
         return
-    # With a constant size, the compiler drops the lanes that a small block leaves empty.
     if size == 4:
-        _summarise(samples, origin, 4, feature, raw)
+        _summarise(clean, origin, 4, feature, raw)
     elif size == 16:
-        _summarise(samples, origin, 16, feature, raw)
+        _summarise(clean, origin, 16, feature, raw)
     else:
-        _summarise(samples, origin, size, feature, raw)
+        _summarise(clean, origin, size, feature, raw)
     despike(raw, out)  # A burst of samples is a spike among blocks.
     if feature == SPREAD:
-        stuck = _STUCK * out.sum() / count + 1e-300
+        faint = _faint(clean, size) + 64 * FLAT * abs(origin) + 1e-300
         for block in range(count):
-            out[block] = 1 + out[block] / stuck
+            out[block] = 1 + out[block] / faint
         for block in range(count):
             out[block] = math.log(out[block])
 
 
 @inline
 def _summarise(samples: Floats, origin: float, size: int, feature: int, out: Floats) -> None:
-    """Each block's mean, or its mean absolute deviation."""
-    for block in range(len(out)):
-        out[block] = _block_sum(samples, block * size, size, origin, 0.0, False) / size
-    for block in range(len(out) if feature == SPREAD else 0):
-        out[block] = _block_sum(samples, block * size, size, origin, out[block], True) / size
+    """Each block's mean, or the mean absolute deviation of its moves over a quarter of a block."""
+    lag = size // 4
+    for block in range(len(out) if feature == MEAN else 0):
+        sums = fill(0.0)
+        for step in range(0, size, LANES):
+            sums = sums + head(load(samples, block * size + step) - fill(origin), size - step)
+        out[block] = total(sums) / size
+    for block in range(1, len(out) if feature == SPREAD else 0):
+        first, rise, sums = block * size, 0.0, fill(0.0)
+        for slot in range(first - lag, first):
+            rise += samples[slot + size] - samples[slot]
+        for step in range(0, size, LANES):
+            moves = load(samples, first + step) - load(samples, first + step - lag)
+            moves = head(moves - fill(rise / size), size - step)
+            sums = sums + greatest(moves, fill(0.0) - moves)
+        out[block] = total(sums) / size
+    if feature == SPREAD:
+        out[0] = out[1]
 
 
 @inline
-def _block_sum(
-    samples: Floats, first: int, size: int, origin: float, centre: float, absolute: bool
-) -> float:
-    """Of a block's deviations from a centre, which like the samples is counted from the origin."""
-    sums = fill(0.0)
-    for step in range(0, size, LANES):
-        deviation = load(samples, first + step) - fill(origin) - fill(centre)
-        if absolute:
-            deviation = greatest(deviation, fill(0.0) - deviation)
-        if size % LANES:
-            deviation = head(deviation, size - step)
-        sums = sums + deviation
-    return float(total(sums))
-
-
-@kernel
-def remove_levels(values: Floats, boundaries: NDArray[np.int64], first: int, size: int) -> int:
-    """Centre the blocks of each earlier segment, and return the current segment's first block.
-
-    The blocks begin at position ``first``. One that holds a boundary becomes 0.
-    """
-    start = 0
-    for boundary in boundaries:
-        if boundary > first:
-            stop = max((boundary - first) // size, start)
-            mean = values[start:stop].sum() / max(stop - start, 1)
-            for block in range(start, stop):
-                values[block] -= mean
-            start = -((first - boundary) // size)
-            for block in range(stop, start):
-                values[block] = 0.0
-    return start
+def _faint(samples: Floats, size: int) -> float:
+    """A spread that would hardly show in a plot of these samples."""
+    count = len(samples) // size
+    far = min(_FAR, count // 4)
+    moved, rise = 0.0, (samples[(count - 1) * size] - samples[0]) / (count - 1)
+    for block in range(far, count):
+        moved += abs(samples[block * size] - samples[(block - far) * size] - rise * far)
+    return float(_FAINT * (moved / count + abs(rise) / far))
 
 
 def despiked(samples: Floats) -> Floats:

@@ -66,9 +66,9 @@ def _accumulate(values: Floats, sums: Floats) -> None:
 @kernel
 def _contrast(sums: Floats, place: int, reach: int, bend: bool) -> float:
     """How the mean changes at a place, or for a ``bend`` the slope, within ``reach`` of it."""
-    if not bend:
-        return float(sums[place + reach] - 2 * sums[place] + sums[place - reach]) / reach
-    half = reach // 2
+    half = max(reach // 2, 1)
+    if not bend:  # Over a whole tooth of a saw wave, the slope would undo the jump.
+        return float(sums[place + half] - 2 * sums[place] + sums[place - half]) / half
     outer = sums[place + 2 * half] - sums[place - 2 * half]
     return float(outer - 2 * (sums[place + half] - sums[place - half])) / half**2
 

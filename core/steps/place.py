@@ -6,12 +6,20 @@ from numpy.typing import NDArray
 from ..kernels.jit import Floats
 
 
-def place_step(samples: Floats) -> int:
-    """The likeliest split into two Gaussians that leaves each a quarter of the samples."""
-    count = len(samples)
-    scaled = (samples - samples[0]) / (np.ptp(samples) or 1)
-    splits = np.arange(count // 4, count * 3 // 4 + 1)
-    return int(splits[np.argmin(_costs(scaled, splits) + _costs(scaled[::-1], count - splits))])
+def place_step(samples: Floats, fewest: int) -> int:
+    """The likeliest split into two Gaussians that leaves each so many samples.
+
+    Both are flat, or both have the slope of the quieter half.
+    """
+    count, samples = len(samples), (samples - samples[0]) / (np.ptp(samples) or 1)
+    quieter = min(np.array_split(samples, 2), key=lambda half: np.diff(half).std())
+    xs = np.arange(len(quieter)) - (len(quieter) - 1) / 2
+    splits = np.arange(fewest, count - fewest + 1)
+    costs = [
+        _costs(level, splits) + _costs(level[::-1], count - splits)
+        for level in (samples, samples - quieter @ xs / (xs @ xs) * np.arange(count))
+    ]
+    return int(splits[np.argmin(np.minimum(*costs))])
 
 
 def _costs(values: Floats, lengths: NDArray[np.intp]) -> Floats:

@@ -48,7 +48,11 @@ def is_spacing(kind: Kind, samples: Floats, clock: Times, start: int, split: int
     if not before.any() or steps[gap - 1] < GAP * np.median(before[before > 0]):
         return False
     elapsed = np.concatenate([[0.0], steps.cumsum()])
-    return kind == "trend" or _usually_moves(samples, elapsed, gap)
+    if kind == "trend":  # A line hardly moves in a gap that is short beside the bend.
+        return bool(steps[gap - 1] > (elapsed[split] - elapsed[split - reach]) / GAP)
+    # The samples between the gap and the step belong to neither side.
+    between = slice(*sorted([gap, split]))
+    return _usually_moves(np.delete(samples, between), np.delete(elapsed, between), between.start)
 
 
 def _ratio_of_rates(before: Floats, after: Floats) -> float:

@@ -62,7 +62,7 @@ def is_mere_update(
             places[firsts][run] + number * (lengths // updates)[run],
             values[firsts][run],
         )
-        noise = float(np.median(np.abs(np.diff(newest)))) / 2
+        noise = float(np.abs(np.diff(newest)).mean()) * 2 / 3
     elif min(real[start:split].mean(), real[split:].mean()) > 1 / 2:
         return False
     _, before, after = np.split(values, np.searchsorted(places, [start, split]))

@@ -48,7 +48,7 @@ def slowing_wave(rng, split):
 def test_absence_is_no_change(name, absent):
     for seed, other in enumerate(["wave", "noise"]):
         rng = np.random.default_rng(seed)
-        assert segment(pair(STEADY[other](rng), STEADY[name](rng), absent), **SHAPE_ONLY) == []
+        assert segment(pair(STEADY[other](rng), STEADY[name](rng), absent), window=WINDOW) == []
 
 
 @pytest.mark.parametrize("similarity", ["pearson", "euclidean", "cid"])
@@ -56,7 +56,7 @@ def test_absence_is_no_change(name, absent):
 def test_absence_is_no_change_by_any_similarity(absent, similarity):
     rng = np.random.default_rng(0)
     samples = pair(STEADY["noise"](rng), STEADY["wave"](rng), absent)
-    assert segment(samples, similarity=similarity, **SHAPE_ONLY) == []
+    assert segment(samples, similarity=similarity, window=WINDOW) == []
 
 
 @pytest.mark.parametrize("split", [1950, 2050, 2400, 2750, 2850])
@@ -100,7 +100,7 @@ def test_a_steady_slow_channel_is_silent(start):
     rng = np.random.default_rng(0)
     samples = np.column_stack([STEADY["wave"](rng), np.full(COUNT, np.nan)])
     samples[start::60, 1] = STEADY["noise"](rng)[start::60]
-    assert segment(samples, **SHAPE_ONLY) == []
+    assert segment(samples, window=WINDOW) == []
 
 
 @pytest.mark.parametrize("timed", [False, True])
@@ -110,9 +110,9 @@ def test_a_step_across_a_pause_is_silent_if_the_channel_usually_moves_so_far(see
     rng = np.random.default_rng(seed)
     samples = pair(STEADY["noise"](rng), STEADY[name](rng), "for a while")
     times = np.arange(COUNT).astype("datetime64[s]") if timed else None
-    assert [c for c in segment(samples, times=times) if abs(c.index - 2800) < 50] == []
+    assert segment(samples, times=times) == []
     samples[2400:, 1] += 2000
-    (change,) = [c for c in segment(samples, times=times) if abs(c.index - 2800) < 50]
+    (change,) = segment(samples, times=times)
     assert (change.index, change.channels) == (pytest.approx(2800, abs=3), (1,))
 
 

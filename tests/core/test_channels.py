@@ -23,7 +23,7 @@ def test_a_change_in_one_of_three_channels_is_found_and_named(name, seed):
 def test_channels_that_change_together_give_one_event():
     rng = np.random.default_rng(0)
     shape = [signals.wave(rng, 5000, "sine", period, 0.1) for period in (30, 70)]
-    level = rng.normal(size=10_000) + np.repeat([0, 1.3], 5000)
+    level = rng.normal(size=10_000) + np.repeat([0, 0.8], 5000)
     (change,) = segment(np.column_stack([np.concatenate(shape), rng.normal(size=10_000), level]))
     assert change.index == pytest.approx(5000, abs=10)
     assert change.channels == (0, 2)

@@ -1,7 +1,7 @@
 """The default detector on signals that every operator has.
 
-Set SEGSTREAM_TEST_SEEDS to run more of each. The first ten seeds all pass. With 100 seeds, 36 of
-the 1,100 changing signals have a change that is missed, misplaced or joined by another event.
+Set SEGSTREAM_TEST_SEEDS to run more of each. The first ten seeds all pass. With more, a few of
+the changing signals have a change that is missed, misplaced or joined by another event.
 """
 
 import itertools
@@ -54,9 +54,9 @@ def test_steady_signals_give_at_most_one_false_alarm_in_a_million_samples():
         false_alarms += [(name, seed, index) for index in after_three_rounds(samples, period)]
         total += count - 3 * period
     assert len(false_alarms) <= total / 1e6, false_alarms
-    # A slow wander now and then looks like a step. The first ten seeds have one such signal.
-    first = [(name, seed) for name, seed, _ in false_alarms if seed < 10]
-    assert first == [("quantised wandering", 0)] * 2
+    # A coarse sensor looks like a switch while it has only two values, as in this one signal.
+    first = [(name, seed, index < 600) for name, seed, index in false_alarms if seed < 10]
+    assert first == [("quantised wandering", 0, True)] * 5
 
 
 @pytest.fixture

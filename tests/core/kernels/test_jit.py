@@ -13,14 +13,14 @@ from tests.manual import ROOT
 ONE_KERNEL = """
 import os, pathlib, shutil, sys
 import numpy as np
-from segstream.core.steps import blocks
-assert blocks.__file__.startswith(sys.path[1]), blocks.__file__
+from segstream.core.steps import cycles
+assert cycles.__file__.startswith(sys.path[1]), cycles.__file__
 cache = pathlib.Path(os.environ.get("NUMBA_CACHE_DIR", ""))
 {prepare}
-values = np.array([1.0, 4, 9])
-blocks.remove_levels(values, np.array([0, 2]), 0, 1)
-assert values[1] == 1.5
-print(sum(blocks.remove_levels.stats.cache_hits.values()))
+sums = np.empty(4)
+cycles._accumulate(np.array([1.0, 4, 9]), sums)
+assert sums[2] == -13
+print(sum(cycles._accumulate.stats.cache_hits.values()))
 """
 
 

@@ -1,13 +1,15 @@
+import numba
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from segstream.core.steps.blocks import MEAN, SPREAD, despiked, measure, remove_levels
+from segstream.core.steps.blocks import MEAN, SPREAD, despiked, measure
 
 
+@numba.njit
 def measured(samples, size, feature):
     out = np.empty(len(samples) // size)
-    measure(np.pad(samples, (0, 32))[: len(samples)], size, feature, out.copy(), out)
+    measure(samples, size, feature, np.zeros(2 * len(samples) + 256), out)
     return out
 
 
@@ -43,18 +45,12 @@ def test_too_few_values_for_a_median_stay(count):
 @pytest.mark.parametrize("size", [1, 4, 16, 33, 256])
 def test_a_block_is_measured_by_its_mean(size, offset):
     samples = np.arange(8 * size) ** 2 / size**2
-    means = samples.reshape(-1, size).mean(axis=1) - samples[-1]
+    means = samples.reshape(-1, size).mean(axis=1) - despiked(samples)[-1]
     assert measured(samples + offset, size, MEAN)[2:-2] == pytest.approx(means[2:-2], abs=1e-5)
 
 
 def test_a_flat_block_has_a_finite_spread_far_below_the_others():
-    samples = np.tile([-1.0, 1.0], 240) * np.repeat([0, 1, 2], 160) + 7
-    flat, single, double = measured(samples, 16, SPREAD)[[5, 15, 25]]
-    assert (flat, double - single) == (0, pytest.approx(np.log(2), abs=0.03))
-    assert single > 3
-
-
-def test_earlier_segments_are_centred_and_a_block_with_a_boundary_is_dropped():
-    values = np.array([1.0, 3, 50, 10, 14, 20, 22])
-    assert remove_levels(values, np.array([0, 109, 120]), 100, 4) == 5
-    assert values.tolist() == [-1, 1, 0, -2, 2, 20, 22]
+    samples = np.tile([-1.0, 0, 1, 0, 0], 96) * np.repeat([0, 1, 2], 160) + 7
+    flat, single, double = np.expm1(measured(samples, 16, SPREAD)[[5, 15, 25]])
+    assert (flat, double / single) == (0, pytest.approx(2))
+    assert single > 5

@@ -50,6 +50,13 @@ def test_a_cycle_that_turns_irregular_is_reported_again():
     assert (found[:6], len(found), len(later)) == (edges[:6], 6 + 58, 58)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_teeth_of_a_noisy_saw_wave_are_silent_from_the_fourth(seed):
+    phases = np.arange(400, 16_000) % 476 / 476
+    samples = 2.4 * phases + np.random.default_rng(seed).normal(0, 0.25, len(phases))
+    assert [change.index for change in segment(samples)] == pytest.approx([76, 552, 1028], abs=1)
+
+
 def test_an_even_staircase_is_no_cycle():
     samples = np.arange(3000) // 100 * 6 + np.random.default_rng(0).normal(size=3000)
     assert indices(samples) == pytest.approx(range(100, 3000, 100), abs=2)

@@ -46,7 +46,7 @@ each_case = pytest.mark.parametrize(
 def untidy_stream(rng, options, pace, lenient):
     """Steps, waves and polled values, with gaps, at rates that change. Times are microseconds."""
     count, channels = 3000, 1 + int(rng.random() < 0.3)
-    samples = rng.normal(size=(count, channels)) + rng.choice([9, 30, 70], 10).repeat(300)[:, None]
+    samples = rng.normal(size=(count, channels)) + rng.choice([9, 60, 130], 10).repeat(300)[:, None]
     samples[900:1300] += 6 * np.sin(np.arange(400) / 3)[:, None]
     samples[2400:] = samples[2400::8].repeat(8, axis=0)
     gaps = rng.choice([10, 10, 3, 20], 5).repeat(600) * rng.uniform(0.8, 1.2, count)

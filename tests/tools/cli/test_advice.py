@@ -14,7 +14,7 @@ TWO_RATES = np.sin(np.arange(900) * np.repeat([0.5, 0.9], 450))
     ("samples", "flags", "advice"),
     [
         (steps([0, 9], 1000), ["--no-level"], "--level"),
-        (steps([0, 0.8], [1800, 200]), [], "--sensitivity 2"),
+        (steps([0, 0.6], [1800, 200]), [], "--sensitivity 2"),
         (steps([0, 30, 0], [1000, 14, 1000]), [], "--min-duration 8"),
         (steps([0, 30, 0], [1000, 14, 60_000]), [], "--min-duration 8"),
         (TWO_RATES, ["--width", 200], "--width 10"),
