@@ -61,9 +61,12 @@ def test_the_best_split_is_that_of_least_squares_however_the_values_are_spaced(s
 def test_what_is_left_over_is_that_of_a_regression_on_the_past(seed):
     values = np.random.default_rng(seed).normal(size=COUNT).cumsum()
     average = lfilter([0.15], [1, -0.85], values[2:-1])
-    _, errors = least_squares(values[3:], values[2:-1], values[1:-2], values[:-3], average)
-    whole = values[3:] @ values[3:]
-    assert left_over(values) == pytest.approx([whole, errors @ errors + 1e-5 * whole], rel=5e-4)
+    past, now = np.c_[values[2:-1], values[1:-2], values[:-3], average], values[3:]
+    whole = now @ now
+    ridge = 1e-5 * whole
+    weights = np.linalg.solve(past.T @ past + ridge * np.eye(4), past.T @ now)
+    errors = whole - weights @ past.T @ now + ridge
+    assert left_over(values) == pytest.approx([whole, errors], rel=1e-4)
 
 
 @pytest.mark.parametrize("kept", [0, 0.5, 0.8])
