@@ -1,6 +1,7 @@
 """The job on a cluster: ``flink run -pym segstream.job --config job.toml``."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 
@@ -11,6 +12,11 @@ from .settings import Settings, load_settings, parse_assignments
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Check the settings and Kafka, then submit the job. Returns the exit code."""
+    if _is_recovering():
+        print(
+            "segstream: the job is recovered, so nothing is checked or submitted", file=sys.stderr
+        )
+        return 0
     try:
         settings = _settings(arguments)
         check_services(settings)
@@ -19,6 +25,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"segstream: {error}", file=sys.stderr)
         return 2 if isinstance(error, SettingsError) else 1
     return 0
+
+
+def _is_recovering() -> bool:
+    """In application mode this runs again after a failover, and an error would end the cluster."""
+    if "PYFLINK_GATEWAY_PORT" not in os.environ:
+        return False
+    from ..operators.bridge import is_recovering
+
+    return is_recovering()
 
 
 def _settings(arguments: Sequence[str] | None) -> Settings:

@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from py4j.protocol import Py4JJavaError
@@ -13,7 +14,8 @@ from pyflink.common import Configuration
 from pyflink.datastream import StreamExecutionEnvironment
 
 from ..core import SettingsError
-from ..operators.bridge import options_of
+from ..operators.bridge import option_value, options_of
+from .options import exact_options
 from .settings import Settings
 from .settings.sections import MAX_PARALLELISM
 
@@ -75,6 +77,7 @@ def create_environment(
             missing = {name: cluster.get(name, text) for name, text in missing.items()}
             missing[_CHECKPOINT_DIR] = cluster.get(_CHECKPOINT_DIR) or _fallback_checkpoint_dir()
         env.configure(_configuration(missing))
+        env.configure(_configuration(exact_options(partial(option_value, env), settings)))
     except Py4JJavaError as error:
         cause = error.java_exception.getMessage()
         raise SettingsError(f"Flink refuses an option: {cause}") from None

@@ -74,6 +74,10 @@ public class Batcher extends AbstractStreamOperator
         Object value = element.getValue();
         if (value instanceof Row) {
             Row row = (Row) value;
+            if (row.getField(7) != null) {
+                send(false, (String) row.getField(7));
+                return;
+            }
             append(row.getField(0), row.getField(1), row.getField(2), (String) row.getField(3),
                     row.getField(4), row.getField(5));
             behind |= ((Boolean) row.getField(6)).booleanValue();
@@ -86,7 +90,7 @@ public class Batcher extends AbstractStreamOperator
         }
         count++;
         if (buffer.position() >= BATCH_BYTES) {
-            send(false);
+            send(false, null);
         }
     }
 
@@ -131,7 +135,7 @@ public class Batcher extends AbstractStreamOperator
     private void endPeriod() throws Exception {
         if (inPeriod) {
             inPeriod = false;
-            send(true);
+            send(true, null);
             behind = false;
             if (newest.getTimestamp() > watermarkAtStart) {
                 super.processWatermark(newest);
@@ -139,9 +143,11 @@ public class Batcher extends AbstractStreamOperator
         }
     }
 
-    private void send(boolean last) {
+    private void send(boolean last, String skipped) {
+        reserve(FRAMING);
+        putBytes(BINARY, skipped == null ? null : skipped.getBytes(StandardCharsets.UTF_8));
         byte[] bytes = Arrays.copyOf(buffer.array(), buffer.position());
-        ByteBuffer header = ByteBuffer.wrap(bytes).put((byte) 0x94);
+        ByteBuffer header = ByteBuffer.wrap(bytes).put((byte) 0x95);
         header.put((byte) (last ? 0xc3 : 0xc2)).put((byte) (behind ? 0xc3 : 0xc2));
         header.put((byte) 0xd3).putLong(newest.getTimestamp()).put((byte) 0xdd).putInt(count);
         periodBytes += buffer.position();

@@ -13,12 +13,14 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from py4j.java_gateway import JavaObject
 from py4j.protocol import Py4JJavaError
 from pyflink.common.typeinfo import TypeInformation, Types
 from pyflink.datastream import DataStream, KeyedStream, OutputTag, StreamExecutionEnvironment
 from pyflink.java_gateway import get_gateway
 from pyflink.util.java_utils import (
     add_jars_to_context_class_loader,
+    get_field_value,
     get_j_env_configuration,
     to_jarray,
 )
@@ -100,6 +102,39 @@ def side_stream(stream: DataStream, tag: OutputTag) -> DataStream:
 def options_of(env: StreamExecutionEnvironment) -> dict[str, str]:
     """The options that are set in the environment, by any means."""
     return dict(get_j_env_configuration(env._j_stream_execution_environment).toMap())
+
+
+def option_value(env: StreamExecutionEnvironment, name: str) -> Any:
+    """An option of execution as Flink reads it, under any of its names. Durations are in ms."""
+    value = get_j_env_configuration(env._j_stream_execution_environment).get(_declared()[name])
+    if not isinstance(value, JavaObject):
+        return value
+    return value.toMillis() if value.getClass().getSimpleName() == "Duration" else value.name()
+
+
+@cache
+def _declared() -> dict[str, Any]:
+    options = get_gateway().jvm.org.apache.flink.configuration
+    checkpointing = options.CheckpointingOptions
+    declared = (
+        options.ExecutionOptions.RUNTIME_MODE,
+        options.StateRecoveryOptions.CHECKPOINT_ID_OF_IGNORED_IN_FLIGHT_DATA,
+        checkpointing.CHECKPOINTING_CONSISTENCY_MODE,
+        checkpointing.CHECKPOINTING_INTERVAL,
+        checkpointing.MIN_PAUSE_BETWEEN_CHECKPOINTS,
+        checkpointing.ENABLE_UNALIGNED,
+        checkpointing.ENABLE_CHECKPOINTS_AFTER_TASKS_FINISH,
+    )
+    return {option.key(): option for option in declared}
+
+
+def is_recovering() -> bool:
+    """Whether this runs in a JobManager, in application mode, that has recovered its job."""
+    environments = get_gateway().jvm.org.apache.flink.streaming.api.environment
+    env = environments.StreamExecutionEnvironment.getExecutionEnvironment()
+    executors = get_field_value(env, "executorServiceLoader")
+    embedded = executors.getClass().getSimpleName() == "EmbeddedExecutorServiceLoader"
+    return embedded and not get_field_value(executors, "submittedJobIds").isEmpty()
 
 
 def disable_checkpoints(env: StreamExecutionEnvironment) -> None:

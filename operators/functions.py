@@ -22,7 +22,7 @@ from .formats.batching import Undecodable
 from .formats.decoder import Decoder
 from .messages import DeadLetter, Event, Reason, ScoreProfile, StateUpdate
 from .processor import Emitted, Processor
-from .records import RecordBatch
+from .records import RecordBatch, Skipped
 from .settings import Encoding, Fields, Rules
 from .state.store import Store
 from .state.waiting import END_OF_INPUT, MergeQueue
@@ -66,6 +66,9 @@ class DecodeFunction(ProcessFunction):  # type: ignore[misc]
 
     def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
         given = _decode_batch(value)
+        if given.skipped:
+            letter = DeadLetter.of_skipped(json.decode(given.skipped, type=Skipped))
+            yield loose_frame(msgpack.encode(Undecodable([letter])))
         self._taken_bytes += len(value)
         if not given.last and self._taken_bytes < _RELEASE_BYTES:
             self._decoder.take(given.records)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import base64
 from typing import Annotated, Literal
 
-from msgspec import UNSET, Meta, Struct, UnsetType, field
+from msgspec import UNSET, Meta, Struct, UnsetType, field, structs
 
-from .records import Record
+from .records import Record, Skipped
 
 # In base64, this still fits Kafka's default limit of 1 MB. A larger letter would fail the sink.
 MAX_KEPT_VALUE = 700_000
@@ -27,6 +27,7 @@ Reason = Literal[
     "channels",
     "late",
     "duplicate",
+    "lost",
     "damaged_state",
     "internal",
 ]
@@ -167,6 +168,10 @@ class DeadLetter(
     value_base64: Annotated[str, Meta(description="The record's value.")]
     preview: Annotated[str, Meta(description="The start of the value, as text.")]
     truncated: Annotated[bool, Meta(description="Whether the key or the value was cut short.")]
+    last_offset: Annotated[
+        int | UnsetType,
+        Meta(description="Present if the offsets from offset to this one gave no record at all."),
+    ] = UNSET
 
     @classmethod
     def of(cls, record: Record, rejection: Rejection, stream: str | None) -> DeadLetter:
@@ -184,6 +189,13 @@ class DeadLetter(
             preview=value[:_PREVIEW].decode(errors="replace"),
             truncated=len(value) > MAX_KEPT_VALUE or len(key or b"") > MAX_KEPT_KEY,
         )
+
+    @classmethod
+    def of_skipped(cls, skipped: Skipped) -> DeadLetter:
+        """The letter for offsets that could not be read."""
+        place = Record(None, None, None, skipped.topic, skipped.partition, skipped.offset)
+        letter = cls.of(place, Rejection(skipped.reason, skipped.detail), None)
+        return structs.replace(letter, last_offset=skipped.last_offset, truncated=True)
 
 
 Message = Event | StateUpdate | ScoreProfile | DeadLetter

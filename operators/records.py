@@ -1,10 +1,11 @@
 """What passes between the operators.
 
-All but ``RecordBatch`` are also stored, so only append to their fields.
+All but ``RecordBatch`` and ``Skipped`` are also stored, so only append to their fields.
 """
 
 import zlib
 from functools import lru_cache
+from typing import Literal
 
 from msgspec import Struct, msgpack
 
@@ -22,18 +23,31 @@ class Record(Struct, array_like=True, gc=False):
     offset: int | None = None
 
 
+class Skipped(Struct, array_like=True):
+    """Offsets of which the source could read no record. ``Reader.java`` writes them as JSON."""
+
+    reason: Literal["lost", "limit"]
+    detail: str
+    topic: str
+    partition: int
+    offset: int
+    last_offset: int
+
+
 class RecordBatch(Struct, array_like=True, gc=False):
     """Records that cross into Python together.
 
     The decoder may gather each stream's readings from several of these, up to one that is marked
     ``last``. ``Batcher.java`` marks them. It also gives the newest ``watermark``, and whether the
-    source has been ``behind`` since the previous mark.
+    source has been ``behind`` since the previous mark. What the source ``skipped`` after these
+    records is the JSON of a ``Skipped``.
     """
 
     last: bool
     behind: bool
     watermark: int
     records: list[Record]
+    skipped: bytes | None = None
 
 
 class Reading(Struct, array_like=True, omit_defaults=True, gc=False, tag=0):

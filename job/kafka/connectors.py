@@ -11,9 +11,8 @@ from ...operators.messages import DeadLetter, Event, ScoreProfile, StateUpdate
 from ..settings import Settings
 from .clients import java_properties
 
-_ROW = Types.ROW(
-    [BYTES, BYTES, Types.LONG(), Types.STRING(), Types.INT(), Types.LONG(), Types.BOOLEAN()]
-)
+_RECORD = [BYTES, BYTES, Types.LONG(), Types.STRING(), Types.INT(), Types.LONG()]
+_ROW = Types.ROW([*_RECORD, Types.BOOLEAN(), Types.STRING()])
 _BYTE_ARRAYS = "org.apache.kafka.common.serialization.ByteArrayDeserializer"
 _CONSUMER = {
     "key.deserializer": _BYTE_ARRAYS,

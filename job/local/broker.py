@@ -20,7 +20,7 @@ class Broker(Server):
     """A real broker on loopback, as a context manager. Its data outlive `stop` and `start`.
 
     `listeners` maps further protocols, such as SASL_SSL, to their ports. `properties` are added to
-    the broker's own.
+    the broker's own. The brokers of one cluster share a `cluster_id`.
     """
 
     def __init__(
@@ -30,12 +30,14 @@ class Broker(Server):
         port: int | None = None,
         listeners: Mapping[str, int] | None = None,
         properties: Mapping[str, str] | None = None,
+        cluster_id: uuid.UUID | None = None,
     ) -> None:
         self.directory = directory.absolute()
         free_port, controller_port = free_ports(2)
         self.port = port or free_port
         self.address = f"{LOOPBACK}:{self.port}"
         self.settings = KafkaSettings(bootstrap_servers=self.address)
+        self._cluster_id = cluster_id or uuid.uuid4()
         self._process: Process | None = None
         ports = {"PLAINTEXT": self.port, **(listeners or {})}
         advertised = ",".join(f"{name}://{LOOPBACK}:{number}" for name, number in ports.items())
@@ -94,11 +96,12 @@ class Broker(Server):
 
         with KafkaAdminClient(bootstrap_servers=self.address) as admin:
             if missing := set(names) - set(admin.list_topics()):
-                options = {"num_partitions": partitions, "replication_factor": 1}
+                copies = int(self._properties.get("default.replication.factor", 1))
+                options = {"num_partitions": partitions, "replication_factor": copies}
                 admin.create_topics(dict.fromkeys(missing, options), wait_for_metadata=True)
 
     def _format(self, java: list[str], config: str) -> None:
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        cluster_id = base64.urlsafe_b64encode(self._cluster_id.bytes).decode().rstrip("=")
         tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", config]
         result = subprocess.run([*java, *tool], capture_output=True, text=True, check=False)
         if result.returncode:

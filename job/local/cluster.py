@@ -8,6 +8,7 @@ import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from threading import RLock, Thread
 from typing import Any
@@ -33,7 +34,7 @@ def flink_home() -> Path:
 
 
 class Cluster(Server):
-    """A JobManager and one TaskManager on loopback, as a context manager.
+    """A JobManager and its TaskManagers on loopback, as a context manager.
 
     The Python workers are real processes of this interpreter. The configuration is that of the
     folder `conf`, or Flink's own, with addresses and paths made local and `options` on top.
@@ -46,18 +47,20 @@ class Cluster(Server):
         directory: Path,
         *,
         slots: int = 2,
+        taskmanagers: int = 1,
         port: int | None = None,
         conf: Path | None = None,
         light: bool = False,
         options: Mapping[str, object] | None = None,
     ) -> None:
         self.directory = directory.absolute()
-        free_port, rpc_port, self._metrics_port, self._jobmanager_metrics_port = free_ports(4)
+        free_port, rpc_port, self._jobmanager_metrics_port = free_ports(3)
+        self._metrics_ports = free_ports(taskmanagers)
         self.rest_port = port or free_port
         self.url = f"http://{LOOPBACK}:{self.rest_port}"
         self._conf = conf or flink_home() / "conf"
         self._jobmanager: Process | None = None
-        self._taskmanager: Process | None = None
+        self._taskmanagers: dict[int, Process] = {}
         self._taskmanager_starts = 0
         self._changing = RLock()
         hosts = ["jobmanager.rpc.address", "jobmanager.bind-host", "rest.address"]
@@ -94,7 +97,7 @@ class Cluster(Server):
         }
 
     def start(self) -> None:
-        """Start the JobManager and the TaskManager, and return when they can take a job."""
+        """Start the JobManager and the TaskManagers, and return when they can take a job."""
         find_java()
         for path in (flink_home(), self.directory):
             if re.search(r"\s", str(path)):
@@ -102,56 +105,66 @@ class Cluster(Server):
         require_free(self.rest_port)
         self._write_conf()
         self._jobmanager = self._start("jobmanager", self._jobmanager_metrics_port)
-        self._start_taskmanager()
+        self._start_taskmanagers(*range(len(self._metrics_ports)))
 
     def stop(self) -> None:
-        """Kill both. Their jobs' checkpoints stay in the folder."""
-        self._kill_taskmanager()
+        """Kill them all. Their jobs' checkpoints stay in the folder."""
+        for number in range(len(self._metrics_ports)):
+            self._kill_taskmanager(number)
         if self._jobmanager:
             self._jobmanager.stop()
 
-    def _start_taskmanager(self) -> None:
-        """Start the TaskManager, and return when the JobManager knows it."""
-        self._taskmanager_starts += 1
-        name = f"taskmanager-{self._taskmanager_starts}"
-        flags = "-D", f"taskmanager.resource-id={name}"
-        self._taskmanager = process = self._start("taskmanager", self._metrics_port, *flags)
+    def _start_taskmanagers(self, *numbers: int) -> None:
+        """Start them, and return when the JobManager knows them."""
+        names = {}
+        for number in numbers:
+            self._taskmanager_starts += 1
+            names[number] = f"taskmanager-{self._taskmanager_starts}"
+            flags = "-D", f"taskmanager.resource-id={names[number]}"
+            port = self._metrics_ports[number]
+            self._taskmanagers[number] = self._start("taskmanager", port, *flags)
+        for number, name in names.items():
+            process = self._taskmanagers[number]
+            process.wait_until(partial(self._knows, name))
+            Thread(target=self._supervise, args=(number, process), daemon=True).start()
 
-        def registered() -> bool:
-            if self._jobmanager:
-                self._jobmanager.check_alive()
-            with suppress(OSError, LocalError):
-                return name in [each["id"] for each in self.rest("/taskmanagers")["taskmanagers"]]
-            return False
+    def _knows(self, taskmanager: str) -> bool:
+        if self._jobmanager:
+            self._jobmanager.check_alive()
+        with suppress(OSError, LocalError):
+            return taskmanager in [
+                each["id"] for each in self.rest("/taskmanagers")["taskmanagers"]
+            ]
+        return False
 
-        process.wait_until(registered)
-        Thread(target=self._supervise, args=(process,), daemon=True).start()
-
-    def _supervise(self, process: Process) -> None:
+    def _supervise(self, number: int, process: Process) -> None:
         code = process.wait()
         with self._changing:
-            if self._taskmanager is process:
+            if self._taskmanagers.get(number) is process:
                 print(f"The TaskManager ended with code {code}; restarting it.", file=sys.stderr)
-                self._kill_taskmanager()
-                self._start_taskmanager()
+                self._kill_taskmanager(number)
+                self._start_taskmanagers(number)
 
-    def _kill_taskmanager(self) -> None:
-        """Kill the TaskManager and its Python workers, as when their machine is lost."""
+    def _kill_taskmanager(self, number: int) -> None:
+        """Kill a TaskManager and its Python workers, as when their machine is lost."""
         with self._changing:
-            process, self._taskmanager = self._taskmanager, None
-            if process:
+            if process := self._taskmanagers.pop(number, None):
                 process.stop()
 
-    def taskmanager(self) -> psutil.Process:
-        """The TaskManager's JVM."""
-        if self._taskmanager is None:
+    def taskmanager(self, number: int = 0) -> psutil.Process:
+        """A TaskManager's JVM."""
+        if (process := self._taskmanagers.get(number)) is None:
             raise LocalError("no TaskManager is running")
-        return psutil.Process(self._taskmanager.pid)
+        return psutil.Process(process.pid)
+
+    def taskmanagers(self) -> list[psutil.Process]:
+        """The JVMs of all of them."""
+        return [self.taskmanager(number) for number in range(len(self._metrics_ports))]
 
     def python_workers(self) -> list[psutil.Process]:
-        """The processes in which the TaskManager runs Python operators now."""
+        """The processes in which the TaskManagers run Python operators now."""
         workers = []
-        for child in self.taskmanager().children(recursive=True):
+        for child in (c for jvm in self.taskmanagers() for c in jvm.children(recursive=True)):
             with suppress(psutil.Error):
                 if any("beam_" in word for word in child.cmdline()) and not child.children():
                     workers.append(child)
@@ -162,11 +175,11 @@ class Cluster(Server):
         return json.decode(fetch(self.rest_port, path))
 
     def scrape_metrics(self) -> str:
-        """The TaskManager's Prometheus page, if the configuration turns that reporter on."""
+        """The TaskManagers' Prometheus pages, if the configuration turns that reporter on."""
 
         def page() -> str | None:
             with suppress(ConnectionResetError):  # The reporter now and then hangs up on a scrape.
-                return fetch(self._metrics_port, "/metrics")
+                return "".join(fetch(port, "/metrics") for port in self._metrics_ports)
             return None
 
         return wait_until(page, "the metrics page", timeout=60)

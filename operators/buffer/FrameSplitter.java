@@ -12,6 +12,19 @@ public class FrameSplitter extends AbstractStreamOperator implements OneInputStr
 
     private static final long serialVersionUID = 1L;
 
+    private transient WorkerGuard guard;
+
+    public void open() throws Exception {
+        guard = WorkerGuard.of(getContainingTask());
+    }
+
+    public void close() throws Exception {
+        if (guard != null) {
+            guard.close();
+        }
+        super.close();
+    }
+
     public void processElement(StreamRecord element) throws Exception {
         byte[] frames = (byte[]) element.getValue();
         ByteBuffer sizes = ByteBuffer.wrap(frames);

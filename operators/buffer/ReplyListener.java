@@ -3,8 +3,6 @@ package segstream.operators.buffer;
 import java.util.Collection;
 import org.apache.flink.streaming.api.operators.*;
 import org.apache.flink.streaming.runtime.streamrecord.StreamRecord;
-import org.apache.flink.streaming.runtime.tasks.*;
-import segstream.operators.PrivateField;
 
 /**
  * Hands the keyed function's replies back to the buffer.
@@ -17,20 +15,15 @@ public class ReplyListener extends AbstractStreamOperator implements OneInputStr
     private static final long serialVersionUID = 1L;
 
     private transient Collection replies;
-    private transient StateRequestGuard guard;
+    private transient WorkerGuard guard;
 
     public void open() throws Exception {
-        StreamTask task = getContainingTask();
-        OperatorChain chain = (OperatorChain) new PrivateField(task, "operatorChain").value;
-        if (chain.getMainOperator() instanceof StreamBuffer) {
-            replies = ((StreamBuffer) chain.getMainOperator()).connect();
+        guard = WorkerGuard.of(getContainingTask());
+        if (guard.head() instanceof StreamBuffer) {
+            replies = ((StreamBuffer) guard.head()).connect();
         }
-        // The keyed function opens after this operator, and mail is read before any record.
-        guard = new StateRequestGuard(chain);
-        task.getMailboxExecutorFactory().createExecutor(0).execute(guard, "guard state requests");
     }
 
-    /** A chain closes from its end, so the keyed function's backend is still open. */
     public void close() throws Exception {
         if (guard != null) {
             guard.close();

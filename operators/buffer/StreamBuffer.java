@@ -86,7 +86,8 @@ public class StreamBuffer extends AbstractStreamOperator
         group.gauge("waiting_readings", waitingReadings);
         group.gauge("ms_since_newest_reading", silence);
         if (!chained) {
-            LOG.warn("The buffer is not chained to its listener, so every batch costs a flush.");
+            LOG.warn("The buffer is not chained to its listener, so every batch costs a flush, "
+                    + "and a cancel amid Python's work may end the TaskManager.");
         }
         heardAt = tickedAt = processingTimeService.getCurrentProcessingTime();
         processingTimeService.registerTimer(tickedAt, this);

@@ -4,5 +4,5 @@
 `StreamBuffer.java` holds those in its `BufferState.java`, with a `BufferedStream.java` in memory,
 and sends them on as a `Flush.java`. It holds them only under one of the `conditions`, which the
 keyed function sets after a flush and `ReplyListener.java` hands back. `wire` has the bytes that
-they exchange. The listener also sets up the `StateRequestGuard.java`.
+they exchange. The splitter and the listener each set up a `WorkerGuard.java`.
 """

@@ -123,7 +123,7 @@ class MergeQueue:
         self._write(name, merger, batches)
         while batches and (now == END_OF_INPUT or status.size > MAX_WAITING_BYTES):
             count = len(batches) if now == END_OF_INPUT else (len(batches) + 1) // 2
-            going, batches = merger.release(batches, count, count, reset_ms)
+            going, batches = merger.release(batches, count, count, reset_ms, forced=True)
             released += going
             self._write(name, merger, batches)
         return released

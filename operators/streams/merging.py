@@ -4,7 +4,8 @@ The source passes through all partitions together, so readings that were sent to
 about the same time on its clock. A batch that has waited for long enough is *ready*: all earlier
 readings have arrived. Its readings then go on in the order of their times, except those that are
 later than a reading which is not yet ready. They stay, but only until they are *expired*, since the
-time of either may be wrong.
+time of either may be wrong. A live partition may run ahead of another's backlog, so nothing expires
+or ends while that backlog still brings the stream older records.
 """
 
 from __future__ import annotations
@@ -48,9 +49,18 @@ class Merger(Struct, array_like=True):
         return 0 if self.probation else self.route
 
     def release(
-        self, batches: list[StreamBatch], ready: int, expired: int, clock_reset_ms: int
+        self,
+        batches: list[StreamBatch],
+        ready: int,
+        expired: int,
+        clock_reset_ms: int,
+        *,
+        forced: bool = False,
     ) -> tuple[list[StreamBatch], list[StreamBatch]]:
-        """Those that go on and those that stay. The first are ``ready``, or even ``expired``."""
+        """Those that go on and those that stay. The first are ``ready``, or even ``expired``.
+
+        If it is ``forced``, for want of room, none of those waits for a backlog.
+        """
         if not ready:
             return [], batches
         route = shared_route(batches)
@@ -66,15 +76,24 @@ class Merger(Struct, array_like=True):
             return time + _NEXT_CLOCK if time < reset else time
 
         ending = next((each for each in batches[:ready] if each.end), None)
-        if ending is None:
+        last = math.inf if ending is None or ending.end_ms is None else ending.end_ms
+        arriving = (
+            _still_arriving(batches[ready:]) if (expired or ending) and not forced else math.inf
+        )
+        if ending is None or arriving < (ending.end_ms or 0):
+            ending = None
             later = map(place, chain.from_iterable(map(StreamBatch.times, batches[ready:])))
             limit = min((each for each in later if each > front), default=math.inf)
-            going, staying = _split(batches[expired:ready], lambda entry: place(entry[0]) < limit)
-            going += chain.from_iterable(map(_entries, batches[:expired]))
-            staying += batches[ready:]
+
+            def in_turn(entry: _Queued) -> bool:
+                return place(entry[0]) < limit and entry[1] <= last
+
+            going, staying = _split(batches[:expired], lambda e: e[1] < arriving or in_turn(e))
+            more, kept = _split(batches[expired:ready], in_turn)
+            going += more
+            staying += kept + batches[ready:]
         else:
             # An end has no time of its own, so Kafka's tells which readings came before it.
-            last = math.inf if ending.end_ms is None else ending.end_ms
             others = [each for each in batches if each is not ending]
             going, staying = _split(others, lambda entry: entry[1] <= last)
             going += _entries(ending)
@@ -89,6 +108,12 @@ class Merger(Struct, array_like=True):
 def shared_route(batches: Sequence[StreamBatch]) -> int:
     """The route that all of them took, or 0."""
     return batches[0].route if all(each.route == batches[0].route for each in batches) else 0
+
+
+def _still_arriving(batches: list[StreamBatch]) -> float:
+    """Kafka's earliest timestamp in those of the batches that come from a backlog."""
+    records = chain.from_iterable(each.originals() for each in batches if each.behind)
+    return min((record.timestamp_ms or 0 for record in records), default=math.inf)
 
 
 def _split(

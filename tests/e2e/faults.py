@@ -3,7 +3,7 @@
 import random
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import cycle
 from threading import Event, Lock
 
@@ -11,8 +11,43 @@ from segstream.job.local import LocalError, wait_until
 from tests.registry import StandInRegistry, avro_serializer
 
 from .rig import SMALL, STEP_MS, Rig, Sensor, by_stream, expected_of, regimes
+from .servers import frozen, quota
 
-BACKENDS = {"hashmap": "HashMapStateBackend", "rocksdb": "EmbeddedRocksDBStateBackend"}
+BACKENDS = {
+    "hashmap": "HashMapStateBackend",
+    "rocksdb": "EmbeddedRocksDBStateBackend",
+    "forst": "ForStStateBackend",
+}
+OPTIONS = {
+    "unaligned": {"execution.checkpointing.unaligned.enabled": "true"},
+    "concurrent": {
+        "execution.checkpointing.max-concurrent-checkpoints": 3,
+        "execution.checkpointing.min-pause": "0s",
+    },
+    "changelog": {
+        "state.changelog.enabled": "true",
+        "state.changelog.periodic-materialize.interval": "2s",
+    },
+    "copying": {"pipeline.object-reuse": "false"},
+    "unchained": {"pipeline.operator-chaining.enabled": "false"},
+    "at-least-once": {"execution.checkpointing.mode": "AT_LEAST_ONCE"},
+    "fixed-delay": {
+        "restart-strategy.type": "fixed-delay",
+        "restart-strategy.fixed-delay.attempts": 1000,
+    },
+    "failure-rate": {
+        "restart-strategy.type": "failure-rate",
+        "restart-strategy.failure-rate.max-failures-per-interval": 1000,
+    },
+    "local-recovery": {"execution.state-recovery.from-local": "true"},
+}
+# These two only a cluster's own configuration can turn on.
+ADAPTIVE = {
+    "jobmanager.scheduler": "Adaptive",
+    "jobmanager.adaptive-scheduler.executing.cooldown-after-rescaling": "0s",
+    "jobmanager.adaptive-scheduler.executing.resource-stabilization-timeout": "0s",
+    "taskmanager.network.memory.buffer-debloat.enabled": "true",
+}
 _TICK_SECONDS = 0.05
 _SLOW_TICKS = 5
 _SHUFFLED = 3
@@ -87,6 +122,7 @@ class FaultRig(Rig):
         self.seen = {}
         self._positions = {}
         self._newcomer = None
+        self._in_flight = {}
         self._done, self._pool, self._sender = Event(), ThreadPoolExecutor(1), None
         self._sending = Lock()
 
@@ -118,7 +154,11 @@ class FaultRig(Rig):
             if keyed:
                 self.send_bytes(value, reading["stream"].encode())
             else:
-                self.send_bytes(value, None, partition=random.randrange(3))
+                # With no key, only this keeps a retry from landing long after a later reading.
+                if earlier := self._in_flight.get(reading["stream"]):
+                    earlier.get(300)
+                sent = self.send_bytes(value, None, partition=random.randrange(3))
+                self._in_flight[reading["stream"]] = sent
 
     def new_sensor(self, channels=1):
         number = len(self.sensors)
@@ -126,16 +166,17 @@ class FaultRig(Rig):
         self.sensors.append(sensor)
         return sensor
 
-    def begin(self, backend="hashmap"):
+    def begin(self, backend="hashmap", *named):
         """Start the job, and then the streams."""
-        self.start(2, backend)
+        self.start(2, backend, named)
         self.job.wait_for_checkpoint()
         self._sender = self._pool.submit(self._flow)
         self._welcome()
         self.catch_up()
 
-    def start(self, parallelism, backend, savepoint=None):
-        self.backend = backend
+    def start(self, parallelism, backend, named=(), savepoint=None):
+        """Submit it with the `OPTIONS` that are `named`."""
+        self.backend, self.named = backend, named
         options = {
             "state.backend.type": backend,
             # Flink's default waits longer after each failure, and these come thick and fast.
@@ -143,9 +184,14 @@ class FaultRig(Rig):
             "restart-strategy.exponential-delay.max-backoff": "1s",
             "restart-strategy.exponential-delay.attempts-before-reset-backoff": 20,
         }
+        for name in named:
+            options |= OPTIONS[name]
         self.submit(parallelism=parallelism, savepoint=savepoint, options=options)
         wait_until(lambda: self.job.state == "RUNNING" or self.job.check_alive(), "the job to run")
-        assert self.job.rest("/checkpoints/config")["state_backend"] == BACKENDS[backend]
+        config = self.job.rest("/checkpoints/config")
+        assert config["state_backend"] == BACKENDS[backend]
+        assert config["unaligned_checkpoints"] == ("unaligned" in named)
+        assert config["state_changelog_enabled"] == ("changelog" in named)
         assert {vertex["parallelism"] for vertex in self.job.rest()["vertices"]} == {parallelism}
 
     def undergo(self, fault, *arguments):
@@ -154,7 +200,8 @@ class FaultRig(Rig):
         It returns when the events of all that was sent until the fault's end have come, once each.
         """
         newcomer = self._newcomer
-        wait_until(self._buffer_holds_readings, "the buffer to hold readings", 60)
+        if "unchained" not in self.named:
+            wait_until(self._buffer_holds_readings, "the buffer to hold readings", 60)
         time.sleep(self.random.random())  # Any moment between two checkpoints.
         fault(self, *arguments)
         self.send(newcomer.reading(3000), newcomer.end())
@@ -252,10 +299,16 @@ def _forcing_a_restore(rig):
     wait_until(lambda: rig.restores() > before, "Flink to restore the job")
 
 
+def _has_tasks(rig, taskmanager):
+    return rig.threaded or set(taskmanager.children(True)) & set(rig.cluster.python_workers())
+
+
 def kill_taskmanager(rig):
     """Its JVM ends unasked, and the cluster has to bring it back."""
     with _forcing_a_restore(rig):
-        rig.cluster.taskmanager().kill()
+        rig.random.choice(
+            [jvm for jvm in rig.cluster.taskmanagers() if _has_tasks(rig, jvm)]
+        ).kill()
 
 
 def kill_python_worker(rig):
@@ -264,20 +317,75 @@ def kill_python_worker(rig):
         max(rig.cluster.python_workers(), key=lambda worker: worker.cpu_times().user).kill()
 
 
-def lose_cluster(rig):
-    """With no high availability, the job is gone, and its newest checkpoint is what remains."""
+def newest_checkpoint(rig, job):
+    complete = (rig.cluster.directory / "checkpoints" / job.id).glob("chk-*/_metadata")
+    return max((file.parent for file in complete), key=lambda folder: int(folder.name[4:]))
+
+
+def lose_cluster(rig, own=None):
+    """The job is gone, and its newest checkpoint is what remains. The next cluster has `own`."""
     job = rig.job
     parallelism, rig.job = job.rest()["vertices"][0]["parallelism"], None
     rig.cluster.stop()
-    complete = (rig.cluster.directory / "checkpoints" / job.id).glob("chk-*/_metadata")
-    newest = max((file.parent for file in complete), key=lambda folder: int(folder.name[4:]))
+    rig.cluster.configure(own or {})
     rig.cluster.start()
-    rig.start(parallelism, rig.backend, newest)
+    rig.start(parallelism, rig.backend, rig.named, newest_checkpoint(rig, job))
+
+
+def fail_over(rig):
+    """The next JobManager recovers the job by itself."""
+    rig.cluster.fail_over()
+
+    def recovered():
+        with suppress(LocalError):
+            return rig.job.state == "RUNNING" and rig.restores()
+        return False
+
+    wait_until(recovered, "the job to be recovered")
+
+
+def cancel_in_a_backlog(rig):
+    """Python is busy then, and no TaskManager may end with the job."""
+    taskmanagers = rig.cluster.taskmanagers()
+    parallelism = rig.job.rest()["vertices"][0]["parallelism"]
+    rig.job.wait_for_checkpoint()
+    sensor = rig.new_sensor()
+    rig.send(*[sensor.reading(5000) for _ in range(20)], sensor.end())
+    time.sleep(rig.random.random())
+    rig.job.cancel()
+    rig.start(parallelism, rig.backend, rig.named, newest_checkpoint(rig, rig.job))
+    assert rig.cluster.taskmanagers() == taskmanagers
+
+
+def _leader(rig):
+    return rig.broker.leader_of(rig.readings, rig.random.randrange(3))
 
 
 def restart_broker(rig):
-    rig.broker.stop()
-    rig.broker.start()
+    leader = _leader(rig)
+    leader.stop()
+    leader.start()
+
+
+def lose_leader(rig):
+    """The job must go on with the other brokers."""
+    leader = _leader(rig)
+    leader.stop(crash=True)
+    rig.catch_up()
+    rig.job.wait_for_checkpoint()
+    leader.start()
+
+
+def freeze_broker(rig):
+    """It loses its partitions meanwhile, and the job's fetches to it get no answer."""
+    with frozen(_leader(rig)):
+        time.sleep(18)
+
+
+def throttle(rig):
+    """One reader's fetches come back empty, as from idle partitions, until it reports a stall."""
+    with quota(rig.broker, f"{rig.name}-0", 3000):
+        wait_until(lambda: rig.metrics("segstream_stalled_partitions")[0], "a stalled partition")
 
 
 def crash_broker(rig):
@@ -301,11 +409,26 @@ def lose_registry(rig):
     assert rig.restores() == restores
 
 
-def rescale(rig, parallelism, backend):
+def rescale(rig, parallelism, backend, *named):
     savepoint = rig.job.stop_with_savepoint(rig.folder / "savepoints")
     if rig.threaded:
         # A JVM can load PyFlink's interpreter for one job only.
         rig.cluster.stop()
         rig.cluster.start()
-    rig.start(parallelism, backend, savepoint)
+    rig.start(parallelism, backend, named, savepoint)
     assert rig.job.rest("/checkpoints")["latest"]["restored"]["is_savepoint"]
+
+
+def rescale_in_place(rig, parallelism):
+    """As the adaptive scheduler does it, from a checkpoint."""
+    bounds = {"parallelism": {"lowerBound": 1, "upperBound": parallelism}}
+    wanted = dict.fromkeys(rig.job.rest("/resource-requirements"), bounds)
+    rig.job.rest("/resource-requirements", "PUT", wanted)
+
+    def rescaled():
+        vertices = rig.job.rest()["vertices"]
+        return {(each["parallelism"], each["status"]) for each in vertices} == {
+            (parallelism, "RUNNING")
+        }
+
+    wait_until(rescaled, "the job to be rescaled")

@@ -112,7 +112,9 @@ class Rig:
         for table, values in tables.items():
             self.tables[table] = self.tables[table] | values if table in self.tables else values
         self.job = None
-        self.producer = KafkaProducer(bootstrap_servers=broker.address, linger_ms=5)
+        self.producer = KafkaProducer(
+            bootstrap_servers=broker.address, linger_ms=5, request_timeout_ms=5000
+        )
 
     def __enter__(self):
         return self

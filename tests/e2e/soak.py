@@ -8,51 +8,81 @@ import random
 import statistics
 import sys
 import time
+from itertools import cycle
 from pathlib import Path
 
-from segstream.job.local import Broker, Cluster, workspace
+from segstream.job.local import workspace
 from segstream.job.local.java import QUICK_START
 
 from . import faults
+from .servers import Brokers, HighlyAvailable
 
 CONF = Path(__file__).resolve().parents[2] / "flink-conf"
 ALLOWED_GROWTH = 1.1
 MB = 1 << 20
 # Otherwise the JVM's fixed heap seems to grow, as it touches page after page.
 OPTIONS = {"env.java.opts.taskmanager": " ".join([*QUICK_START, "-XX:+AlwaysPreTouch"])}
-# A killed broker can come back only when its old session has ended.
-BROKER = {"broker.session.timeout.ms": "3000"}
+OPTIONS["taskmanager.load-balance.mode"] = "SLOTS"
+PLAIN = dict.fromkeys(faults.ADAPTIVE, "0s") | {
+    "jobmanager.scheduler": "Default",
+    "taskmanager.network.memory.buffer-debloat.enabled": "false",
+}
+# Each rescale through a savepoint takes the next of these: a backend, and some of faults.OPTIONS.
+CHOICES = (
+    ("rocksdb", "unaligned", "local-recovery"),
+    ("hashmap", "concurrent", "copying"),
+    ("forst", "fixed-delay"),
+    ("hashmap", "unaligned", "at-least-once"),
+    ("rocksdb", "changelog", "failure-rate"),
+    ("rocksdb", "unchained"),
+    ("rocksdb",),
+)
 
 
 def schedule(seed, count, threaded):
     """Rounds of every kind of fault, each round in an order of its own."""
     chance = random.Random(seed)
-    plain = [
+    kinds = [
         faults.kill_taskmanager,
         faults.kill_python_worker,
+        faults.fail_over,
         faults.lose_cluster,
+        faults.cancel_in_a_backlog,
         faults.restart_broker,
+        faults.lose_leader,
+        faults.freeze_broker,
         faults.crash_broker,
+        faults.throttle,
         faults.lose_registry,
+        faults.rescale,
+        faults.rescale_in_place,
     ]
-    if threaded:
-        plain.remove(faults.kill_python_worker)
-    plan, parallelism = [], 2
+    if threaded:  # It has no worker, and a JVM can load its interpreter for one job only.
+        unfit = (faults.kill_python_worker, faults.fail_over, faults.cancel_in_a_backlog)
+        kinds = [kind for kind in kinds if kind not in (*unfit, faults.rescale_in_place)]
+    plan, parallelism, adaptive, choices = [], 2, False, cycle(CHOICES)
     while len(plan) < count:
-        batch = [(fault,) for fault in plain] + [(faults.rescale, name) for name in faults.BACKENDS]
-        for fault, *backend in chance.sample(batch, len(batch)):
-            if backend:
+        for fault in chance.sample(kinds, len(kinds)):
+            if fault is faults.lose_cluster:
+                adaptive = not adaptive
+                plan.append((fault, faults.ADAPTIVE if adaptive else PLAIN))
+            elif fault in (faults.rescale, faults.rescale_in_place):
                 parallelism = chance.choice([n for n in (1, 2, 3) if n != parallelism])
-            plan.append((fault, parallelism, *backend) if backend else (fault,))
+                if adaptive and fault is faults.rescale_in_place:
+                    plan.append((fault, parallelism))
+                else:
+                    plan.append((faults.rescale, parallelism, *next(choices)))
+            else:
+                plan.append((fault,))
     return plan[:count]
 
 
 def memory(rig):
-    """Megabytes in the Python workers, in their JVM, and in the newest checkpoint."""
+    """Megabytes in the Python workers, in their JVMs, and in the newest checkpoint."""
     checkpoint = rig.job.rest("/checkpoints")["latest"]["completed"]
     return {
         "Python workers": sum(w.memory_info().rss for w in rig.cluster.python_workers()) / MB,
-        "TaskManager": rig.cluster.taskmanager().memory_info().rss / MB,
+        "TaskManagers": sum(jvm.memory_info().rss for jvm in rig.cluster.taskmanagers()) / MB,
         "checkpoint": checkpoint["state_size"] / MB,
     }
 
@@ -77,11 +107,11 @@ def stays_flat(rig, seconds):
     deadline = time.monotonic() + seconds
     rig.block = 200
     while time.monotonic() < deadline or len(readings) < 8:
-        flushor = rig.new_sensor()
-        rig.send(flushor.reading(2500))
+        visitor = rig.new_sensor()
+        rig.send(visitor.reading(2500))
         rig.settle()
         readings.append(memory(rig))
-        rig.send(flushor.end())
+        rig.send(visitor.end())
     quarter = len(readings) // 4
     flat = True
     for name in readings[0]:
@@ -101,7 +131,8 @@ def soak(rig, options):
     rig.begin()
     plan = schedule(options.seed, options.faults, rig.threaded)
     for number, (fault, *arguments) in enumerate(plan, 1):
-        label, began = " ".join(map(str, [number, fault.__name__, *arguments])), time.monotonic()
+        shown = [each["jobmanager.scheduler"] if type(each) is dict else each for each in arguments]
+        label, began = " ".join(map(str, [number, fault.__name__, *shown])), time.monotonic()
         try:
             rig.undergo(fault, *arguments)
         except AssertionError as error:
@@ -117,7 +148,7 @@ def soak(rig, options):
 def main():
     parser = argparse.ArgumentParser(prog="make soak", description=__doc__)
     parser.add_argument("--seed", type=int, default=1, help="picks the signals and the faults")
-    parser.add_argument("--faults", type=int, default=24, help="how many faults to inject")
+    parser.add_argument("--faults", type=int, default=26, help="how many faults to inject")
     parser.add_argument("--calm", type=int, default=300, help="seconds of watching memory, or 0")
     parser.add_argument("--thread-mode", action="store_true", help="run Python in the TaskManager")
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep logs and state")
@@ -125,8 +156,10 @@ def main():
     with workspace() as scratch:
         folder = options.keep or scratch
         with (
-            Broker(folder / "kafka", properties=BROKER) as broker,
-            Cluster(folder / "flink", slots=3, conf=CONF, options=OPTIONS) as cluster,
+            Brokers(folder / "kafka") as broker,
+            HighlyAvailable(
+                folder / "flink", slots=2, taskmanagers=2, conf=CONF, options=OPTIONS
+            ) as cluster,
             faults.FaultRig(
                 broker, cluster, folder, options.seed, threaded=options.thread_mode
             ) as rig,

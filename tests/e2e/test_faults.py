@@ -11,6 +11,7 @@ from .faults import (
     kill_taskmanager,
     lose_registry,
     rescale,
+    throttle,
 )
 from .soak import CONF
 
@@ -34,7 +35,7 @@ def test_thread_mode_survives_a_killed_taskmanager(broker, tmp_path):
 def rig(broker, session_cluster, tmp_path_factory):
     """One job for all the faults, because a job takes longer to start than to recover."""
     with FaultRig(broker, session_cluster, tmp_path_factory.mktemp("faults")) as running:
-        running.begin()
+        running.begin("hashmap", "at-least-once", "fixed-delay")
         yield running
         running.conclude()
 
@@ -45,9 +46,13 @@ def rig(broker, session_cluster, tmp_path_factory):
         pytest.param((kill_taskmanager,), id="killed TaskManager"),
         pytest.param((crash_broker,), id="killed broker"),
         pytest.param((lose_registry,), id="registry outage"),
-        pytest.param((rescale, 3, "rocksdb"), id="savepoint, then 3 subtasks on RocksDB"),
+        pytest.param((throttle,), id="quota"),
+        pytest.param(
+            (rescale, 3, "rocksdb", "changelog", "concurrent", "copying", "failure-rate"),
+            id="savepoint, then 3 subtasks on RocksDB with a changelog",
+        ),
         pytest.param((kill_python_worker,), id="killed Python worker"),
-        pytest.param((rescale, 1, "hashmap"), id="savepoint, then 1 subtask on heap"),
+        pytest.param((rescale, 1, "forst", "unchained"), id="savepoint, then unchained on ForSt"),
     ],
 )
 def test_no_event_is_lost_or_doubled(rig, fault):

@@ -93,10 +93,8 @@ def test_with_no_zstd_to_be_had_the_job_starts_and_a_zstd_batch_ends_it_with_the
             packed.send(alone.readings, b"1" * 1000, b"pump").get(60)
 
         wait_until(lambda: alone.job.state == "FAILED", "the job to end")
-        failure, *earlier = alone.job.failures()
+        (failure,) = alone.job.failures()
         assert "Put all the jars of `segstream bundle`" in failure
-        # A round that meets the failed task before Flink has heard of the failure costs a restart.
-        assert all("OperatorCoordinator to a task was lost" in each for each in earlier)
 
 
 def test_composes_script_does_not_submit_a_second_job(rig):

@@ -203,7 +203,8 @@ def test_retention_that_overtakes_a_restored_offset_skips_no_more_than_it_delete
 
         rig.finish()
         assert by_stream(rig.read(rig.changes)) == expected_of([sensor]) != {}
-        assert rig.read(rig.letters) == []
+        (letter,) = rig.read(rig.letters)
+        assert (letter["reason"], letter["offset"], letter["last_offset"]) == ("lost", 1, 1)
 
 
 def test_a_pattern_that_matches_nothing_has_an_end(broker, cluster, tmp_path):

@@ -22,8 +22,8 @@ def decoded(output):
     ]
 
 
-def row_of(record, behind=False):
-    return jvm().org.apache.flink.types.Row.of(array([*structs.astuple(record), behind]))
+def row_of(record, behind=False, skipped=None):
+    return jvm().org.apache.flink.types.Row.of(array([*structs.astuple(record), behind, skipped]))
 
 
 def idle(operator, milliseconds):
@@ -44,6 +44,16 @@ def test_every_size_of_field_arrives_as_it_was():
 
     assert [each for record in records for each in operator.send(row_of(record))] == []
     assert decoded(operator.barrier()) == [RecordBatch(True, False, -(2**63), records)]
+
+
+def test_what_the_source_skipped_follows_the_records_before_it():
+    operator = batcher()
+    operator.send(row_of(Record(b"before")))
+
+    (batch,) = decoded(operator.send(row_of(Record(None), skipped="[]")))
+
+    assert (batch.records, batch.skipped) == ([Record(b"before")], b"[]")
+    assert decoded(operator.barrier()) == [RecordBatch(True, False, -(2**63), [])]
 
 
 def test_text_and_bytes_take_flinks_timestamp():

@@ -5,6 +5,10 @@ import org.apache.flink.api.connector.source.*;
 import org.apache.flink.connector.kafka.source.enumerator.*;
 import org.apache.flink.connector.kafka.source.enumerator.initializer.*;
 import org.apache.flink.connector.kafka.source.split.KafkaPartitionSplit;
+import org.apache.flink.runtime.operators.coordination.OperatorCoordinator;
+import org.apache.flink.runtime.source.coordinator.SourceCoordinatorContext;
+import org.apache.flink.runtime.source.event.SourceEventWrapper;
+import segstream.operators.PrivateField;
 
 /**
  * Makes all readers pass through their partitions together, in the order of Kafka's timestamps.
@@ -19,7 +23,7 @@ public class Coordinator extends KafkaSourceEnumerator {
 
     // The clock follows the wall's, but takes many rounds to pass the time that readings wait.
     private static final long LONGEST_STEP_MS = 250;
-    // It all but stands while a partition's leader has not been heard from for this long.
+    // It all but stands once the partitions have not been listed for this long.
     private static final long SILENCE_MS = 2500;
     /** For how long a partition that cannot be read holds up the others. */
     static final long STALL_MS = 120000;
@@ -31,17 +35,36 @@ public class Coordinator extends KafkaSourceEnumerator {
         long cutoff = Long.MAX_VALUE;
         boolean behind;
         boolean ended;
+        /** By partition, the hashes of a sample of its keys that are new since the last offer. */
+        HashMap keys = new HashMap();
     }
 
     /** The next round. Its partitions are null if they have not changed. */
     public static class Round extends Offer {
         private static final long serialVersionUID = 1L;
         HashMap partitions;
+        /** The partitions that have a key in common with another. */
+        HashSet sharing = new HashSet();
+    }
+
+    /** A round for a task that has just failed is of no use, and its loss must not be a second failure. */
+    public static class LossTolerant extends SourceEventWrapper {
+        private static final long serialVersionUID = 1L;
+
+        LossTolerant(Round round) {
+            super(round);
+        }
+
+        public boolean isLossTolerant() {
+            return true;
+        }
     }
 
     private final SplitEnumeratorContext context;
     private final PartitionDiscovery discovery;
     private final Map offers = new HashMap();
+    private final Map partitionOfKey = new HashMap();
+    private final Set sharing = new HashSet();
     private HashMap announced;
     private long clock = System.currentTimeMillis();
     private long roundStart = now();
@@ -56,6 +79,15 @@ public class Coordinator extends KafkaSourceEnumerator {
 
     public void handleSourceEvent(int subtask, SourceEvent event) {
         Offer offer = (Offer) event;
+        for (Object partition : offer.keys.keySet()) {
+            for (Object key : (List) offer.keys.get(partition)) {
+                Object other = partitionOfKey.put(key, partition);
+                if (other != null && !other.equals(partition)) {
+                    sharing.add(partition);
+                    sharing.add(other);
+                }
+            }
+        }
         if (announced == null || offer.clock == clock) {
             offers.put(Integer.valueOf(subtask), offer);
         }
@@ -71,7 +103,10 @@ public class Coordinator extends KafkaSourceEnumerator {
             round.cutoff = Math.min(round.cutoff, ((Offer) each).cutoff);
             round.behind |= ((Offer) each).behind;
             round.ended &= ((Offer) each).ended;
+            round.clock = Math.max(round.clock, ((Offer) each).clock);
         }
+        // After a restore it goes on from the checkpoint, whose data in flight have rounds up to there.
+        clock = round.clock > 0 ? round.clock : clock;
         if (partitions != announced) {
             // No offer has covered the new partitions yet.
             round.partitions = announced = partitions;
@@ -79,13 +114,27 @@ public class Coordinator extends KafkaSourceEnumerator {
             round.behind = true;
             round.ended = false;
         }
+        round.sharing.addAll(round.behind ? sharing : Collections.emptySet());
         long now = now();
         boolean silence = discovery.silentMs() > SILENCE_MS && discovery.silentMs() < STALL_MS;
         round.clock = clock += silence ? 1L : Math.max(1L, Math.min(now - roundStart, LONGEST_STEP_MS));
         roundStart = now;
         offers.clear();
         for (int reader = 0; reader < readers; reader++) {
+            send(reader, round);
+        }
+    }
+
+    private void send(int reader, Round round) {
+        if (!(context instanceof SourceCoordinatorContext)) {
             context.sendEventToSourceReader(reader, round);
+            return;
+        }
+        // Flink's public method would wrap the round in an event of its own.
+        Object gateways = new PrivateField(context, "subtaskGateways").value;
+        Map attempts = (Map) ((Object[]) new PrivateField(gateways, "gateways").value)[reader];
+        for (Object gateway : attempts.values()) {
+            ((OperatorCoordinator.SubtaskGateway) gateway).sendEvent(new LossTolerant(round));
         }
     }
 

@@ -6,10 +6,12 @@ import org.apache.flink.api.connector.source.SourceReaderContext;
 import org.apache.flink.connector.kafka.source.metrics.KafkaSourceReaderMetrics;
 import org.apache.flink.connector.kafka.source.split.KafkaPartitionSplit;
 import org.apache.flink.metrics.Gauge;
+import org.apache.kafka.clients.Metadata;
 import org.apache.kafka.clients.consumer.*;
-import org.apache.kafka.common.TopicPartition;
-import org.apache.kafka.common.errors.TimeoutException;
+import org.apache.kafka.clients.consumer.internals.*;
+import org.apache.kafka.common.*;
 import org.slf4j.*;
+import segstream.operators.PrivateField;
 
 /** A subtask's partitions, and the Kafka consumer that fills them. All runs in the task's thread. */
 public class Fetcher implements OffsetCommitCallback, Gauge {
@@ -29,7 +31,10 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
     private final TreeMap toCommit = new TreeMap();
     private final Properties properties = new Properties();
     private final KafkaSourceReaderMetrics metrics;
+    private final AutoOffsetResetStrategy reset;
     private KafkaConsumer consumer;
+    private SubscriptionState positions;
+    private PartitionEnds ends;
     private Map unconfirmed;
     private volatile long pending;
 
@@ -37,6 +42,9 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
         this.bounded = bounded;
         properties.putAll(given);
         properties.put("client.id", given.get("client.id.prefix") + "-" + context.getIndexOfSubtask());
+        // The consumer would reset an offset in silence. The protocol is idle, as it joins no group.
+        reset = AutoOffsetResetStrategy.fromString(((String) properties.put("auto.offset.reset", "none")).trim());
+        properties.put("group.protocol", "classic");
         metrics = new KafkaSourceReaderMetrics(context.metricGroup());
         context.metricGroup().setPendingRecordsGauge(this);
     }
@@ -50,7 +58,7 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
     }
 
     /** Read those partitions, and no others. Each comes with its topic's id. */
-    void subscribe(Map topicIds) {
+    void subscribe(Map topicIds) throws Exception {
         List before = Arrays.asList(active);
         List wanted = new ArrayList();
         boolean moved = false;
@@ -66,23 +74,29 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
                 buffer.next = before.contains(buffer)
                         ? KafkaPartitionSplit.EARLIEST_OFFSET : KafkaPartitionSplit.COMMITTED_OFFSET;
                 buffer.end = KafkaPartitionSplit.NO_STOPPING_OFFSET;
+                buffer.epoch = -1;
                 moved = true;
             }
             buffer.topicId = id;
             wanted.add(buffer);
         }
         if (moved || !wanted.equals(before)) {
+            forgetFetched();
             active = (PartitionBuffer[]) wanted.toArray(new PartitionBuffer[0]);
             assign();
         }
     }
 
     @SuppressWarnings("deprecation") // Stored splits may have LATEST_OFFSET.
-    private void assign() {
+    private void assign() throws Exception {
         long room = Math.max(LEAST_ROOM, Math.min(ROOM / Math.max(active.length, 1), MOST_ROOM));
         if (consumer == null) {
             properties.putIfAbsent("max.partition.fetch.bytes", "" + room);
             consumer = new KafkaConsumer(properties);
+            Object classic = new PrivateField(consumer, "delegate").value;
+            positions = (SubscriptionState) new PrivateField(classic, "subscriptions").value;
+            new BatchWrapper(classic);
+            ends = bounded ? null : new PartitionEnds(properties);
             if (!"false".equals(properties.get("register.consumer.metrics"))) {
                 metrics.registerKafkaConsumerMetrics(consumer);
             }
@@ -94,15 +108,19 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
         }
         consumer.unsubscribe();
         consumer.assign(partitions);
-        Map ends = bounded ? consumer.endOffsets(partitions) : null;
+        Map stops = bounded ? consumer.endOffsets(partitions) : null;
         for (PartitionBuffer buffer : active) {
             buffer.forgetFetched();
             buffer.room = room;
             if (bounded && buffer.end < 0) {
-                buffer.end = ((Long) ends.get(buffer.partition)).longValue();
+                buffer.end = ((Long) stops.get(buffer.partition)).longValue();
             }
             if (buffer.next >= 0) {
-                consumer.seek(buffer.partition, buffer.next);
+                // `seek` would wait for a leader with this epoch, which brokers from a backup may never have.
+                boolean known = buffer.epoch >= 0 && !buffer.topicId.isEmpty();
+                positions.seekUnvalidated(buffer.partition, new SubscriptionState.FetchPosition(buffer.next,
+                        Optional.ofNullable(known ? Integer.valueOf(buffer.epoch) : null),
+                        Metadata.LeaderAndEpoch.noLeaderOrEpoch()));
             } else if (buffer.next == KafkaPartitionSplit.EARLIEST_OFFSET) {
                 consumer.seekToBeginning(Collections.singleton(buffer.partition));
             } else if (buffer.next == KafkaPartitionSplit.LATEST_OFFSET) {
@@ -112,20 +130,27 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
     }
 
     /** Fetch into the buffers that have room, and learn how far each is from its end. */
-    void fill(long waitMs) {
+    void fill(long waitMs) throws InterruptedException {
         if (active.length == 0) {
             return;
         }
         List paused = new ArrayList();
         List resumed = new ArrayList();
         for (PartitionBuffer buffer : active) {
-            (buffer.full() || (bounded && buffer.lag == 0) ? paused : resumed).add(buffer.partition);
+            buffer.unpack();
+            // A batch may begin before the position, so that must be known before a fetch.
+            boolean wanted = buffer.position >= 0 && buffer.packed.isEmpty() && !buffer.full();
+            (wanted && !(bounded && buffer.lag == 0) ? resumed : paused).add(buffer.partition);
         }
         consumer.pause(paused);
         consumer.resume(resumed);
-        ConsumerRecords fetched = consumer.poll(Duration.ofMillis(waitMs));
-        for (Object partition : fetched.partitions()) {
-            ((PartitionBuffer) all.get(partition)).add(fetched.records((TopicPartition) partition));
+        try {
+            take(consumer.poll(Duration.ofMillis(waitMs)));
+        } catch (InvalidOffsetException error) {
+            relocate(error);
+        }
+        if (ends != null) {
+            ends.update(active, Coordinator.now());
         }
         long unsent = 0;
         for (PartitionBuffer buffer : active) {
@@ -136,29 +161,61 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
         metrics.updateNumBytesInCounter();
     }
 
-    private void locate(PartitionBuffer buffer) {
-        OptionalLong lag = consumer.currentLag(buffer.partition);
-        if (!lag.isPresent()) {
-            return;
+    private void take(ConsumerRecords fetched) {
+        for (Object partition : fetched.nextOffsets().keySet()) {
+            PartitionBuffer buffer = (PartitionBuffer) all.get(partition);
+            for (Object batch : fetched.records(buffer.partition)) {
+                buffer.packed.add((byte[]) ((ConsumerRecord) batch).value(), buffer.position);
+            }
+            buffer.moveTo((OffsetAndMetadata) fetched.nextOffsets().get(partition));
         }
-        long position;
-        try {
-            position = consumer.position(buffer.partition, Duration.ZERO);
-        } catch (TimeoutException leaderIsChanging) {
-            return;
-        }
-        if (lag.getAsLong() < 0) {
-            return; // The offset is past the end, and the consumer is about to reset it.
-        }
-        buffer.lag = bounded ? Math.max(buffer.end - position, 0L) : lag.getAsLong();
-        if (buffer.size() == 0) {
-            // Transactions' markers take up offsets too.
-            buffer.next = bounded ? Math.max(buffer.next, Math.min(position, buffer.end)) : position;
-        }
-        metrics.recordCurrentOffset(buffer.partition, buffer.next - 1);
     }
 
-    List snapshot(long checkpoint, boolean ended) {
+    /** Go on where a log was truncated, or else where auto.offset.reset says. */
+    private void relocate(InvalidOffsetException error) {
+        for (Object partition : error.partitions()) {
+            PartitionBuffer buffer = (PartitionBuffer) all.get(partition);
+            OffsetAndMetadata cut = error instanceof LogTruncationException
+                    ? (OffsetAndMetadata) ((LogTruncationException) error).divergentOffsets().get(partition) : null;
+            if (cut != null) {
+                consumer.seek(buffer.partition, cut.offset());
+            } else if (reset == AutoOffsetResetStrategy.NONE) {
+                throw error;
+            } else {
+                positions.requestOffsetReset(buffer.partition, reset);
+            }
+            if (error instanceof OffsetOutOfRangeException) {
+                buffer.lostFrom = ((Long) ((OffsetOutOfRangeException) error)
+                        .offsetOutOfRangePartitions().get(partition)).longValue();
+            }
+            buffer.position = buffer.lag = buffer.latest = -1L;
+        }
+    }
+
+    private void locate(PartitionBuffer buffer) {
+        if (buffer.position < 0) {
+            SubscriptionState.FetchPosition found = positions.validPosition(buffer.partition);
+            if (found == null) {
+                return;
+            }
+            buffer.moveTo(new OffsetAndMetadata(found.offset));
+        }
+        buffer.unpack();
+        Long fetchedEnd = positions.partitionEndOffset(buffer.partition, IsolationLevel.READ_COMMITTED);
+        long end = bounded ? buffer.end : Math.max(buffer.latest, fetchedEnd == null ? -1L : fetchedEnd.longValue());
+        if (end >= 0) {
+            buffer.measure(end);
+            metrics.recordCurrentOffset(buffer.partition, buffer.next - 1);
+        }
+    }
+
+    private void forgetFetched() {
+        for (PartitionBuffer buffer : active) {
+            buffer.forgetFetched();
+        }
+    }
+
+    List snapshot(long checkpoint, boolean ended, long clock) {
         Map offsets = new HashMap();
         for (PartitionBuffer buffer : active) {
             long offset = ended ? buffer.next : buffer.handled();
@@ -171,8 +228,7 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
         }
         List splits = new ArrayList();
         for (Object each : all.values()) {
-            PartitionBuffer buffer = (PartitionBuffer) each;
-            splits.add(new Split(buffer.partition, buffer.next, buffer.end, buffer.topicId));
+            splits.add(((PartitionBuffer) each).split(clock));
         }
         return splits;
     }
@@ -207,7 +263,6 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
         return Long.valueOf(pending);
     }
 
-    @SuppressWarnings("deprecation") // Clients before Kafka 4.1 have no other timed close.
     void close() {
         if (consumer == null) {
             return;
@@ -219,7 +274,11 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
         } catch (RuntimeException error) {
             LOG.warn("The group's last offsets were not committed.", error);
         } finally {
-            consumer.close(CLOSING);
+            forgetFetched();
+            if (ends != null) {
+                ends.close();
+            }
+            consumer.close(CloseOptions.timeout(CLOSING));
         }
     }
 }

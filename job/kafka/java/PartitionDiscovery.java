@@ -17,7 +17,6 @@ public class PartitionDiscovery implements KafkaSubscriber {
 
     private static final long serialVersionUID = 1L;
     private static final Logger LOG = LoggerFactory.getLogger(PartitionDiscovery.class);
-    private static final int CALL_MS = 900;
 
     private final String topics;
     private final boolean pattern;
@@ -39,7 +38,7 @@ public class PartitionDiscovery implements KafkaSubscriber {
         }
     }
 
-    /** For how long some partition's leader has not been heard from. */
+    /** For how long a new partition could have gone unseen. */
     long silentMs() {
         return Coordinator.now() - answeredAt;
     }
@@ -55,7 +54,6 @@ public class PartitionDiscovery implements KafkaSubscriber {
                 everSeen.addAll(found.keySet());
                 partitions = found;
             }
-            callLeaders(admin);
             answeredAt = Coordinator.now();
             failing = false;
         } catch (Exception error) {
@@ -63,22 +61,11 @@ public class PartitionDiscovery implements KafkaSubscriber {
                 throw new IllegalStateException("cannot list the partitions of " + topics, error);
             }
             if (!failing) {
-                LOG.warn("Not all partitions of " + topics + " can be reached just now.", error);
+                LOG.warn("The partitions of " + topics + " cannot be listed just now.", error);
             }
             failing = true;
         }
         return new HashSet(everSeen);
-    }
-
-    /** To a consumer, a partition whose leader is gone looks like a quiet one. */
-    private void callLeaders(AdminClient admin) throws Exception {
-        Map ends = new HashMap();
-        for (Object partition : partitions.keySet()) {
-            ends.put(partition, OffsetSpec.latest());
-        }
-        ListOffsetsOptions briefly = new ListOffsetsOptions();
-        briefly.timeoutMs(Integer.valueOf(CALL_MS));
-        admin.listOffsets(ends, briefly).all().get();
     }
 
     private HashMap list(AdminClient admin) throws Exception {

@@ -1,28 +1,32 @@
 package segstream.kafka;
 
-import java.util.List;
+import java.util.*;
 import java.util.concurrent.*;
 import org.apache.flink.api.common.eventtime.Watermark;
 import org.apache.flink.api.connector.source.*;
 import org.apache.flink.connector.kafka.source.split.KafkaPartitionSplit;
 import org.apache.flink.core.io.InputStatus;
-import org.apache.flink.metrics.Counter;
+import org.apache.flink.metrics.*;
 import org.apache.flink.runtime.execution.SuppressRestartsException;
+import org.apache.flink.shaded.jackson2.com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import org.apache.flink.types.Row;
 import org.apache.flink.util.ExceptionUtils;
-import org.apache.kafka.clients.consumer.ConsumerRecord;
 import org.slf4j.*;
 
 /**
  * Takes a subtask's part in the coordinator's rounds, and begins each with its clock as a watermark.
  *
- * It sends rows with the fields of records.Record, and then whether the partition was catching up.
+ * It sends rows with the fields of records.Record, then whether the partition was catching up, and
+ * last the JSON of records.Skipped, if the row stands for that.
  */
-public class Reader implements SourceReader {
+public class Reader implements SourceReader, Gauge {
 
     private static final Logger LOG = LoggerFactory.getLogger(Reader.class);
     private static final long QUIET_ROUND_MS = 200;
     private static final long LIVE_MS = 10000;
+    // A partition's end counts as known if its leader was asked no earlier than this before the round.
+    private static final long ANSWER_MS = 1500;
+    private static final long WARN_MS = 10000;
     private static final long STALL_MS = Coordinator.STALL_MS;
     private static final String UNLOADABLE =
             "segstream: a library that Kafka's client needs cannot be loaded. Put all the jars "
@@ -33,6 +37,8 @@ public class Reader implements SourceReader {
     private final Fetcher fetcher;
     private final long pollMs;
     private final Counter recordsIn;
+    private final Counter lostOffsets;
+    private volatile List stalled = Collections.emptyList();
     private CompletableFuture wake = new CompletableFuture();
     private Coordinator.Round announced;
     private Coordinator.Round round = new Coordinator.Round();
@@ -41,22 +47,40 @@ public class Reader implements SourceReader {
     private long polledAt = Coordinator.now();
     private long pollAt = polledAt;
     private long offerAt = polledAt;
+    private long begunAt = polledAt;
 
     Reader(SourceReaderContext context, Fetcher fetcher, long pollMs) {
         this.pollMs = pollMs;
         this.context = context;
         this.fetcher = fetcher;
         recordsIn = context.metricGroup().getIOMetricGroup().getNumRecordsInCounter();
+        MetricGroup group = context.metricGroup().addGroup("segstream");
+        lostOffsets = group.counter("lost_offsets");
+        group.gauge("stalled_partitions", this);
     }
 
-    public InputStatus pollNext(ReaderOutput output) {
+    public InputStatus pollNext(ReaderOutput output) throws Exception {
+        try {
+            return advance(output);
+        } catch (Throwable error) {
+            if (ExceptionUtils.findThrowable(error, LinkageError.class).isPresent()) {
+                // A restart would meet the same batch, for ever.
+                throw new SuppressRestartsException(new IllegalStateException(UNLOADABLE, error));
+            }
+            ExceptionUtils.rethrowException(error);
+            return null;
+        }
+    }
+
+    private InputStatus advance(ReaderOutput output) throws Exception {
         for (; cursor < fetcher.active.length; cursor++) {
             PartitionBuffer buffer = fetcher.active[cursor];
-            ConsumerRecord record = buffer.take();
-            if (record != null) {
+            Entry entry = buffer.take();
+            if (entry != null) {
                 recordsIn.inc();
-                output.collect(Row.of(record.value(), record.key(), record.timestamp(),
-                        record.topic(), record.partition(), record.offset(), !buffer.live));
+                output.collect(Row.of(entry.value, entry.key, entry.timestamp, buffer.partition.topic(),
+                        buffer.partition.partition(), entry.offset, !buffer.live,
+                        entry.reason == null ? null : report(buffer, entry)));
                 return InputStatus.MORE_AVAILABLE;
             }
         }
@@ -82,17 +106,27 @@ public class Reader implements SourceReader {
         return InputStatus.NOTHING_AVAILABLE;
     }
 
-    private void begin(ReaderOutput output, long now) {
+    private String report(PartitionBuffer buffer, Entry skipped) {
+        String detail = "offsets " + skipped.offset + " to " + skipped.lastOffset + " of " + buffer.partition
+                + (skipped.reason.equals("lost") ? " are lost: " : " are skipped: ") + skipped.cause;
+        LOG.warn("The {}.", detail);
+        lostOffsets.inc(skipped.lastOffset - skipped.offset + 1);
+        return JsonNodeFactory.instance.arrayNode().add(skipped.reason).add(detail)
+                .add(buffer.partition.topic()).add(buffer.partition.partition())
+                .add(skipped.offset).add(skipped.lastOffset).toString();
+    }
+
+    private void begin(ReaderOutput output, long now) throws Exception {
         output.emitWatermark(new Watermark(round.clock));
         if (round.partitions != null) {
             fetcher.subscribe(round.partitions);
         }
         for (PartitionBuffer buffer : fetcher.active) {
-            buffer.admit(round.cutoff);
+            buffer.admit(round.cutoff, round.clock, round.sharing.contains(buffer.partition));
         }
         offered = false;
         offerAt = round.behind ? now : now + QUIET_ROUND_MS;
-        pollAt = now;
+        pollAt = begunAt = now;
     }
 
     private void offer(long now) {
@@ -100,7 +134,9 @@ public class Reader implements SourceReader {
         offer.clock = round.clock;
         offer.ended = fetcher.bounded;
         for (PartitionBuffer buffer : fetcher.active) {
-            if (buffer.lag != 0 && buffer.size() == 0 && buffer.silentMs < STALL_MS) {
+            boolean unsure = !fetcher.bounded && buffer.answeredAt < begunAt - ANSWER_MS;
+            if (buffer.lag == 0 ? unsure && buffer.unansweredMs < STALL_MS
+                    : buffer.size() == 0 && buffer.silentMs < STALL_MS) {
                 return;
             }
         }
@@ -115,6 +151,10 @@ public class Reader implements SourceReader {
             offer.cutoff = Math.min(offer.cutoff, buffer.offer(complete));
             offer.behind |= !complete || !buffer.live;
             offer.ended &= buffer.lag == 0 && buffer.size() == 0;
+            if (!buffer.newKeys.isEmpty()) {
+                offer.keys.put(buffer.partition, new ArrayList(buffer.newKeys));
+                buffer.newKeys.clear();
+            }
         }
         offered = true;
         // It is repeated, since the coordinator acts only on offers, and may be waiting for Kafka.
@@ -122,16 +162,9 @@ public class Reader implements SourceReader {
         context.sendSourceEventToCoordinator(offer);
     }
 
-    private void poll(long now) {
-        try {
-            fetcher.fill(1L);
-        } catch (Throwable error) {
-            if (ExceptionUtils.findThrowable(error, LinkageError.class).isPresent()) {
-                // A restart would meet the same batch, for ever.
-                throw new SuppressRestartsException(new IllegalStateException(UNLOADABLE, error));
-            }
-            ExceptionUtils.rethrow(error);
-        }
+    private void poll(long now) throws InterruptedException {
+        fetcher.fill(1L);
+        List silent = new ArrayList();
         long waited = Math.min(now - polledAt, pollMs);
         polledAt = now;
         pollAt = now + pollMs;
@@ -142,12 +175,23 @@ public class Reader implements SourceReader {
             } else if (!buffer.full() && buffer.lag != 0) {
                 // Records are on their way, unless the brokers are gone.
                 pollAt = buffer.silentMs < QUIET_ROUND_MS ? now : pollAt;
-                if (buffer.silentMs < STALL_MS && (buffer.silentMs += waited) >= STALL_MS) {
-                    LOG.warn("{} gives no records. The others go on without it.", buffer.partition);
-                }
+                buffer.silentMs += waited;
             }
             buffer.live &= now - buffer.caughtUpAt < LIVE_MS;
+            if (Math.max(buffer.silentMs, buffer.unansweredMs) >= WARN_MS) {
+                silent.add(buffer.partition);
+            }
         }
+        if (!stalled.containsAll(silent)) {
+            LOG.warn("{} cannot be read just now. Records with no key wait for up to {} s, and then go on "
+                    + "without them.", silent, Long.valueOf(STALL_MS / 1000));
+        }
+        stalled = silent;
+    }
+
+    /** The metric stalled_partitions. */
+    public Object getValue() {
+        return Integer.valueOf(stalled.size());
     }
 
     public void handleSourceEvents(SourceEvent event) {
@@ -162,11 +206,12 @@ public class Reader implements SourceReader {
     public void addSplits(List splits) {
         for (Object split : splits) {
             fetcher.add((KafkaPartitionSplit) split);
+            round.clock = Math.max(round.clock, Split.of((KafkaPartitionSplit) split).clock);
         }
     }
 
     public List snapshotState(long checkpoint) {
-        return fetcher.snapshot(checkpoint, round.ended);
+        return fetcher.snapshot(checkpoint, round.ended, round.clock);
     }
 
     public void notifyCheckpointComplete(long checkpoint) {

@@ -2,8 +2,10 @@
 
 The `Coordinator` of `ReadingSource` learns of partitions from `PartitionDiscovery`, and leads each
 subtask's `Reader` through rounds. A reader's `Fetcher` fills a `PartitionBuffer` for each
-partition, whose offset is stored as a `Split`. `ResultSink` asks the `Brokers` what they allow, and
-has its `MessageSerializer` pick topics and keys. `Logins` serves both.
+partition, whose offset is stored as a `Split`. `BatchWrapper` keeps the fetched batches packed,
+until an `Unpacker` makes an `Entry` of each record. `PartitionEnds` tells an idle partition from a
+stalled one. `ResultSink` asks the `Brokers` what they allow, and has its `MessageSerializer` pick
+topics and keys. `Logins` serves both.
 """
 
 from ....operators.bridge import sources_in

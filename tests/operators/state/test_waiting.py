@@ -49,6 +49,23 @@ def expected(signal):
     return places(segment(signal, window=1000))
 
 
+@pytest.mark.parametrize("ahead", [lambda index: index > 3000, lambda index: index % 90 == 89])
+def test_readings_that_run_ahead_of_a_backlog_wait_while_it_brings_older_ones(
+    subtask, signal, readings, expected, ahead
+):
+    sent = records([*readings(signal), {"stream": "pump", "end": True}], ahead, lambda _: b"pump")
+    backlog = [record for record in sent if not record.partition]
+    task = subtask()
+    for number in range(200):
+        task.advance(number * ROUND_MS)
+        task.deliver(backlog[20 * number : 20 * number + 20], number * ROUND_MS, behind=True)
+        if number == 1:
+            task.deliver([record for record in sent if record.partition], ROUND_MS, behind=True)
+    task.advance(LONG_AFTER).advance(2 * LONG_AFTER)
+
+    assert (places(task.sent(Event)), task.sent(DeadLetter)) == (expected, [])
+
+
 SPREADS = {
     "no key, in turns": {},
     "no key, in runs": {"partition": lambda index: index // 130 % 4},

@@ -5,23 +5,18 @@ from py4j.protocol import Py4JJavaError
 
 from tests.jvm import Opened, jvm, new
 
+from .records import NO_END, batch_of, buffer_of, partition, split_of, taken
+
 pytestmark = pytest.mark.slow
 
 NEVER = 2**63 - 1
-NO_END = EARLIEST = -(2**63)
+EARLIEST = -(2**63)
 # The connector's version 0, as 0.1.0 stored it: the topic, the partition, the offset and the end.
 PLAIN = b"\x00\x08readings" + b"\0\0\0\x03" + (70).to_bytes(8, "big") + b"\x80" + bytes(7)
 # As 0.2.0 stored it: the topic's id, the connector's version and the connector's bytes.
 WITH_ID = b"\x00\x02id" + bytes(4) + PLAIN
-
-
-def partition(number):
-    return jvm().org.apache.kafka.common.TopicPartition("readings", number)
-
-
-def split_of(number, offset=0, end=NO_END):
-    splits = jvm().org.apache.flink.connector.kafka.source.split
-    return splits.KafkaPartitionSplit(partition(number), offset, end)
+# As it is stored now, with the leader's epoch and the source's clock after the id.
+WITH_CLOCK = WITH_ID[:4] + (4).to_bytes(4, "big") + (9000).to_bytes(8, "big") + WITH_ID[4:]
 
 
 def source():
@@ -29,50 +24,39 @@ def source():
 
 
 @pytest.mark.parametrize(
-    ("version", "stored", "topic_id"),
-    [(0, PLAIN, ""), (1001, WITH_ID, "id")],
-    ids=["0.1.0", "0.2.0"],
+    ("version", "stored", "beside"),
+    [(0, PLAIN, ("", -1, 0)), (1001, WITH_ID, ("id", -1, 0)), (1002, WITH_CLOCK, ("id", 4, 9000))],
+    ids=["0.1.0", "0.2.0", "0.3.0"],
 )
-def test_the_splits_of_each_release_are_read(version, stored, topic_id):
+def test_the_splits_of_each_release_are_read(version, stored, beside):
     split = source().getSplitSerializer().deserialize(version, stored)
 
     buffer = new("segstream.kafka.PartitionBuffer", split, True)
     assert (str(buffer.partition), buffer.next, buffer.end) == ("readings-3", 70, NO_END)
-    assert buffer.topicId == topic_id
+    assert (buffer.topicId, buffer.epoch, Opened(split).clock if version else 0) == beside
 
 
 def test_a_split_is_stored_as_before():
     serializer = source().getSplitSerializer()
-    split = new("segstream.kafka.Split", partition(3), 70, NO_END, "id").java
+    split = new("segstream.kafka.Split", partition(3), 70, NO_END, "id", 4, 9000).java
 
-    assert (serializer.getVersion(), serializer.serialize(split)) == (1001, WITH_ID)
+    assert (serializer.getVersion(), serializer.serialize(split)) == (1002, WITH_CLOCK)
 
 
 def test_a_split_of_a_later_release_is_refused():
     with pytest.raises(Py4JJavaError, match="from a later release"):
-        source().getSplitSerializer().deserialize(1002, WITH_ID)
+        source().getSplitSerializer().deserialize(1003, WITH_CLOCK)
 
 
 def buffer_with(timestamps, keys=None, end=NO_END):
-    kafka = jvm().org.apache.kafka
-    headers = kafka.common.header.internals.RecordHeaders()
-    rest = headers, jvm().java.util.Optional.empty()
-    kind = kafka.common.record.TimestampType.CREATE_TIME
-    records = [
-        kafka.clients.consumer.ConsumerRecord(
-            "readings", 0, offset, timestamp, kind, len(key) if key else -1, 2, key, b"{}", *rest
-        )
-        for offset, (timestamp, key) in enumerate(
-            zip(timestamps, keys or [None] * len(timestamps), strict=True)
-        )
-    ]
-    buffer = new("segstream.kafka.PartitionBuffer", split_of(0, end=end), end != NO_END)
-    buffer.add(jvm().java.util.ArrayList(records))
-    return buffer
+    keys = keys or [None] * len(timestamps)
+    return buffer_of(
+        batch_of([(*each, b"{}") for each in zip(timestamps, keys, strict=True)]), end=end
+    )
 
 
 def offsets_taken(buffer):
-    return [record.offset() for record in iter(buffer.take, None)]
+    return [entry.offset for entry in taken(buffer)]
 
 
 def test_a_few_wrong_timestamps_move_neither_the_offer_nor_the_share():
@@ -82,7 +66,7 @@ def test_a_few_wrong_timestamps_move_neither_the_offer_nor_the_share():
 
     assert buffer.offer(False) == 115
     assert offsets_taken(buffer) == []
-    buffer.admit(115)
+    buffer.admit(115, 0, False)
     assert offsets_taken(buffer) == list(range(16))
     assert (buffer.next, buffer.size()) == (16, 15)
 
@@ -91,7 +75,7 @@ def test_a_partition_that_is_read_to_its_end_holds_up_nothing():
     buffer = buffer_with([5, 6, 7, 8], end=3)
 
     assert buffer.offer(True) == NEVER
-    buffer.admit(NEVER)
+    buffer.admit(NEVER, 0, False)
     assert offsets_taken(buffer) == [0, 1, 2]
 
 
@@ -110,11 +94,34 @@ def test_only_recurring_keys_of_a_live_partition_wait_for_no_round(live, keys, g
     assert offsets_taken(buffer) == going
 
 
+@pytest.mark.parametrize(
+    ("clock", "ends", "shares_keys", "goes"),
+    [
+        (4000, [4], False, True),
+        (4000, [900, 901], False, True),
+        (4000, [900, 900], False, False),
+        (3999, [4], False, False),
+        (4000, [4], True, False),
+    ],
+    ids=["caught up", "written to", "a backlog too", "not held for long", "its keys have moved"],
+)
+def test_a_live_partition_leaves_anothers_backlog_behind(clock, ends, shares_keys, goes):
+    buffer = buffer_with([1, 2, 3, 4], [b"pump"] * 4)
+    for end in ends:
+        buffer.learnEnd(end)
+    buffer.position = 4
+    buffer.measure(ends[-1])
+
+    buffer.admit(0, clock, shares_keys)
+
+    assert offsets_taken(buffer) == [0, 1, 2, 3] * goes
+
+
 def test_in_a_backlog_the_groups_offset_trails_by_two_rounds():
     buffer, handled = buffer_with([1, 2, 3, 4]), []
     for cutoff in (1, 2, 3, 4):
         buffer.offer(True)
-        buffer.admit(cutoff)
+        buffer.admit(cutoff, 0, False)
         offsets_taken(buffer)
         handled.append(buffer.handled())
 
@@ -193,12 +200,36 @@ def test_a_round_waits_for_every_reader_and_has_the_earliest_offer(readers):
 
 
 @pytest.mark.parametrize(("silent_ms", "step"), [(0, 250), (3000, 1), (120_000, 250)])
-def test_the_clock_takes_small_steps_and_waits_two_minutes_for_a_leader(readers, silent_ms, step):
+def test_the_clock_takes_small_steps_and_waits_two_minutes_for_the_brokers(
+    readers, silent_ms, step
+):
     coordinator, before = Opened(readers.coordinator), readers.clock
     coordinator.roundStart -= 1000
     readers.discovery.answeredAt = coordinator.now() - silent_ms
 
     assert readers.round().clock == before + step
+
+
+def test_after_a_restore_the_clock_goes_on_from_the_readers_latest(readers):
+    for reader in (0, 1):
+        readers.coordinator.addReader(reader)
+    readers.offer(0, clock=0)
+
+    assert 9000 < readers.offer(1, clock=9000).clock <= 9250
+
+
+def test_partitions_with_a_key_in_common_are_told_so(readers):
+    def keys(**by_number):
+        hashes = jvm().java.util.HashMap()
+        for name, own in by_number.items():
+            buffer = buffer_with([1] * len(own), [b"%d" % key for key in own])
+            hashes.put(partition(int(name[1:])), buffer.newKeys)
+        return hashes
+
+    readers.offer(0, behind=True, keys=keys(p0=range(600), p2=range(600, 700)))
+    begun = readers.offer(1, keys=keys(p1=[*range(0, 600, 12), *range(700, 900)]))
+
+    assert sorted(map(str, begun.sharing)) == ["readings-0", "readings-1"]
 
 
 def test_no_round_begins_until_a_new_partition_has_its_reader(readers):

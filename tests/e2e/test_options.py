@@ -1,0 +1,76 @@
+"""Ways to run Flink that need a cluster of their own. test_faults.py has the other options."""
+
+import json
+
+from kafka import KafkaAdminClient
+
+from segstream.job.local import Cluster, FlinkJob, connector_jar, wait_until
+from segstream.job.local.cluster import flink_home
+
+from .faults import ADAPTIVE, OPTIONS, newest_checkpoint, rescale_in_place
+from .rig import SMALL, Rig, Sensor, expected_of, regimes
+from .servers import HighlyAvailable
+from .soak import CONF
+
+
+def in_flight(job):
+    """Whether the newest checkpoint holds data that it overtook."""
+    job.check_alive()
+    newest = job.rest("/checkpoints")["latest"]["completed"]
+    return newest and newest["persisted_data"] > 10_000
+
+
+def test_unaligned_checkpoints_with_data_in_flight_restore_and_rescale_exactly(broker, tmp_path):
+    """The cluster's own configuration has them, with the adaptive scheduler and debloating."""
+    sensors = [Sensor(f"pump-{n}", regimes(n), SMALL) for n in range(10)]
+    own = ADAPTIVE | OPTIONS["unaligned"]
+    with (
+        Cluster(tmp_path / "flink", slots=3, conf=CONF, light=True, options=own) as cluster,
+        Rig(broker, cluster, tmp_path, partitions=5, detector=SMALL) as rig,
+    ):
+        for turn in range(4000):
+            for n, sensor in enumerate(sensors):
+                key, partition = (b"%d" % n, n % 5) if n < 6 else (None, (n + turn // 7) % 5)
+                rig.send_bytes(json.dumps(sensor.reading(20)).encode(), key, partition=partition)
+        rig.send_bytes(b"", None)
+        rig.producer.flush()
+        rig.tables["job"]["checkpoint_interval_ms"] = 300
+        rig.submit(parallelism=2, options={"execution.checkpointing.min-pause": "0s"})
+
+        wait_until(lambda: in_flight(rig.job), "data in flight")
+        rig.job.cancel()
+        rig.submit(parallelism=3, savepoint=newest_checkpoint(rig, rig.job))
+        wait_until(lambda: in_flight(rig.job), "data in flight")
+        rescale_in_place(rig, 2)
+
+        expected = expected_of(sensors)
+        assert rig.awaited(expected) == expected
+        assert [letter["reason"] for letter in rig.read(rig.letters)] == ["empty"]
+
+
+def test_in_application_mode_a_recovered_job_runs_on_though_a_check_would_fail(broker, tmp_path):
+    sensor = Sensor("pump", regimes(1), SMALL)
+    (python,) = flink_home().glob("opt/flink-python*.jar")
+    arguments = "-pym", "segstream.job", "--config", str(tmp_path / "job.toml")
+    own = {"pipeline.classpaths": [python.as_uri(), connector_jar().as_uri()]}
+    cluster = HighlyAvailable(
+        tmp_path / "flink", application=arguments, conf=CONF, light=True, options=own
+    )
+    with Rig(broker, cluster, tmp_path, detector=SMALL) as rig:
+        retired = rig.add_input()
+        rig.job_file()
+        with cluster:
+            (job,) = wait_until(lambda: cluster.rest("/jobs")["jobs"], "the job")
+            rig.job = FlinkJob(cluster.rest_port, job["id"])
+            rig.send(sensor.reading(2000))
+            rig.settle()
+            with KafkaAdminClient(bootstrap_servers=broker.address) as admin:
+                admin.delete_topics([retired])
+            rig.inputs.remove(retired)
+
+            cluster.fail_over()
+
+            rig.send(sensor.reading(2000), sensor.end())
+            wait_until(lambda: "the job is recovered" in cluster.logs(), "the job's main")
+            assert rig.events() == expected_of([sensor])
+            rig.job = None
