@@ -17,6 +17,8 @@ _OVERRULED = {
         "true",
         "the last events of the input would never be committed",
     ),
+    # Flink also snapshots such state between checkpoints, when a Python worker may be writing it.
+    "state.changelog.enabled": ("false", "a start from a savepoint would restart for ever"),
 }
 
 
@@ -31,14 +33,12 @@ def exact_options(value_of: Callable[[str], Any], settings: Settings) -> dict[st
             "execution.runtime-mode, and set input.stop_at_end to read a topic to its end"
         )
     _check_checkpoints(value_of, settings)
-    overruled = {
-        "execution.runtime-mode": "STREAMING"
-    }  # AUTOMATIC is batch mode if the input ends.
     for name, (needed, fault) in _OVERRULED.items():
         if str(value_of(name)).lower() != needed.lower():
             print(f"segstream: {name} is set to {needed}, or else {fault}", file=sys.stderr)
-            overruled[name] = needed
-    return overruled
+    # All are set, since the cluster may have other values than the submission sees.
+    overruled = {name: needed for name, (needed, _) in _OVERRULED.items()}
+    return overruled | {"execution.runtime-mode": "STREAMING"}  # AUTOMATIC may mean batch mode.
 
 
 def _check_checkpoints(value_of: Callable[[str], Any], settings: Settings) -> None:

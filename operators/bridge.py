@@ -119,6 +119,7 @@ def _declared() -> dict[str, Any]:
     declared = (
         options.ExecutionOptions.RUNTIME_MODE,
         options.StateRecoveryOptions.CHECKPOINT_ID_OF_IGNORED_IN_FLIGHT_DATA,
+        options.StateChangelogOptions.ENABLE_STATE_CHANGE_LOG,
         checkpointing.CHECKPOINTING_CONSISTENCY_MODE,
         checkpointing.CHECKPOINTING_INTERVAL,
         checkpointing.MIN_PAUSE_BETWEEN_CHECKPOINTS,

@@ -24,10 +24,7 @@ OPTIONS = {
         "execution.checkpointing.max-concurrent-checkpoints": 3,
         "execution.checkpointing.min-pause": "0s",
     },
-    "changelog": {
-        "state.changelog.enabled": "true",
-        "state.changelog.periodic-materialize.interval": "2s",
-    },
+    "changelog": {"state.changelog.enabled": "true"},
     "copying": {"pipeline.object-reuse": "false"},
     "unchained": {"pipeline.operator-chaining.enabled": "false"},
     "at-least-once": {"execution.checkpointing.mode": "AT_LEAST_ONCE"},
@@ -191,7 +188,6 @@ class FaultRig(Rig):
         config = self.job.rest("/checkpoints/config")
         assert config["state_backend"] == BACKENDS[backend]
         assert config["unaligned_checkpoints"] == ("unaligned" in named)
-        assert config["state_changelog_enabled"] == ("changelog" in named)
         assert {vertex["parallelism"] for vertex in self.job.rest()["vertices"]} == {parallelism}
 
     def undergo(self, fault, *arguments):

@@ -1,12 +1,15 @@
 """Whatever a topic holds or loses, the job reads on, and says what it could not read."""
 
 import json
+import re
 from contextlib import closing
 
 from confluent_kafka import Producer
 from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
 
 from segstream.job.local import wait_until
+from segstream.job.local.flink_job import fetch
+from tests.manual import ROOT
 
 from .rig import SMALL, Rig, Sensor, by_stream, expected_of, regimes
 
@@ -125,3 +128,11 @@ def test_offsets_that_kafka_loses_show_in_a_letter_a_metric_and_a_warning(
         assert rig.metrics("segstream_lost_offsets") == [11]
         assert f"offsets 10 to 13 of {rig.readings}-2 are lost: Kafka deleted" in cluster.logs()
         assert rig.job.failures() == []
+        the_alert_rules_name_only_metrics_that_exist(cluster)
+
+
+def the_alert_rules_name_only_metrics_that_exist(cluster):
+    named = set(re.findall(r"flink_\w+", (ROOT / "deploy" / "alerts.yaml").read_text()))
+    pages = cluster.scrape_metrics() + fetch(cluster._jobmanager_metrics_port, "/metrics")
+
+    assert named - set(re.findall(r"^\w+", pages, re.M)) == set() != named

@@ -21,9 +21,9 @@ def in_flight(job):
 
 
 def test_unaligned_checkpoints_with_data_in_flight_restore_and_rescale_exactly(broker, tmp_path):
-    """The cluster's own configuration has them, with the adaptive scheduler and debloating."""
+    """The cluster also has the adaptive scheduler and debloating, and two options that do harm."""
     sensors = [Sensor(f"pump-{n}", regimes(n), SMALL) for n in range(10)]
-    own = ADAPTIVE | OPTIONS["unaligned"]
+    own = ADAPTIVE | OPTIONS["unaligned"] | OPTIONS["changelog"] | OPTIONS["at-least-once"]
     with (
         Cluster(tmp_path / "flink", slots=3, conf=CONF, light=True, options=own) as cluster,
         Rig(broker, cluster, tmp_path, partitions=5, detector=SMALL) as rig,
@@ -39,13 +39,21 @@ def test_unaligned_checkpoints_with_data_in_flight_restore_and_rescale_exactly(b
 
         wait_until(lambda: in_flight(rig.job), "data in flight")
         rig.job.cancel()
-        rig.submit(parallelism=3, savepoint=newest_checkpoint(rig, rig.job))
+        # This client does not have the cluster's configuration.
+        blind = {"FLINK_CONF_DIR": str(flink_home() / "conf"), "FLINK_LOG_DIR": str(tmp_path)}
+        options = OPTIONS["unaligned"] | {
+            "rest.address": "127.0.0.1",
+            "rest.port": cluster.rest_port,
+        }
+        resumed = newest_checkpoint(rig, rig.job)
+        rig.submit(parallelism=3, savepoint=resumed, options=options, env=blind)
         wait_until(lambda: in_flight(rig.job), "data in flight")
         rescale_in_place(rig, 2)
 
         expected = expected_of(sensors)
         assert rig.awaited(expected) == expected
         assert [letter["reason"] for letter in rig.read(rig.letters)] == ["empty"]
+        assert rig.job.rest("/checkpoints/config")["mode"] == "exactly_once"
 
 
 def test_in_application_mode_a_recovered_job_runs_on_though_a_check_would_fail(broker, tmp_path):

@@ -62,6 +62,7 @@ def test_checkpoints_may_be_rare_where_no_event_waits_for_them(effective, flags)
     [
         (CHECKPOINTING + "mode", "at_least_once", "EXACTLY_ONCE"),
         (CHECKPOINTING + "checkpoints-after-tasks-finish", "false", True),
+        ("state.changelog.enabled", "true", False),
     ],
 )
 def test_an_option_that_has_a_safe_value_gets_it_with_a_notice(
