@@ -3,7 +3,8 @@
 #   docker compose up --build --detach
 #   docker compose run --rm watch
 #
-# The dashboard is on localhost:8081, the metrics on localhost:9249 and Kafka on localhost:9092.
+# The live page is on localhost:8765, Flink's dashboard on localhost:8081, the metrics on
+# localhost:9249 and Kafka on localhost:9092.
 name: segstream
 
 x-segstream: &segstream
@@ -100,6 +101,16 @@ services:
     command: [segstream, demo, --feed, --config, /etc/segstream/job.toml]
     depends_on:
       job: { condition: service_completed_successfully }
+
+  page:
+    <<: *segstream
+    # A published port does not lead to the container's own loopback.
+    command: [segstream, watch, --config, /etc/segstream/job.toml, --web, --host, 0.0.0.0]
+    restart: unless-stopped
+    depends_on:
+      topics: { condition: service_completed_successfully }
+    ports:
+      - 127.0.0.1:8765:8765
 
   watch:
     <<: *segstream

@@ -13,7 +13,7 @@ RUN apt-get update \
 FROM python AS build
 COPY . /source
 RUN python3 -m venv /opt/segstream \
-    && /opt/segstream/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source \
+    && /opt/segstream/bin/pip install --no-cache-dir --constraint /source/constraints.txt "/source[web]" \
     && /opt/segstream/bin/segstream bundle --out /bundle --plain
 
 FROM python
