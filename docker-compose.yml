@@ -12,6 +12,8 @@ x-segstream: &segstream
   pull_policy: never  # The jobmanager service builds it, once for all.
   # apache-flink has no wheel for Linux on ARM.
   platform: linux/amd64
+  # As process 1, Python would ignore the signal to stop.
+  init: true
   environment:
     # Without it, the image's entry point makes each container its own JobManager.
     JOB_MANAGER_RPC_ADDRESS: jobmanager
