@@ -45,9 +45,18 @@ spec:
     kubernetes.taskmanager.memory.limit-factor: "1.5"
     # Otherwise a job that fails for good, as when that wait is over, stays FAILED.
     kubernetes.operator.job.restart.failed: "true"
+    # As in flink-conf/config.yaml, these spare the JVM from compiling code that seldom runs.
+    env.java.opts.taskmanager: >-
+      -XX:Tier4InvocationThreshold=150000
+      -XX:Tier4MinInvocationThreshold=18000
+      -XX:Tier4CompileThreshold=450000
+      -XX:Tier4BackEdgeThreshold=1200000
     python.executable: /opt/segstream/bin/python
     python.client.executable: /opt/segstream/bin/python
     state.backend.type: rocksdb
+    # Events show at checkpoints. With upgradeMode last-state, the operator's default is 5 minutes.
+    execution.checkpointing.interval: 5s
+    execution.checkpointing.num-retained: "2"
     execution.checkpointing.incremental: "true"
     execution.checkpointing.dir: file:///flink-data/checkpoints
     execution.checkpointing.savepoint-dir: file:///flink-data/savepoints
