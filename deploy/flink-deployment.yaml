@@ -99,6 +99,8 @@ spec:
         prometheus.io/scrape: "true"
         prometheus.io/port: "9249"
     spec:
+      # As process 1, the JVM would leave two zombies behind each Python worker that ends.
+      shareProcessNamespace: true
       securityContext:
         runAsUser: 9999
         fsGroup: 9999
