@@ -1,9 +1,10 @@
 """The Flink operators, and the plain classes that do their work.
 
-`datastream` adds the operators to a job: `Batcher.java`, then the two `functions`. The first turns
+`datastream` adds the operators to a job: `Batcher.java`, then the `functions`. The first ones turn
 `records` into readings with `formats/`, and those wait in the `buffer/` until they can give an
-event. The second hands them to the `processor`, which keeps each of the `streams/` in `state/`
+event. The last hands them to the `processor`, which keeps each of the `streams/` in `state/`
 and returns `messages`. `settings`, `clock` and `dates` serve them all.
+`deferred` has the state of Sparkplug, whose records wait for their births.
 Only `datastream`, `functions` and `bridge` import pyflink, and only `bridge` reaches its Java side.
 """
 

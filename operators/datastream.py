@@ -7,7 +7,15 @@ from pyflink.common import Instant, Row, Types
 from pyflink.datastream import DataStream
 
 from .bridge import ChainedStream, add_java_operator, keyed_by_first, parallelism_of, side_stream
-from .functions import BYTES, SIDE_TAGS, DecodeFunction, SegmentFunction
+from .formats.births import may_have_births
+from .functions import (
+    BYTES,
+    DEFERRED_TAG,
+    SIDE_TAGS,
+    BirthsFunction,
+    DecodeFunction,
+    SegmentFunction,
+)
 from .settings import BATCH_DELAY_MS, CACHE_MB, MAX_STREAMS, Encoding, Fields, Rule, Rules
 
 _ITEMS = Types.ROW([Types.STRING(), BYTES])
@@ -55,7 +63,7 @@ def segment_streams(
     if not isinstance(rules, Rules):
         rules = Rules(rules or Rule())
     batches = batch_records(readings, batch_delay_ms)
-    decoded = decode_batches(batches, fields or Fields(), encoding or Encoding())
+    decoded = decode_batches(batches, fields or Fields(), encoding or Encoding(), uid=uid)
     return segment_batches(
         decoded, rules, cache_mb=cache_mb, max_streams=max_streams, profiles=profiles, uid=uid
     )
@@ -72,7 +80,12 @@ def batch_records(records: DataStream, delay_ms: int, sparse_delay_ms: int = 0) 
 
 
 def decode_batches(
-    batches: DataStream, fields: Fields, encoding: Encoding, *, in_rounds: bool = False
+    batches: DataStream,
+    fields: Fields,
+    encoding: Encoding,
+    *,
+    in_rounds: bool = False,
+    uid: str = "segstream",
 ) -> DataStream:
     """From batches of records to each stream's batches.
 
@@ -81,7 +94,12 @@ def decode_batches(
     # Another parallelism would spread a stream's batches over several subtasks, out of order.
     frames = batches.process(DecodeFunction(fields, encoding, in_rounds), BYTES).name("decode")
     frames.set_parallelism(parallelism_of(batches))
-    return add_java_operator(frames, "deal", _ITEMS, "buffer.FrameSplitter")
+    if not may_have_births(fields):
+        # Flink refuses a savepoint that has the state of a uid which no operator has.
+        return _deal(frames).uid(f"{uid}-births")
+    groups = keyed_by_first(_deal(side_stream(frames, DEFERRED_TAG)))
+    named = groups.process(BirthsFunction(fields, encoding, in_rounds), BYTES)
+    return _deal(frames).union(_deal(named.name("births").uid(f"{uid}-births")))
 
 
 def segment_batches(
@@ -108,6 +126,10 @@ def segment_batches(
     results = Segmented(ChainedStream(events, [flushes, listener]), letters, scores)
     results.states = guesses
     return results
+
+
+def _deal(frames: DataStream) -> DataStream:
+    return add_java_operator(frames, "deal", _ITEMS, "buffer.FrameSplitter")
 
 
 def _to_json(reading: Any) -> str:

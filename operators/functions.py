@@ -1,4 +1,4 @@
-"""The two Flink functions. Each is a thin shell around a plain class."""
+"""The Flink functions. Each is a thin shell around a plain class."""
 
 import gc
 import time
@@ -17,12 +17,14 @@ from pyflink.datastream import (
 from pyflink.datastream.state import ListStateDescriptor
 
 from ..core import warm_kernels
-from .buffer.wire import NO_STREAM, Flush, Reply, frames, loose_frame
+from .buffer.wire import NO_STREAM, Flush, Reply, frames, keyed_frame, loose_frame
+from .deferred import DeferredQueue
 from .formats.batching import Undecodable
+from .formats.births import Deferred, group_of
 from .formats.decoder import Decoder
 from .messages import DeadLetter, Event, Reason, ScoreProfile, StateUpdate
 from .processor import Emitted, Processor
-from .records import RecordBatch, Skipped
+from .records import Record, RecordBatch, Skipped
 from .settings import Encoding, Fields, Rules
 from .state.store import Store
 from .state.waiting import END_OF_INPUT, MergeQueue
@@ -44,10 +46,14 @@ SIDE_TAGS = {  # `segment_batches` takes them in this order.
     StateUpdate: OutputTag("states", Types.STRING()),
     Reply: OutputTag("replies", BYTES),
 }
+DEFERRED_TAG = OutputTag("deferred", BYTES)
 
 
 class DecodeFunction(ProcessFunction):  # type: ignore[misc]
-    """From a batch of records to the frames of its streams' batches."""
+    """From a batch of records to the frames of its streams' batches.
+
+    Sparkplug's records go to the side, in a frame for each group of devices.
+    """
 
     def __init__(self, fields: Fields, encoding: Encoding, in_rounds: bool) -> None:
         self._fields = fields
@@ -59,31 +65,67 @@ class DecodeFunction(ProcessFunction):  # type: ignore[misc]
         self._decoder = decoder = Decoder(self._fields, self._encoding)
         group = runtime_context.get_metrics_group().add_group("segstream")
         self._counter, self._reported, self._taken_bytes = None, 0, 0
+        self._deferred: list[Deferred] = []
         if _is_threaded(runtime_context):
             self._counter = group.counter(_ABSENT)
         else:
             group.gauge(_ABSENT, lambda: len(decoder.absent_fields()))
 
-    def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
+    def process_element(self, value: bytes, ctx: Any) -> Iterator[Any]:
         given = _decode_batch(value)
         if given.skipped:
             letter = DeadLetter.of_skipped(json.decode(given.skipped, type=Skipped))
             yield loose_frame(msgpack.encode(Undecodable([letter])))
         self._taken_bytes += len(value)
+        self._decoder.take(given.records, self._deferred)
         if not given.last and self._taken_bytes < _RELEASE_BYTES:
-            self._decoder.take(given.records)
             return
         self._taken_bytes = 0
-        batches, undecodable = self._decoder.decode(given.records, hold=not given.last)
+        groups: dict[int, list[Deferred]] = {}
+        for each in self._deferred:
+            each.round_ms = given.watermark if self._in_rounds else None
+            groups.setdefault(group_of(each.sender), []).append(each)
+        self._deferred.clear()
+        if parts := [keyed_frame(str(key), msgpack.encode(own)) for key, own in groups.items()]:
+            yield DEFERRED_TAG, b"".join(parts)
+        yield from self._frames([], given.watermark, given.behind, hold=not given.last)
+
+    def _frames(
+        self, records: list[Record], watermark: int, behind: bool, *, hold: bool
+    ) -> Iterator[bytes]:
+        batches, undecodable = self._decoder.decode(records, hold=hold)
         if self._counter and (change := len(self._decoder.absent_fields()) - self._reported):
             self._counter.inc(change)
             self._reported += change
         if self._in_rounds:
             for _, batch in batches:
-                batch.round_ms, batch.behind = given.watermark, given.behind
+                batch.round_ms, batch.behind = watermark, behind
         yield from frames(batches)
         if undecodable.letters or undecodable.tombstones:
             yield loose_frame(msgpack.encode(undecodable))
+
+
+class BirthsFunction(DecodeFunction, KeyedProcessFunction):  # type: ignore[misc]
+    """From Sparkplug's records, keyed by their groups of devices, to the same frames."""
+
+    def open(self, runtime_context: RuntimeContext) -> None:
+        super().open(runtime_context)
+        waiting, stored = _list_states(runtime_context, "deferred", "births")
+        self._queue = DeferredQueue(waiting, stored, self._decoder.births)
+
+    def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
+        group, timers = int(ctx.get_current_key()), ctx.timer_service()
+        return self._read(group, self._queue.admit(group, value, timers), timers)
+
+    def on_timer(self, timestamp: int, ctx: Any) -> Iterator[bytes]:
+        group, timers = int(ctx.get_current_key()), ctx.timer_service()
+        return self._read(group, self._queue.release(group, timers), timers)
+
+    def _read(self, group: int, records: list[Record], timers: Any) -> Iterator[bytes]:
+        # The buffer adds to a round, so the end of the input cannot be one.
+        now = min(timers.current_watermark(), END_OF_INPUT // 2)
+        yield from self._frames(records, max(now, 0), True, hold=False)
+        self._queue.save(group)
 
 
 class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
@@ -98,13 +140,8 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
         _collect_seldom()
         rules = (self._rules.default, *(rule for _, rule in self._rules.overrides))
         warm_kernels(*(rule.detector for rule in rules))
-        # Savepoints hold these names and their type. Thread mode cannot store a byte array.
         self._threaded = threaded = _is_threaded(runtime_context)
-        raw = Types.PICKLED_BYTE_ARRAY() if threaded else BYTES
-        snapshot, journal, waiting = (
-            runtime_context.get_list_state(ListStateDescriptor(name, raw))
-            for name in ("snapshot", "journal", "waiting")
-        )
+        snapshot, journal, waiting = _list_states(runtime_context, "snapshot", "journal", "waiting")
         self._store = store = Store(snapshot, journal, self._rules, self._cache_mb)
         queue = MergeQueue(waiting, self._rules)
         self._processor = Processor(store, queue, _now_ms(), profiles=self._profiles)
@@ -166,6 +203,12 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
                 self._reported[name] += change
         self._touched = True
         return totals[_WARMING_UP]
+
+
+def _list_states(runtime_context: RuntimeContext, *names: str) -> list[Any]:
+    # Savepoints hold these names and their type. Thread mode cannot store a byte array.
+    raw = Types.PICKLED_BYTE_ARRAY() if _is_threaded(runtime_context) else BYTES
+    return [runtime_context.get_list_state(ListStateDescriptor(name, raw)) for name in names]
 
 
 def _is_threaded(runtime_context: RuntimeContext) -> bool:

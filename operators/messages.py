@@ -20,6 +20,7 @@ Reason = Literal[
     "invalid_json",
     "invalid_format",
     "unknown_schema",
+    "no_birth",
     "missing_field",
     "wrong_type",
     "invalid_timestamp",

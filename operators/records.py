@@ -85,7 +85,7 @@ class Reading(Struct, array_like=True, omit_defaults=True, gc=False, tag=0):
             return UNKNOWN
         return self.time + round(max(self.n_samples - 1, 0) * self.timing)
 
-    def times(self) -> list[int]:
+    def sample_times(self) -> list[int]:
         """Each sample's time, or ``UNKNOWN``."""
         time, step, length = self.time, self.timing, self.n_samples
         if isinstance(step, list):

@@ -115,7 +115,7 @@ class DryRunner:
         self.open: dict[str, tuple[Stream, Recorder]] = {}
 
     def feed(self, records: Iterable[Record]) -> Progress:
-        batches, others = self.decoder.decode(records)
+        batches, others = self.decoder.decode_merged(records)
         undecodable, self._undecodable = self._undecodable, []
         steps = [self._step(name, batch) for name, batch in batches]
         return Progress(steps, undecodable, others.tombstones)

@@ -162,6 +162,11 @@ def frames(batches: Iterable[tuple[str, StreamBatch]]) -> Iterator[bytes]:
         yield bytes(piece)
 
 
+def keyed_frame(key: str, data: bytes) -> bytes:
+    """Any bytes under a key, for another operator than the buffer."""
+    return _head(_FRAME).pack(len(data), len(name := key.encode())) + data + name
+
+
 def loose_frame(data: bytes) -> bytes:
     """Bytes of no stream, which pass the buffer as a flush's only batch."""
     return _HEADS.pack(_ITEM_HEAD_BYTES + len(data), 0, 0, UNKNOWN, UNKNOWN, 0, 0, 0, False) + data

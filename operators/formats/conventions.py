@@ -1,4 +1,4 @@
-"""Conventions on top of plain values: Kafka Connect's envelope, SenML, Sparkplug and Telegraf."""
+"""Conventions on top of plain values: Kafka Connect's envelope, Sparkplug and Telegraf."""
 
 import base64
 import contextlib
@@ -6,21 +6,21 @@ from datetime import timedelta
 from typing import Any
 
 from ..clock import LOCAL_EPOCH, UTC_EPOCH
-from .limits import MAX_NAME_LENGTH
 from .paths import ABSENT
 
+DAY_NS = 86_400 * 10**9
 CONNECT_DECIMAL = "org.apache.kafka.connect.data.Decimal"
 CONNECT_TIMES = {
     "org.apache.kafka.connect.data.Timestamp": (UTC_EPOCH, 10**6),
+    "org.apache.kafka.connect.data.Date": (LOCAL_EPOCH, DAY_NS),
+    "io.debezium.time.Date": (LOCAL_EPOCH, DAY_NS),
     "io.debezium.time.Timestamp": (LOCAL_EPOCH, 10**6),
     "io.debezium.time.MicroTimestamp": (LOCAL_EPOCH, 10**3),
     "io.debezium.time.NanoTimestamp": (LOCAL_EPOCH, 1),
 }
 """For each type of time, where it counts from, and its unit in nanoseconds."""
-# A smaller SenML time counts from now.
-_SENML_ABSOLUTE = 2**28
 _SPARKPLUG_KINDS = ("double", "float", "int", "long", "boolean")
-_SPARKPLUG_VALUES = [kind + ending for kind in _SPARKPLUG_KINDS for ending in ("_value", "Value")]
+SPARKPLUG_VALUES = [kind + ending for kind in _SPARKPLUG_KINDS for ending in ("_value", "Value")]
 # Sparkplug keeps its signed types in unsigned fields.
 _SPARKPLUG_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
 
@@ -45,6 +45,8 @@ def with_logical_types(value: Any, schema: Any) -> Any:
         }
         for name in named.keys() & value.keys():
             value[name] = with_logical_types(value[name], named[name])
+    elif type(value) is dict:
+        return {key: with_logical_types(item, schema.get("values")) for key, item in value.items()}
     elif type(value) is list:
         return [with_logical_types(item, schema.get("items")) for item in value]
     elif type(kind := schema.get("name")) is str:
@@ -74,47 +76,11 @@ def from_base64(text: str, scale: int) -> float:
     return float(f"{unscaled}e{-scale}")
 
 
-def is_senml(elements: list[Any]) -> bool:
-    """Whether a list is a SenML pack, going by its first record."""
-    first = elements[0]
-    if type(first) is not dict or "value" in first:
-        return False
-    return "bn" in first or "bt" in first or ("n" in first and ("v" in first or "vb" in first))
-
-
-def resolve_senml(pack: list[Any], now: int | None) -> list[Any]:
-    """The records with their base name, time and value applied, under the default field names."""
-    base: dict[str, Any] = {}
-    resolved = []
-    for entry in pack:
-        if type(entry) is not dict:
-            resolved.append(entry)
-            continue
-        base |= {name: entry[name] for name in ("bn", "bt", "bv", "bs") if name in entry}
-        kind = next((name for name in ("v", "vb", "vs", "vd", "s") if name in entry), None)
-        if kind is None and "n" not in entry:
-            continue
-        added = {}
-        if kind:
-            added["value"] = added[kind] = _plus(base.get(f"b{kind}", 0), entry[kind])
-        if type(prefix := base.get("bn")) is str and type(name := entry.get("n", "")) is str:
-            added["stream"] = prefix[: MAX_NAME_LENGTH + 1] + name
-        elif "n" in entry:
-            added["name"] = entry["n"]
-        time = _plus(base.get("bt", 0), entry.get("t", 0))
-        if type(time) not in (int, float) or time >= _SENML_ABSOLUTE:
-            added["timestamp"] = time
-        elif now is not None and ("bt" in base or "t" in entry):
-            added["timestamp"] = _plus(now / 1e6, time)
-        resolved.append(added | entry | ({kind: added[kind]} if kind else {}))
-    return resolved
-
-
 def sparkplug_value(metric: dict[str, Any]) -> Any:
     """The value of a metric that keeps it in a field for its type, or ``ABSENT``."""
     if metric.get("is_null") is True or metric.get("isNull") is True:
         return None
-    value = next((metric[name] for name in _SPARKPLUG_VALUES if metric.get(name) is not None), None)
+    value = next((metric[name] for name in SPARKPLUG_VALUES if metric.get(name) is not None), None)
     if value is None:
         return ABSENT
     if type(value) is str and value.isdecimal() and len(value) <= 20:
@@ -134,15 +100,3 @@ def telegraf_fields(part: dict[str, Any]) -> dict[str, Any]:
     """The fields of a point in Telegraf's layout. Any other object has none."""
     fields = part.get("fields")
     return fields if type(fields) is dict and "name" in part and "tags" in part else {}
-
-
-def _plus(base: Any, own: Any) -> Any:
-    """The sum of two numbers. Otherwise whichever is no number, which is refused later."""
-    if type(own) not in (int, float) or base == 0:
-        return own
-    if type(base) not in (int, float):
-        return base if type(base) is str and len(base) < 80 and own == 0 else {}
-    try:
-        return base + own
-    except OverflowError:
-        return {}

@@ -7,6 +7,7 @@ from ..messages import Rejection
 from ..records import Record, StreamBatch
 from ..settings import Encoding, Fields
 from .batching import BatchBuilder, OnRejection, Undecodable
+from .births import Deferred, in_order
 from .limits import MAX_MESSAGE_BYTES, over_limit
 from .readers.lines import LineSplitter
 from .readers.messages import MessageSplitter
@@ -23,6 +24,9 @@ class Decoder:
     >>> batches, _ = Decoder(Fields()).decode([Record(b"0.5", key=b"pump-7")])
     >>> [(stream, batch.readings[0].values) for stream, batch in batches]
     [('pump-7', [0.5])]
+
+    Attributes:
+        births: What Sparkplug's births have said so far.
     """
 
     def __init__(
@@ -32,6 +36,7 @@ class Decoder:
         self._builder = BatchBuilder(set_aside)
         splitter = LineSplitter if encoding.format == "line-protocol" else MessageSplitter
         self._splitter = splitter(fields, encoding, self._builder)
+        self.births = self._splitter.births
         self._outages: tuple[type[Exception], ...] = (MemoryError,)
         if encoding.registry:
             from .schemas import RegistryError
@@ -46,8 +51,20 @@ class Decoder:
         self.absent_fields()
         return self._builder.release(hold)
 
-    def take(self, records: Iterable[Record]) -> None:
-        """Read these, and leave all that they give to the next ``decode``."""
+    def decode_merged(
+        self, records: Iterable[Record]
+    ) -> tuple[list[tuple[str, StreamBatch]], Undecodable]:
+        """The same for records of several partitions, where a birth may come after its data."""
+        deferred: list[Deferred] = []
+        self.take(records, deferred)
+        return self.decode(each.record for own in in_order(deferred) for each in own)
+
+    def take(self, records: Iterable[Record], deferred: list[Deferred] | None = None) -> None:
+        """Read these, and leave all that they give to the next ``decode``.
+
+        With ``deferred``, Sparkplug's records are added to that, for the caller to put in order.
+        """
+        self._splitter.deferred = deferred
         read, builder = self._splitter.read, self._builder
         for record in self._splitter.take_simple(records):
             if (data := record.value) is None:

@@ -17,6 +17,7 @@ ENOUGH_READINGS = 20
 ENOUGH_SECONDS = 60
 _MOST_NOTES = 100
 _COMPARED_READINGS = 200
+_COMPARED_UNITS = 10_000
 # These hold the measurement even while it is a word, such as "on" or "unavailable".
 _MEASUREMENTS = ("value", "state")
 _NUMBER_OR_JSON = re.compile(r"\s*(?:[{[]|[-+]?[\d.,]+(?:e[-+]?\d+)?\s*\Z)", re.IGNORECASE)
@@ -50,6 +51,7 @@ class Diagnostics:
         self._paths: set[str] = set()
         self._warned = False
         self._notes: set[str] = set()
+        self._units: dict[str, str] = {}
         self._labels: dict[str, tuple[int, dict[str, Any]]] = {}
 
     def look(self, scopes: tuple[dict[str, Any], ...]) -> None:
@@ -100,6 +102,16 @@ class Diagnostics:
                 )
         if not self.comparing:
             self._labels.clear()
+
+    def compare_units(self, stream: str, unit: object) -> None:
+        """Warn if a stream of SenML has another unit than in an earlier pack."""
+        if type(unit) is not str or len(stream) + len(unit) > 300:
+            return
+        if self._units.get(stream, unit) != unit:
+            cure = 'to tell them apart, set fields.stream = ["stream", "u"]'
+            self.note(stream, f"has come in {self._units[stream]!r} and in {unit!r}; {cure}")
+        elif len(self._units) < _COMPARED_UNITS:
+            self._units[stream] = unit
 
     def untimed(self, reading: dict[str, Any]) -> None:
         """Warn if a reading that goes by Kafka's timestamp seems to have a time of its own."""

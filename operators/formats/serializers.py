@@ -7,10 +7,11 @@ import struct
 import sys
 import uuid
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from ..messages import Rejection
+from ..records import Record
 from ..settings import Encoding
 from .conventions import is_envelope
 from .json import parse_json
@@ -32,12 +33,14 @@ _CACHED_BYTES = 16 << 20
 _log = logging.getLogger(__name__)
 
 
-def message_parser(encoding: Encoding) -> Callable[[bytes], Any]:
-    """From a record's value to plain values, in any format but line protocol."""
+def message_parser(
+    encoding: Encoding, topic: str | None = None, time_field: str = ""
+) -> Callable[[bytes], Any]:
+    """From the value of a topic's record to plain values, in any format but line protocol."""
     if encoding.format in ("avro", "protobuf"):
         from .schemas import value_parser  # It is slow to load.
 
-        return value_parser(encoding)
+        return value_parser(encoding, topic, time_field)
     return parse_json if encoding.format == "json" else _number_parser(encoding.format)
 
 
@@ -64,38 +67,41 @@ def _number_parser(name: str) -> Callable[[bytes], float]:
 class KeyReader:
     """Turns a record's key into a stream's id.
 
-    >>> KeyReader(Encoding()).read((200).to_bytes(8, "big"))
+    >>> KeyReader(Encoding()).read(Record(None, (200).to_bytes(8, "big")))
     '200'
     """
 
     def __init__(self, encoding: Encoding) -> None:
         self._format = encoding.key_format
-        self._framed: Callable[[bytes], Any] | None = None
+        self._framed: Callable[[str | None], Callable[[bytes], Any]] | None = None
         if encoding.registry:
             from .schemas import key_parser
 
-            self._framed = key_parser(encoding.registry)
-        self._known: dict[bytes, str] = {}
+            self._framed = cache(partial(key_parser, encoding.registry))
+        self._known: dict[object, str] = {}
         self._known_bytes = 0
         self._warn_once = cache(_log.warning)
 
-    def read(self, key: bytes) -> str:
+    def read(self, record: Record) -> str:
         """The id, which is never empty."""
-        if (name := self._known.get(key)) is None:
+        key = record.key or b""
+        # One schema id can mean another schema in another topic.
+        place = (record.topic, key) if self._framed else key
+        if (name := self._known.get(place)) is None:
             if len(key) > MAX_MESSAGE_BYTES:
                 raise Rejection("limit", f"{_WHAT} has more than {MAX_MESSAGE_BYTES} bytes")
-            value = self._value(key) if key else None
+            value = self._value(key, record.topic) if key else None
             if value is None or not (name := joined_name(value, _WHAT)):
                 raise Rejection("missing_field", f"{_WHAT} holds no id; set fields.stream")
             self._known_bytes += len(key) + 200
             if self._known_bytes > _CACHED_BYTES:
                 self._known, self._known_bytes = {}, 0
-            self._known[key] = name
+            self._known[place] = name
         return name
 
-    def _value(self, key: bytes) -> object:
+    def _value(self, key: bytes, topic: str | None) -> object:
         if self._format == "auto":
-            return self._guess(key)
+            return self._guess(key, topic)
         if self._format == "text":
             return _text(key)
         with contextlib.suppress(ValueError, struct.error, Rejection):
@@ -109,11 +115,11 @@ class KeyReader:
             f'{_WHAT}, of {len(key)} bytes, does not fit input.key_format = "{self._format}"',
         )
 
-    def _guess(self, key: bytes) -> object:
+    def _guess(self, key: bytes, topic: str | None) -> object:
         # A small long also begins with a zero, but no schema has the id 0.
         if key[0] == 0 and len(key) > 5 and any(key[1:5]):
             try:
-                return self._behind_prefix(key)
+                return self._framed(topic)(key) if self._framed else self._behind_prefix(key)
             except Rejection:
                 if len(key) not in (8, 16):
                     raise
@@ -134,8 +140,6 @@ class KeyReader:
         return text
 
     def _behind_prefix(self, key: bytes) -> object:
-        if self._framed:
-            return self._framed(key)
         body = key[5:]
         if body[0] == 2 * len(body) - 2 and body[1:].isascii() and not _CONTROL.search(body[1:]):
             return body[1:].decode()  # An Avro string needs no schema.

@@ -189,5 +189,5 @@ class Stream:
             if len(cells) == count:
                 times.append(UNKNOWN if reading.time is None else reading.time)
             else:
-                times += reading.times()
+                times += reading.sample_times()
         return np.array(values, np.float64).reshape(-1, count), times

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -45,15 +46,16 @@ class FormatReport:
 
 
 def find_format(records: Sequence[Record], encoding: Encoding) -> FormatReport:
-    values = some_of([record.value for record in records if record.value])
+    some = some_of([record for record in records if record.value])
+    values = [record.value or b"" for record in some]
     if not values:
         return FormatReport({}, encoding)
-    known = [_recognise(data, encoding) for data in values]
+    known = [_recognise(record.value or b"", record.topic, encoding) for record in some]
     guesses = [name for name, _ in Counter(each and each.format for each in known).most_common()]
     # Any four bytes are an int, so that a number parses says little.
     trusted = [] if encoding.format in NUMBERS else [encoding.format]
     read = {
-        name: _which_parse(values, replace(encoding, format=name))
+        name: _which_parse(some, replace(encoding, format=name))
         for name in dict.fromkeys(filter(None, [*trusted, *guesses, encoding.format]))
     }
     best = max(read, key=lambda name: round(sum(read[name]) / len(values), 1))
@@ -74,9 +76,9 @@ def find_format(records: Sequence[Record], encoding: Encoding) -> FormatReport:
     return FormatReport(formats, replace(encoding, format=best, key_format=key_format), cure)
 
 
-def parser_for(encoding: Encoding) -> Callable[[bytes], Any]:
+def parser_for(encoding: Encoding, topic: str | None) -> Callable[[bytes], Any]:
     """It gives a record's plain values, or raises `Rejection`."""
-    return _points if encoding.format == "line-protocol" else message_parser(encoding)
+    return _points if encoding.format == "line-protocol" else message_parser(encoding, topic)
 
 
 def some_of(items: Sequence[_Item]) -> list[_Item]:
@@ -85,10 +87,11 @@ def some_of(items: Sequence[_Item]) -> list[_Item]:
     return [items[index] for index in sorted(picked.tolist())]
 
 
-def _recognise(data: bytes, encoding: Encoding) -> KnownFormat | None:
+def _recognise(data: bytes, topic: str | None, encoding: Encoding) -> KnownFormat | None:
     known = recognise(data)
     # Eight bytes may be a number, and the registry would be asked for a schema for each.
-    if (len(data) != 8 or encoding.format not in NUMBERS) and (name := schema_type(encoding, data)):
+    may_be_framed = len(data) != 8 or encoding.format not in NUMBERS
+    if may_be_framed and (name := schema_type(encoding, data, topic)):
         schema_id = int.from_bytes(data[1:_PREFIX], "big")
         return KnownFormat(_TITLES[name], cast(Format, name), "", schema_id)
     return known
@@ -104,18 +107,21 @@ def _points(data: bytes) -> list[dict[str, Any]]:
     return messages
 
 
-def _which_parse(values: list[bytes], encoding: Encoding) -> list[bool]:
+def _which_parse(records: list[Record], encoding: Encoding) -> list[bool]:
     if encoding.format in ("avro", "protobuf") and not (encoding.registry or encoding.schema):
-        return [False] * len(values)
-    parse = parser_for(encoding)
+        return [False] * len(records)
+    parser = cache(partial(parser_for, encoding))
 
-    def parses(data: bytes) -> bool:
+    def parses(record: Record) -> bool:
         try:
-            return parse(data) != [] or encoding.format != "line-protocol"
+            return (
+                parser(record.topic)(record.value or b"") != []
+                or encoding.format != "line-protocol"
+            )
         except Rejection:
             return False
 
-    return list(map(parses, values))
+    return list(map(parses, records))
 
 
 def _title(name: Format, data: bytes) -> str:

@@ -1,9 +1,11 @@
 """Messages as a table: a row for each sample, and a column for each path."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
@@ -12,8 +14,10 @@ import pyarrow.compute as pc
 
 from ...operators.formats import conventions
 from ...operators.formats import field_names as names
+from ...operators.formats.births import Births, Payload, check_metric, data_stream, may_have_births
 from ...operators.formats.paths import ABSENT, KEY, TOPIC, WHOLE, opened
 from ...operators.formats.recognition import explained
+from ...operators.formats.senml import is_senml, resolve_senml
 from ...operators.formats.serializers import KeyReader
 from ...operators.formats.timestamps import TimeReader, is_date_list, kafka_time
 from ...operators.messages import Rejection
@@ -59,7 +63,7 @@ class Flattener:
         self, first: Sequence[Record], encoding: Encoding, given: Fields, is_alone: bool = False
     ) -> None:
         self.encoding, self._is_alone = encoding, is_alone
-        self._parse, self._keys = parser_for(encoding), KeyReader(encoding)
+        self._parser, self._keys = cache(partial(parser_for, encoding)), KeyReader(encoding)
         self._is_lines = encoding.format == "line-protocol"
         self._spellings: dict[str, str] = {}
         self._inner: set[str] = set()
@@ -83,6 +87,13 @@ class Flattener:
         fields = (path for leaves in some for path in leaves)
         self.interval = next(filter(names.INTERVAL.fits, fields), given.interval_ms)
         self._samples, self.decimals = find_samples(some), find_decimals(some)
+        self._first, self._births, self._has_names = first[:1], Births(), False
+        if may_have_births(Fields(readings=self.readings)):
+            # The `newest` records are read backwards, and their births may be far older.
+            for record in sorted(first, key=lambda each: each.timestamp_ms or 0):
+                deque(self._rows(record, None, 0), 0)
+            groups = self._births.groups.values()
+            self._has_names = any(birth.names for group in groups for birth in group.values())
 
     def path(self, column: str) -> str:
         """What `[fields]` calls the column."""
@@ -111,7 +122,9 @@ class Flattener:
             if f"{self.path(name)}.".startswith(starts) or ("value" in meant and _in_value(name))
         ]
 
-    def tables(self, records: Iterable[Record], on_fault: OnFault | None = None) -> Iterator[Table]:
+    def tables(self, records: Sequence[Record], on_fault: OnFault | None = None) -> Iterator[Table]:
+        if records[:1] == self._first:
+            self._births = Births()
         rows = ((r.offset or 0, row) for r in records for row in self._rows(r, on_fault, None))
         while batch := list(islice(rows, 200)):
             batch += islice(rows, rows_per_table(max(len(row) for _, row in batch)) - 200)
@@ -176,7 +189,7 @@ class Flattener:
         if record.value is None:
             return []
         try:
-            message = self._parse(record.value)
+            message = self._parser(record.topic)(record.value)
         except Rejection as rejection:
             raise explained(rejection, record.value, self.encoding.format) from None
         if conventions.is_envelope(message):
@@ -186,9 +199,9 @@ class Flattener:
                 return [] if message is None else [{"payload": message}]
         if type(message := opened(message)) is not list or dict not in map(type, message):
             return [message]
-        if not conventions.is_senml(message):
+        if not is_senml(message):
             return message
-        entries = conventions.resolve_senml(message, kafka_time(record))
+        entries = resolve_senml(message, kafka_time(record))
         usual = ("stream", "name", "timestamp", "value")
         return [{n: e[n] for n in usual if n in e} for e in entries if type(e) is dict]
 
@@ -196,21 +209,21 @@ class Flattener:
         outer = {}
         if record.key:
             with suppress(Rejection):
-                outer[KEY] = self._keys.read(record.key)
+                outer[KEY] = self._keys.read(record)
         if record.topic:
             outer[TOPIC] = record.topic
         if sent := kafka_time(record):
             outer[SENT] = str(sent)
         try:
             for message in self._messages(record):
-                yield from self._unrolled(message, outer, self._readings, most)
+                yield from self._unrolled(message, outer, self._readings, most, record)
         except (Rejection, ValueError, TypeError, OverflowError, RecursionError) as error:
             unequal = "the block's lists differ in length, or its interval_ms is no number"
             if on_fault:
                 on_fault(record.offset or 0, getattr(error, "detail", unequal))
 
     def _unrolled(
-        self, message: Any, outer: _Row, lists: list[str], most: int | None
+        self, message: Any, outer: _Row, lists: list[str], most: int | None, record: Record
     ) -> Iterator[_Row]:
         if type(message) is not dict:
             yield self._row({"" if type(message) is list else "value": message}, outer)
@@ -218,12 +231,14 @@ class Flattener:
         leaves = self._leaves(message)
         if lists and type(leaves.get(lists[0])) is list:
             elements, outer = leaves.pop(lists[0]), self._row(leaves, outer)
+            if len(lists) == 1 and may_have_births(Fields(readings=lists[0])):
+                elements = self._completed(elements, outer, record)
             for element in elements:
                 if type(element) is dict and len(lists) == 1:
                     if (value := conventions.sparkplug_value(element)) is not ABSENT:
                         element = {"value": value} | element
                     self._inner.update(element, ["value"])
-                yield from self._unrolled(element, outer, lists[1:], most)
+                yield from self._unrolled(element, outer, lists[1:], most, record)
         elif block := find_block(leaves, self._samples, self._is_alone):
             interval = 1000 * float(leaves.pop(self.interval, None) or 0)
             if not abs(interval) < 1e15:
@@ -240,6 +255,22 @@ class Flattener:
                 yield row | {_OFFSET: repr(place * interval)} if interval else row
         elif "end" not in leaves or not leaves.keys() <= {"stream", "timestamp", "end"}:
             yield self._row(leaves, outer)
+
+    def _completed(self, elements: list[Any], outer: _Row, record: Record) -> list[Any]:
+        """Sparkplug's metrics as the job reads them. With no birth at all, aliases are kept."""
+        sender = outer.get(KEY) or outer.get(TOPIC, "")
+        if (payload := Payload.of([sender], {}, elements, record)) is None:
+            return elements
+        outer |= {name: data_stream(outer[name]) for name in (KEY, TOPIC) if name in outer}
+        metrics = [dict(metric) for metric in self._births.complete(payload)]
+        for metric in metrics:
+            if self._has_names:
+                check_metric(metric, needs_name=True)
+            if metric.get("name"):
+                metric.pop("alias", None)
+            if (value := conventions.sparkplug_value(metric)) is not ABSENT:
+                metric["value"] = value
+        return metrics
 
     def _leaves(self, message: dict[str, Any]) -> Leaves:
         leaves = _leaves(as_columns(message, self._is_alone), "", {})

@@ -92,6 +92,9 @@ def _of_stream(fields: Fields, outcome: Outcome, schema: Schema) -> Iterator[Mis
         now += schema.columns(KEY)
     is_named = schema.rows_with(now)
     if fields.stream == USUAL.stream and USUAL.stream not in inner:
+        if "alias" in ids and "alias" in inner and schema.preview.content("alias") == "number":
+            yield Mismatch("No Sparkplug birth among these records names the aliases.", changes)
+            return
         # With no setting, the elements of a list go by their names, which name no device.
         now += [name for name in ("name", "alias") if name in inner][:1]
         is_named = schema.rows_with(now) if inner >= set(ids) else is_named

@@ -23,13 +23,15 @@ class Decoders:
 
     Attributes:
         unreadable: How many records of the input gave no reading, and ``fault`` why the last one.
+        births: Sparkplug's, as far as it has read them.
         foreign: For each output topic, how many of its records were not the job's.
     """
 
     def __init__(self, settings: Settings, board: Board) -> None:
         encoding = with_timeout(settings.encoding(), _REGISTRY_TIMEOUT)
-        self._fields, self._encoding, self._board = settings.fields, encoding, board
-        self._decoder = Decoder(self._fields, encoding)
+        self._board = board
+        self._decoder = Decoder(settings.fields, encoding)
+        self.births = self._decoder.births
         self._messages = msgspec.json.Decoder[Message](Message)
         self.unreadable, self.fault = 0, ""
         self.foreign: Counter[str] = Counter()
@@ -42,10 +44,10 @@ class Decoders:
         groups, numbers = list(_groups(records)), 0
         for group in reversed(groups) if older else groups:
             try:
-                batches, undecodable = self._decoder.decode(group)
+                batches, undecodable = self._decoder.decode_merged(group)
             except Exception:
                 # It still holds the group's first readings, which would come twice.
-                self._decoder = Decoder(self._fields, self._encoding)
+                self._decoder.decode([])
                 raise
             if only:
                 batches = [(name, batch) for name, batch in batches if name == only]

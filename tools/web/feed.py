@@ -49,6 +49,7 @@ class Feed:
         is_input = input_test(settings.input, "the page", "clear it, and set input.topics")
         self._decoders = [Decoders(settings, board) for _ in range(3)]
         for_input, for_output, self._history = self._decoders
+        self._births = for_input.births
         self._input = Follower(is_input, for_input.readings)
         self._output = Follower(settings.output.topics.__contains__, for_output.messages)
         self._attached: set[Follower] = set()
@@ -177,9 +178,13 @@ class Feed:
 
     def _input_history(self, spans: Spans) -> None:
         if spans:
-            take = partial(self._history.readings, older=True)
             enough = self.board.capacity.sample_bytes // 32
-            self._readers.append(HistoryReader(spans, take, enough, _HISTORY_SECONDS))
+            self._readers.append(HistoryReader(spans, self._take_older, enough, _HISTORY_SECONDS))
+
+    def _take_older(self, records: list[Record]) -> int:
+        numbers = self._history.readings(records, older=True)
+        self._births.adopt(self._history.births)
+        return numbers
 
     def _output_history(self, spans: Spans) -> None:
         take = partial(self._history.messages, older=True)

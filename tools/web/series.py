@@ -124,5 +124,5 @@ class RecentSamples:
 def _times_ms(reading: Reading | Singles, now_ms: float) -> list[float]:
     if isinstance(reading, Reading) and reading.time is None:
         reading = structs.replace(reading, time=round(now_ms * 1000))
-    times = reading.times if isinstance(reading, Singles) else reading.times()
+    times = reading.times if isinstance(reading, Singles) else reading.sample_times()
     return [time / 1000 for time in times]

@@ -1,5 +1,6 @@
 """Finds the stream, the time and the samples of one reading, where ``[fields]`` says they are."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -10,6 +11,7 @@ from ...messages import Rejection
 from ...records import Reading, Record, count_channels
 from ...settings import Encoding, Fields
 from ..batching import BatchBuilder
+from ..births import Payload
 from ..conventions import sparkplug_value, telegraf_fields
 from ..diagnostics import Diagnostics, advice_on_samples, advice_on_stream
 from ..json import to_json
@@ -54,6 +56,7 @@ class FieldReader:
         self._channels = [(path, finder(path)) for path in dict.fromkeys(fields.channels)]
         self._interval = finder(fields.interval_ms)
         self._end = finder(fields.end)
+        self._has_defaults = encoding.format == "protobuf"
         self._sample_paths = fields.channels or (fields.value, fields.values)
         self._wanted = [*map(finder, self._sample_paths), self._end]
 
@@ -75,7 +78,20 @@ class FieldReader:
             raise Rejection(
                 "missing_field", f"the message has no field {path!r} and no Kafka key; {advice}"
             )
-        return self.keys.read(record.key)
+        return self.keys.read(record)
+
+    def payload_of(self, metrics: list[Any], outer: Scopes, record: Record) -> Payload | None:
+        """The elements of one list as a Sparkplug message, if they are one."""
+        if not outer:
+            return None
+        ids = [record.key[:MAX_NAME_LENGTH].hex() if record.key else record.topic or ""]
+        with contextlib.suppress(Rejection):
+            ids[0] = self.keys.read(record) if record.key else ids[0]
+        for path, find in self._stream:
+            with contextlib.suppress(Rejection):
+                if (name := record.topic if path == TOPIC else _seek(find, outer)) is not ABSENT:
+                    ids.append(joined_name(name, STREAM_ID))
+        return Payload.of(ids, outer[0], metrics, record)
 
     def read(self, stream: str, part: dict[str, Any], outer: Scopes, record: Record) -> None:
         """Read an object: a message, or an element of one."""
@@ -87,6 +103,8 @@ class FieldReader:
                 end = _seek(self._end, outer) if end is ABSENT else end
                 if type(value) is int and value in (part.get("int_value"), part.get("long_value")):
                     value = sparkplug_value(part)
+            if self._has_defaults and value == 0 and (block := self._values(part)):
+                value = ABSENT if type(block) is list else value  # proto3 gives it, sent or not.
             time = stamps = None
             if type(stamp) is list and not is_date_list(stamp):
                 stamps = stamp
@@ -215,7 +233,7 @@ class FieldReader:
         names = []
         for path, find in self._stream:
             if path == KEY:
-                name = self.keys.read(record.key) if record.key else None
+                name = self.keys.read(record) if record.key else None
             elif path == TOPIC:
                 name = record.topic
             elif (name := find(part)) is ABSENT:

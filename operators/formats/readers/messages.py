@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from functools import cache, partial
+from itertools import groupby, islice
 from typing import Any
 
 from msgspec import DecodeError, defstruct, json
@@ -11,19 +12,22 @@ from ...messages import Rejection
 from ...records import Reading, Record
 from ...settings import Encoding, Fields
 from ..batching import BatchBuilder
-from ..conventions import is_envelope, is_senml, resolve_senml, with_logical_types
+from ..births import check_metric, data_stream, may_have_births
+from ..conventions import is_envelope, with_logical_types
 from ..field_names import telling_keys
 from ..json import to_json
 from ..limits import MAX_NESTING, MAX_READINGS, check_readings
 from ..names import parse_name
 from ..paths import ABSENT, finder, opened, shown
 from ..recognition import explained
+from ..senml import is_senml, resolve_senml
 from ..serializers import message_parser
 from ..timestamps import kafka_time
 from .fields import STREAM_ID, Scopes
 from .parts import Splitter
 
 _PLAIN_NAME = re.compile(r"[\w @-]+")
+_COMPRESSED = "SPBV1.0_COMPRESSED"
 
 _Element = tuple[Any, Scopes]
 
@@ -34,9 +38,15 @@ class MessageSplitter(Splitter[_Element]):
     def __init__(self, fields: Fields, encoding: Encoding, builder: BatchBuilder) -> None:
         super().__init__(fields, encoding, builder)
         self._format = encoding.format
-        self._parse = message_parser(encoding)
+        # With a unit, times may count from zero.
+        time_field = fields.timestamp.rpartition(".")[2] * (fields.timestamp_unit == "auto")
+        self._parser = cache(partial(message_parser, encoding, time_field=time_field))
+        self._parse = self._parser(None)
+        self._by_topic = encoding.registry is not None
         self._readings = fields.readings
         self._lists = [finder(path) for path in fields.readings.split(".*.") if path]
+        self._has_births = may_have_births(fields)
+        self._needs_names = self._names_streams or "name" in fields.stream_paths
         self._remarks = {"quality", "status", "state", fields.value.lower()}
         self._previous: dict[str, dict[str, Any]] = {}
         self._timestamp = finder(fields.timestamp)
@@ -93,7 +103,7 @@ class MessageSplitter(Splitter[_Element]):
     def read(self, data: bytes, record: Record) -> None:
         """Hand over the readings of a record's value."""
         try:
-            message = self._parse(data)
+            message = (self._parser(record.topic) if self._by_topic else self._parse)(data)
         except Rejection as rejection:
             message = data[:100].decode(errors="replace")
             if self._format != "json" or not self._reader.samples.is_word(message):
@@ -107,7 +117,7 @@ class MessageSplitter(Splitter[_Element]):
 
     def _stream_id(self, name: str | int | None, record: Record) -> str:
         if name is None or name == "":
-            return self._reader.keys.read(record.key or b"")
+            return self._reader.keys.read(record)
         return parse_name(name, STREAM_ID)
 
     def _add_untimed(self, name: str | int | None, value: float, record: Record) -> None:
@@ -124,15 +134,38 @@ class MessageSplitter(Splitter[_Element]):
             if self._unwraps:
                 message, outer = message["payload"], (message,)
         message = opened(message)
+        if self._has_births and type(message) is dict and message.get("uuid") == _COMPRESSED:
+            cure = "turn the node's compression off, or have the bridge unpack it"
+            raise Rejection("invalid_format", "the Sparkplug payload is compressed", cure=cure)
         elements = self._elements(message, outer, self._lists, kafka_time(record))
         parts = list(islice(elements, MAX_READINGS + 1))
         if len(parts) == 1 and parts[0][0] is message:
             self._read_whole(message, outer, record)
             return
+        read = self._read_element
+        if self._has_births and (metrics := self._metrics(parts, record)) is not None:
+            parts, read = metrics, self._read_metric
         try:
-            self._read_parts(parts, record, lambda part: to_json(part[0]), self._read_element)
+            self._read_parts(parts, record, lambda part: to_json(part[0]), read)
         finally:
             self._previous.clear()
+
+    def _metrics(self, parts: list[_Element], record: Record) -> list[_Element] | None:
+        """The elements with what their births say of them, or None if they are not Sparkplug's."""
+        completed: list[_Element] = []
+        for _, group in groupby(parts, lambda part: part[1] and id(part[1][0])):
+            metrics, (outer, *_) = zip(*group, strict=True)
+            if (payload := self._reader.payload_of([*metrics], outer, record)) is None:
+                return None
+            if self.deferred is not None:
+                self.deferred.append(payload.deferred())
+                return []
+            completed += [(metric, outer) for metric in self.births.complete(payload)]
+        return completed
+
+    def _read_metric(self, element: _Element, record: Record) -> None:
+        check_metric(element[0], self._needs_names)
+        self._read_element(element, record, data_stream)
 
     def _elements(
         self, value: Any, outer: Scopes, lists: list[Callable[..., Any]], now: int | None
@@ -140,8 +173,7 @@ class MessageSplitter(Splitter[_Element]):
         """The readings in a value, each with the objects around it."""
         if type(value) is list and (not value or dict in map(type, value)):
             check_readings(len(value))
-            items = resolve_senml(value, now) if value and is_senml(value) else value
-            for item in items:
+            for item in self._senml(value, now) if is_senml(value) else value:
                 if lists and type(item) is dict:
                     yield from self._elements(item, outer, lists, now)
                 else:
@@ -156,6 +188,19 @@ class MessageSplitter(Splitter[_Element]):
                     return
         yield value, outer
 
+    def _senml(self, pack: list[Any], now: int | None) -> Iterator[Any]:
+        """A pack's records, less those of text or data. Each pack repeats them, so none is bad."""
+        samples = self._reader.samples
+        for record in resolve_senml(pack, now, by_unit=self._names_streams):
+            if type(record) is dict and type(name := record.get("stream", record.get("n"))) is str:
+                text = record.get("vs")
+                if "vd" in record or (samples.is_text(text) and not samples.is_word(str(text))):
+                    self.diagnostics.note(name, "holds text or data, and is no stream")
+                    continue
+                if self._names_streams and "stream" in record:
+                    self.diagnostics.compare_units(name, record.get("u"))
+            yield record
+
     def _read_whole(self, part: Any, outer: Scopes, record: Record) -> None:
         is_object = type(part) is dict
         if self.diagnostics.unseen:
@@ -163,7 +208,9 @@ class MessageSplitter(Splitter[_Element]):
         stream = self._reader.stream_of(part if is_object else {}, outer, record)
         (self._reader.read if is_object else self._reader.read_bare)(stream, part, outer, record)
 
-    def _read_element(self, element: _Element, record: Record) -> None:
+    def _read_element(
+        self, element: _Element, record: Record, rename: Callable[[str], str] | None = None
+    ) -> None:
         part, outer = element
         if type(part) is not dict:
             self._read_whole(part, outer, record)
@@ -174,6 +221,7 @@ class MessageSplitter(Splitter[_Element]):
             stream = self._named_by_label(part, outer, record)
         else:
             stream = self._reader.stream_of(part, outer, record)
+        stream = rename(stream) if rename else stream
         if (before := self._previous.get(stream)) and (key := self._telling_apart(before, part)):
             raise Rejection(
                 "channels",

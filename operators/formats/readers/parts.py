@@ -9,6 +9,7 @@ from ...messages import Rejection
 from ...records import Record
 from ...settings import Encoding, Fields
 from ..batching import BatchBuilder
+from ..births import Births, Deferred
 from ..limits import MAX_LETTERS, MAX_MESSAGE_BYTES, MAX_READINGS, check_readings
 from .fields import DEFAULTS, FieldReader
 
@@ -16,13 +17,20 @@ _Part = TypeVar("_Part")
 
 
 class Splitter(Generic[_Part]):
-    """Reads the parts of a message one by one, so that a bad part spares the others."""
+    """Reads the parts of a message one by one, so that a bad part spares the others.
+
+    Attributes:
+        births: What it knows of Sparkplug's devices.
+        deferred: If this is a list, Sparkplug's records are put into it, and are not read.
+    """
 
     def __init__(self, fields: Fields, encoding: Encoding, builder: BatchBuilder) -> None:
         self._reader = FieldReader(fields, encoding, builder)
         self._builder = builder
         self._names_streams = fields.stream == DEFAULTS.stream
         self.diagnostics = self._reader.diagnostics
+        self.births = Births()
+        self.deferred: list[Deferred] | None = None
 
     def _read_parts(
         self,

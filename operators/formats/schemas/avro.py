@@ -6,6 +6,7 @@ logical type of our own. Some make plain values. Others count values and levels,
 only for records that could exceed the limits.
 """
 
+import contextlib
 import json
 import math
 from collections.abc import Callable, Iterable
@@ -20,7 +21,7 @@ from fastavro.schema import fingerprint, to_parsing_canonical_form
 
 from ...clock import LOCAL_EPOCH, UTC_EPOCH
 from ...messages import Rejection
-from ..conventions import CONNECT_DECIMAL, CONNECT_TIMES
+from ..conventions import CONNECT_DECIMAL, CONNECT_TIMES, DAY_NS
 from ..limits import MAX_BLOCK_SAMPLES, MAX_NESTING, MAX_VALUES, ExpansionLimit
 from . import logical
 from .errors import SchemaError
@@ -28,7 +29,7 @@ from .errors import SchemaError
 _Hook = Callable[[Any], Any]
 
 _PRIMITIVES = ("null", "boolean", "int", "long", "float", "double", "bytes", "string")
-_MS, _US, _NS, _DAY = 10**6, 10**3, 1, 86_400 * 10**9
+_MS, _US, _NS = 10**6, 10**3, 1
 # By logical type, or by the name that Kafka Connect gives the type.
 _TIMES = CONNECT_TIMES | {
     "timestamp-millis": (UTC_EPOCH, _MS),
@@ -37,9 +38,7 @@ _TIMES = CONNECT_TIMES | {
     "local-timestamp-millis": (LOCAL_EPOCH, _MS),
     "local-timestamp-micros": (LOCAL_EPOCH, _US),
     "local-timestamp-nanos": (LOCAL_EPOCH, _NS),
-    "date": (LOCAL_EPOCH, _DAY),
-    "org.apache.kafka.connect.data.Date": (LOCAL_EPOCH, _DAY),
-    "io.debezium.time.Date": (LOCAL_EPOCH, _DAY),
+    "date": (LOCAL_EPOCH, DAY_NS),
 }
 _WRITTEN_TIMES = {"io.debezium.time.ZonedTimestamp", "io.debezium.time.IsoTimestamp"}
 _DECIMALS = {"decimal", CONNECT_DECIMAL}
@@ -84,6 +83,8 @@ class AvroReader:
             raise SchemaError(f"it is not an Avro schema: {error}") from None
         # No byte adds more values than the whole schema has.
         self._counted_from_bytes = MAX_BLOCK_SAMPLES / values - 1
+        whole = self._schema if isinstance(self._schema, dict) else {"type": self._schema}
+        self._raw = _hook_for(whole) if whole["type"] == "bytes" else None
 
     def read(self, data: bytes) -> Any:
         """The plain values in ``data``, which must end where the record does."""
@@ -106,6 +107,19 @@ class AvroReader:
         if stream.tell() != size:
             raise _mismatch(f"{size - stream.tell()} of its {size} bytes are left over")
         return value
+
+    def read_framed(self, data: bytes) -> Any:
+        """The same for what follows a schema's id, where Confluent gives bytes no length."""
+        if self._raw is None:
+            return self.read(data)
+        # Apicurio does give one. A decimal, or a number as text, could seem to have it by chance.
+        if self._raw is logical.text_or_hex and not data[:1].isdigit():
+            with contextlib.suppress(Rejection):
+                return self.read(data)
+        try:
+            return self._raw(data)
+        except Exception:  # A big-decimal has parts, and fastavro no error of its own.
+            raise _mismatch("its bytes are no decimal") from None
 
     def fingerprint(self) -> bytes | None:
         """What names the schema in Avro's single-object encoding, if fastavro can tell."""

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ MAX_REFERENCES = 200
 REMEMBER_S = 10.0
 # A replica may not yet have a schema that was registered a moment ago.
 SECOND_LOOK_S = 0.5
+_MAP = re.compile(r"\bmap\s*<")
 
 _log = logging.getLogger(__name__)
 
@@ -32,10 +34,11 @@ class KnownSchema(NamedTuple):
 
 
 class SchemaCache:
-    """The schemas of one registry. Those that came first are the first to be forgotten."""
+    """A registry's schemas, as a subject's records name them. The oldest are forgotten first."""
 
-    def __init__(self, registry: Registry) -> None:
+    def __init__(self, registry: Registry, subject: str | None, time_field: str = "") -> None:
         self._client = RegistryClient(registry)
+        self._subject, self._time_field = subject, time_field
         self.known: dict[bytes, KnownSchema] = {}
         # Kept apart, so that junk cannot push good schemas out. Each has its end, and its cause.
         self._unknown: dict[bytes, tuple[float, str]] = {}
@@ -63,7 +66,7 @@ class SchemaCache:
         if schema_id <= 0:
             raise SchemaError("ids begin at 1, so the message may not be in Confluent's format")
         try:
-            schema = self._client.by_id(schema_id)
+            schema = self._client.by_id(schema_id, self._subject)
         except SchemaError as error:
             # Rationed, since junk can bring a new id in every record.
             if first_time and time.monotonic() >= self._next_second_look:
@@ -75,7 +78,7 @@ class SchemaCache:
             return KnownSchema("json", _read_json)
         if schema.format == "avro":
             texts = [text for _, text in self._imports(schema)]
-            return KnownSchema("avro", AvroReader(schema.schema, texts).read)
+            return KnownSchema("avro", AvroReader(schema.schema, texts).read_framed)
         if schema.format == "protobuf":
             return KnownSchema("protobuf", self._protobuf(schema_id, schema).read)
         raise SchemaError(f"its type is {schema.format}, not Avro, Protobuf or JSON")
@@ -85,22 +88,25 @@ class SchemaCache:
         # for text that a registry accepts and protoc does not.
         imports = self._imports(schema)
         try:
-            return FramedReader(registered_file(schema.schema, imports))
+            file = registered_file(schema.schema, imports)
         except SchemaError as error:
             try:
-                schema = self._client.by_id(schema_id, serialized=True)
-                return FramedReader(registered_file(schema.schema, self._imports(schema, True)))
+                packed = self._client.by_id(schema_id, self._subject, serialized=True)
+                file = registered_file(packed.schema, self._imports(packed, True))
             except SchemaError:
                 raise SchemaError(
                     f"{error}; give a descriptor set as input.schema_file, in place of registry.url"
                 ) from None
+        # Indexes count the messages that a schema spells out, and `map<...>` spells out no entry.
+        counts_entries = not _MAP.search(dict(imports).get(file.name, schema.schema))
+        return FramedReader(file, self._time_field, counts_entries=counts_entries)
 
     def _imports(self, root: RegisteredSchema, serialized: bool = False) -> list[tuple[str, str]]:
         """The name and text of all that a schema refers to, each after those that it needs."""
         found: dict[SchemaReference, str] = {}
 
         def visit(schema: RegisteredSchema, path: tuple[SchemaReference, ...]) -> None:
-            for reference in schema.references or ():
+            for reference in schema.imports():
                 label = f"version {reference.version} of {reference.subject[:100]!r}"
                 if reference in path:
                     raise SchemaError(f"its references run in a circle, through {label}")

@@ -30,13 +30,24 @@ _CONFLUENT_FILES = (
       field { name: "scale" number: 3 label: LABEL_OPTIONAL type: TYPE_INT32 } }""",
     """name: "confluent/types/decimal.proto" syntax: "proto3"
     dependency: "confluent/type/decimal.proto" public_dependency: 0""",
+    """name: "confluent/type/variant.proto" package: "confluent.type" syntax: "proto3"
+    message_type { name: "Variant"
+      field { name: "metadata" number: 1 label: LABEL_OPTIONAL type: TYPE_BYTES }
+      field { name: "value" number: 2 label: LABEL_OPTIONAL type: TYPE_BYTES } }""",
     """name: "confluent/meta.proto" package: "confluent" syntax: "proto3"
     dependency: "google/protobuf/descriptor.proto"
+    message_type { name: "Rule"
+      field { name: "name" number: 1 label: LABEL_OPTIONAL type: TYPE_STRING }
+      field { name: "doc" number: 2 label: LABEL_OPTIONAL type: TYPE_STRING }
+      field { name: "expr" number: 3 label: LABEL_OPTIONAL type: TYPE_STRING }
+      field { name: "sql" number: 4 label: LABEL_OPTIONAL type: TYPE_STRING } }
     message_type { name: "Meta"
       field { name: "doc" number: 1 label: LABEL_OPTIONAL type: TYPE_STRING }
       field { name: "params" number: 2 label: LABEL_REPEATED type: TYPE_MESSAGE
               type_name: ".confluent.Meta.Param" }
       field { name: "tags" number: 3 label: LABEL_REPEATED type: TYPE_STRING }
+      field { name: "rules" number: 4 label: LABEL_REPEATED type: TYPE_MESSAGE
+              type_name: ".confluent.Rule" }
       nested_type { name: "Param"
         field { name: "key" number: 1 label: LABEL_OPTIONAL type: TYPE_STRING }
         field { name: "value" number: 2 label: LABEL_OPTIONAL type: TYPE_STRING } } }"""
@@ -63,7 +74,7 @@ def registered_file(schema: str, references: Iterable[tuple[str, str]]) -> FileD
             file = compile_text(text, files.values())
         file.name = name
         files[name] = file
-    return _link(files, ["the schema"])[0]
+    return _defining(_link(files, ["the schema"])[0])
 
 
 def compiled(path: Path) -> bytes:
@@ -85,7 +96,7 @@ def message_in(descriptor_set: bytes, name: str) -> Descriptor:
     files = _link(_standard_files() | own, own)
     if name:
         tops = [message for file in files for message in file.message_types_by_name.values()]
-        everything = [each for each in _with_nested(tops) if not each.GetOptions().map_entry]
+        everything = [each for each in with_nested(tops) if not each.GetOptions().map_entry]
         found = [each for each in everything if each.full_name == name.lstrip(".")]
         found = found or [each for each in everything if each.full_name.endswith(f".{name}")]
     else:
@@ -102,21 +113,30 @@ def message_in(descriptor_set: bytes, name: str) -> Descriptor:
 def _roots(files: list[FileDescriptor]) -> list[Descriptor]:
     """The messages of files that none imports, less those that are parts of another."""
     imported = {each.name for file in files for each in file.dependencies}
-    tops = [m for f in files if f.name not in imported for m in f.message_types_by_name.values()]
+    roots = dict.fromkeys(_defining(file) for file in files if file.name not in imported)
+    tops = [message for file in roots for message in file.message_types_by_name.values()]
     parts = {
         field.message_type.full_name
         for top in tops
-        for message in _with_nested([top])
+        for message in with_nested([top])
         for field in message.fields
         if field.message_type and field.message_type is not top
     }
     return [top for top in tops if top.full_name not in parts] or tops
 
 
-def _with_nested(messages: Iterable[Descriptor]) -> Iterator[Descriptor]:
+def _defining(file: FileDescriptor) -> FileDescriptor:
+    """The file, or the one that it stands for if it holds nothing but ``import public``."""
+    while not file.message_types_by_name and file.public_dependencies:
+        file = file.public_dependencies[0]
+    return file
+
+
+def with_nested(messages: Iterable[Descriptor]) -> Iterator[Descriptor]:
+    """The messages, and all that are defined inside them."""
     for message in messages:
         yield message
-        yield from _with_nested(message.nested_types)
+        yield from with_nested(message.nested_types)
 
 
 def _link(files: dict[str, FileDescriptorProto], wanted: Iterable[str]) -> list[FileDescriptor]:
@@ -131,7 +151,7 @@ def _link(files: dict[str, FileDescriptorProto], wanted: Iterable[str]) -> list[
             for dependency in files[name].dependency:
                 add(dependency)
             linked = pool.AddSerializedFile(files[name].SerializeToString())  # type: ignore[no-untyped-call]
-            for message in _with_nested(linked.message_types_by_name.values()):
+            for message in with_nested(linked.message_types_by_name.values()):
                 _check_maps(message)
 
     try:

@@ -22,14 +22,15 @@ _PREFIX = 5
 _SINGLE_OBJECT = b"\xc3\x01"
 _SINGLE_OBJECT_PREFIX = 10
 _TITLES = {"avro": "Avro", "protobuf": "Protobuf", "json": "JSON"}
-_shared_cache = lru_cache(maxsize=4)(SchemaCache)
+_shared_cache = lru_cache(maxsize=256)(SchemaCache)
 
 
-def value_parser(encoding: Encoding) -> _Parse:
+def value_parser(encoding: Encoding, topic: str | None = None, time_field: str = "") -> _Parse:
     """A function from an Avro or Protobuf record to plain values, for use by one thread.
 
     It raises ``Rejection`` for bad bytes, and waits while the registry is down, for as long as
     ``Registry.patience_s`` allows. A bad ``encoding.schema`` raises ``SchemaError`` here.
+    A proto3 field with the name ``time_field`` is left out if it is not sent.
 
     >>> parse = value_parser(Encoding(format="avro", schema=b'"long"'))
     >>> parse(bytes([14])), parse(bytes([0, 0, 0, 0, 1, 14]))
@@ -37,19 +38,20 @@ def value_parser(encoding: Encoding) -> _Parse:
     """
     registered = None
     if encoding.registry:
-        registered = _by_id(SchemaCache(encoding.registry), encoding.format)
+        cache = SchemaCache(encoding.registry, topic and f"{topic}-value", time_field)
+        registered = _by_id(cache, encoding.format)
     if encoding.schema and encoding.format == "avro":
         return _avro_with_file(AvroReader(encoding.schema), registered)
     if encoding.schema:
-        return _protobuf_with_file(encoding, registered)
+        return _protobuf_with_file(encoding, registered, time_field)
     if registered is None:
         raise SchemaError(f"{encoding.format} needs registry.url or input.schema_file")
     return registered
 
 
-def key_parser(registry: Registry) -> _Parse:
+def key_parser(registry: Registry, topic: str | None = None) -> _Parse:
     """The same for a key behind Confluent's prefix, whichever type its schema has."""
-    cache = SchemaCache(registry)
+    cache = SchemaCache(registry, topic and f"{topic}-key")
 
     def parse(data: bytes) -> Any:
         try:
@@ -60,12 +62,13 @@ def key_parser(registry: Registry) -> _Parse:
     return parse
 
 
-def schema_type(encoding: Encoding, data: bytes) -> str | None:
+def schema_type(encoding: Encoding, data: bytes, topic: str | None = None) -> str | None:
     """The format of a framed record, if there is a registry and it has a usable schema for it."""
     if encoding.registry is None or not _is_framed(data):
         return None
     try:
-        return _shared_cache(encoding.registry).find(data[:_PREFIX]).format
+        cache = _shared_cache(encoding.registry, topic and f"{topic}-value")
+        return cache.find(data[:_PREFIX]).format
     except Rejection:
         return None
 
@@ -100,9 +103,10 @@ def _by_id(cache: SchemaCache, wanted: str) -> _Parse:
     return parse
 
 
-def _protobuf_with_file(encoding: Encoding, registered: _Parse | None) -> _Parse:
+def _protobuf_with_file(encoding: Encoding, registered: _Parse | None, time_field: str) -> _Parse:
     descriptor = message_in(encoding.schema, encoding.message_type)
-    bare, framed = ProtobufReader(descriptor), FramedReader(descriptor.file, only=descriptor)
+    bare = ProtobufReader(descriptor, time_field)
+    framed = FramedReader(descriptor.file, time_field, only=descriptor)
 
     def parse(data: bytes) -> Any:
         # No field has the number 0, so no bare message begins with a zero.
@@ -117,7 +121,7 @@ def _avro_with_file(reader: AvroReader, registered: _Parse | None) -> _Parse:
     fingerprint, containers = reader.fingerprint(), ContainerReader()
 
     def by_file(data: bytes) -> Any:
-        return reader.read(data[_PREFIX:])
+        return reader.read_framed(data[_PREFIX:])
 
     def single_object(data: bytes) -> Any:
         if data[len(_SINGLE_OBJECT) : _SINGLE_OBJECT_PREFIX] != fingerprint:

@@ -1,5 +1,6 @@
 """Reads Protobuf with Google's runtime, and turns its messages into plain values."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime
 from typing import Any
@@ -13,19 +14,23 @@ from ...messages import Rejection
 from ..conventions import sparkplug_signed
 from ..limits import MAX_NESTING, MAX_VALUES, ExpansionLimit
 from . import logical
+from .descriptors import with_nested
 from .errors import SchemaError
 
 _Convert = Callable[[Any], Any]
+_Place = tuple[int, ...] | str
 
+# The length of a message, whose field 1 is a name with its own length.
+_NAME = re.compile(rb"[\x03-\x7f]\x0a.([\w.]{1,125})", re.DOTALL)
 _SPARKPLUG_METRIC = "Payload.Metric"
 _utc_time = logical.counted_time(UTC_EPOCH, 1000)
 
 
 class ProtobufReader:
-    """Reads one type of message."""
+    """Reads one type of message. A field named ``time_field`` is absent if it is not sent."""
 
-    def __init__(self, descriptor: Descriptor) -> None:
-        self._name = descriptor.full_name
+    def __init__(self, descriptor: Descriptor, time_field: str = "") -> None:
+        self._name, self._time_field = descriptor.full_name, time_field
         try:
             self._parse = GetMessageClass(descriptor).FromString
         except Exception as error:  # Such as a chain of a thousand types.
@@ -95,6 +100,8 @@ class ProtobufReader:
             (field.name, field.has_presence, self._field(field), _oneof(field))
             for field in descriptor.fields
         ]
+        time = descriptor.fields_by_name.get(self._time_field)
+        unset = time.name if time is not None and not time.has_presence else None
 
         def convert(message: Any) -> dict[str, Any]:
             limit.enter(size)
@@ -107,6 +114,8 @@ class ProtobufReader:
                     values[name] = value = plain(value) if plain else value
                     if oneof:
                         values[oneof] = value
+            if unset and not values[unset]:
+                del values[unset]
             limit.levels += 1
             return values
 
@@ -116,7 +125,7 @@ class ProtobufReader:
         if not _is_repeated(field):
             return self._element(field)
         limit, entry = self._limit, field.message_type
-        is_map = entry is not None and entry.GetOptions().map_entry
+        is_map = entry is not None and _is_entry(entry)
         plain = self._element(entry.fields_by_number[2] if entry and is_map else field)
 
         def convert(items: Any) -> Any:
@@ -148,43 +157,76 @@ class ProtobufReader:
 
 
 class FramedReader:
-    """Reads what follows Confluent's schema id: which of a file's messages it is, and that one."""
+    """Reads what follows a schema's id: which of a file's messages it is, and that one.
 
-    def __init__(self, file: FileDescriptor, only: Descriptor | None = None) -> None:
-        self._file = file
-        self._only = only
-        self._readers: dict[tuple[int, ...], ProtobufReader] = {}
+    Args:
+        only: The message that it must be.
+        counts_entries: Whether indexes are likely to count the entry types of maps.
+    """
+
+    def __init__(
+        self,
+        file: FileDescriptor,
+        time_field: str,
+        *,
+        only: Descriptor | None = None,
+        counts_entries: bool = False,
+    ) -> None:
+        self._tops: list[Descriptor] = list(file.message_types_by_name.values())
+        self._time_field, self._only, self._counts_entries = time_field, only, counts_entries
+        self._readers: dict[_Place, ProtobufReader] = {}
 
     def read(self, data: bytes) -> Any:
         """The plain values of the message."""
         # A count of zero is short for the first message, which it nearly always is.
-        indexes, start = ((0,), 1) if data[:1] == b"\0" else _indexes(data)
-        if (reader := self._readers.get(indexes)) is None:
+        place, start = ((0,), 1) if data[:1] == b"\0" else _place(data)
+        if (reader := self._readers.get(place)) is None:
             try:
-                reader = self._readers[indexes] = ProtobufReader(self._find(indexes))
+                reader = self._readers[place] = ProtobufReader(self._find(place), self._time_field)
             except SchemaError as error:
                 raise Rejection("unknown_schema", str(error)) from None
         return reader.read(data[start:])
 
-    def _find(self, indexes: tuple[int, ...]) -> Descriptor:
-        messages: list[Descriptor] = list(self._file.message_types_by_name.values())
-        for index in indexes:
-            # The entry of a map is no record, so that writer does not count entries.
-            if index < len(messages) and messages[index].GetOptions().map_entry:
-                messages = [each for each in messages if not each.GetOptions().map_entry]
-            if index >= len(messages):
-                raise Rejection(
-                    "invalid_format", f"the schema has no message at the indexes {list(indexes)}"
-                )
-            found = messages[index]
-            messages = list(found.nested_types)
-        if self._only is not None and found.full_name != self._only.full_name:
+    def _find(self, place: _Place) -> Descriptor:
+        if isinstance(place, str):
+            found = [m for m in (*self._tops, *with_nested(self._tops)) if place == m.name]
+            found += [m for m in with_nested(self._tops) if place == m.full_name]
+            where = f"named {place!r}"
+        else:
+            ways = self._counts_entries, not self._counts_entries
+            found = [message for way in ways if (message := self._at(place, way))]
+            where = f"at the indexes {list(place)}"
+        if not found:
+            raise Rejection("invalid_format", f"the schema has no message {where}")
+        if self._only is not None and self._only not in found:
             raise Rejection(
                 "invalid_format",
-                f"the message's prefix says that it is a {found.full_name}, but "
+                f"the message's prefix says that it is a {found[0].full_name}, but "
                 f"input.message_type is {self._only.full_name}",
             )
-        return found
+        return self._only or found[0]
+
+    def _at(self, indexes: tuple[int, ...], counts_entries: bool) -> Descriptor | None:
+        messages = self._tops
+        for index in indexes:
+            if index >= len(messages):
+                return None
+            found = messages[index]
+            messages = [m for m in found.nested_types if counts_entries or not _is_entry(m)]
+        return None if _is_entry(found) else found
+
+
+def _place(data: bytes) -> tuple[_Place, int]:
+    """Confluent's indexes or Apicurio's name, and where the message begins."""
+    named = _NAME.match(data)
+    if not named or data[0] != data[2] + 2 or len(named[1]) < data[2]:
+        return _indexes(data)
+    end = data[0] + 1
+    # Apicurio can write the indexes too. No field begins with so small a byte.
+    if b"" < data[end : end + 1] < b"\x08":
+        indexes, size = _indexes(data[end : end + 2 * MAX_NESTING])
+        return indexes, end + size
+    return data[3:end].decode(), end
 
 
 def _indexes(data: bytes) -> tuple[tuple[int, ...], int]:
@@ -201,6 +243,10 @@ def _indexes(data: bytes) -> tuple[tuple[int, ...], int]:
             if len(numbers) > numbers[0]:
                 return tuple(numbers[1:]) or (0,), end
     raise Rejection("invalid_format", "no Protobuf message indexes follow the schema id")
+
+
+def _is_entry(message: Descriptor) -> bool:
+    return bool(message.GetOptions().map_entry)
 
 
 def _is_repeated(field: FieldDescriptor) -> bool:

@@ -1,7 +1,9 @@
 """Asks a Schema Registry over its REST API, and waits while it gives no usable answer."""
 
 import base64
+import contextlib
 import logging
+import re
 import ssl
 import time
 from http.client import HTTPException, HTTPMessage
@@ -11,6 +13,7 @@ from urllib.parse import quote, urlsplit
 from urllib.request import HTTPRedirectHandler, HTTPSHandler, Request, build_opener
 
 import msgspec
+from msgspec.structs import replace
 
 from ...settings import Registry
 from ..limits import MAX_MESSAGE_BYTES
@@ -23,6 +26,7 @@ LONGEST_PAUSE_S = 10.0
 GRACE_S = 120.0
 _UNUSED_ID = "/schemas/ids/2147483647"
 _MAX_FAILING = 1000
+_CONTEXT = re.compile(r":\.[^:]*:")
 
 _log = logging.getLogger(__name__)
 
@@ -41,6 +45,15 @@ class RegisteredSchema(msgspec.Struct, frozen=True, rename="camel"):
     schema: str
     schema_type: str | None = None
     references: list[SchemaReference] | None = None
+    subject: str | None = None
+
+    def imports(self) -> list[SchemaReference]:
+        """Its references. One that names no context lies in the schema's own."""
+        context = match[0] if (match := _CONTEXT.match(self.subject or "")) else ""
+        return [
+            each if _CONTEXT.match(each.subject) else replace(each, subject=context + each.subject)
+            for each in self.references or ()
+        ]
 
     @property
     def format(self) -> str:
@@ -86,9 +99,19 @@ class RegistryClient:
         self._failing_since: dict[str, float] = {}
         self._lasting_refusals: set[str] = set()
 
-    def by_id(self, schema_id: int, serialized: bool = False) -> RegisteredSchema:
-        """The schema with this id. ``serialized`` asks for Protobuf as a descriptor, not text."""
+    def by_id(
+        self, schema_id: int, subject: str | None, serialized: bool = False
+    ) -> RegisteredSchema:
+        """The schema with this id. ``serialized`` asks for Protobuf as a descriptor, not text.
+
+        Each context has ids of its own, and the subject tells the registry which is meant.
+        """
         path = f"/schemas/ids/{schema_id}"
+        if subject:
+            # A producer may name its subjects otherwise, and some registries then find nothing.
+            with contextlib.suppress(SchemaError):
+                query = f"?subject={quote(subject, safe='')}" + "&format=serialized" * serialized
+                return self._fetch(path + query, serialized)
         return self._fetch(path + "?format=serialized" * serialized, serialized)
 
     def by_reference(self, reference: SchemaReference, serialized: bool) -> RegisteredSchema:

@@ -7,10 +7,10 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
-from ....operators.formats.conventions import is_senml
 from ....operators.formats.field_names import ENCODED
 from ....operators.formats.json import parse_json, to_json
 from ....operators.formats.line_protocol import is_line
+from ....operators.formats.senml import BASE_FIELDS, is_senml
 from ....operators.formats.timestamps import TimeReader
 from ....operators.messages import Rejection
 from ....operators.records import Record
@@ -21,7 +21,6 @@ _OF_KAFKA = re.compile(
     r"|istransactional|.*(timestamp|type|size|schema|schemaid|serde|format|properties)"
 )
 _PAYLOADS = ("payload", "value", "content", "message")
-_SENML_BASE = ("bn", "bt", "bv", "bs")
 _BASE64 = re.compile(r"[\w+/-]{2,}={0,2}")
 _PATIENCE = 100
 """So many messages in a row with no base64, and none is sought any more."""
@@ -48,7 +47,7 @@ class Unwrapper:
             return _from_kafka({role: value[name] for role, name in parts.items()}, record)
         if self._senml or (type(value.get("bn")) is str and is_senml([value])):
             # A pack that is a whole file comes record by record, and its base holds for them all.
-            self._senml |= {name: value[name] for name in _SENML_BASE if name in value}
+            self._senml |= {name: value[name] for name in BASE_FIELDS if name in value}
             return Record(to_json([self._senml | value]), offset=record.offset)
         if self.rewritten or self._n_plain < _PATIENCE:
             self._n_plain += 1
