@@ -10,9 +10,11 @@ from .paths import shown
 BASE_FIELDS = ("bn", "bt", "bu", "bv", "bs", "bver")
 _VALUES = ("v", "vb", "vs", "vd", "s")
 _FIELDS = {*BASE_FIELDS, *_VALUES, "n", "u", "t", "ut"}
+_MARKS = {"bn", "bt", "bver"}
+_NAMED_MARKS = {*_MARKS, "v", "vb", "vs", "vd"}
 # A smaller time counts from now.
 _ABSOLUTE = 2**28
-_MOST_TRIED = 20
+_MOST_TRIED = 3
 
 
 def is_senml(elements: list[Any]) -> bool:
@@ -20,12 +22,8 @@ def is_senml(elements: list[Any]) -> bool:
     for record in elements[:_MOST_TRIED]:
         if type(record) is not dict or "value" in record:
             break
-        is_named = "n" in record
-        if "bn" in record or "bt" in record or (is_named and ("v" in record or "vb" in record)):
-            return True
-        if not record.keys() <= _FIELDS:
-            break
-        if any(name in record for name in BASE_FIELDS + _VALUES * is_named):
+        marks = _NAMED_MARKS if "n" in record else _MARKS
+        if not marks.isdisjoint(record) or ({"n", "s"} <= record.keys() <= _FIELDS):
             return True
     return False
 
@@ -40,6 +38,7 @@ def resolve_senml(pack: list[Any], now: int | None, *, by_unit: bool = True) -> 
     [('mast', 11), ('mast/%EL', 87)]
     """
     base: dict[str, Any] = {}
+    base_units: dict[str, Any] = {}
     resolved = []
     for entry in pack:
         if type(entry) is not dict:
@@ -50,6 +49,8 @@ def resolve_senml(pack: list[Any], now: int | None, *, by_unit: bool = True) -> 
                 cause = f"the SenML pack cannot be read without knowing its field {shown(name)}"
                 raise Rejection("invalid_format", cause)
         base |= {name: entry[name] for name in BASE_FIELDS if name in entry}
+        if "bu" in entry and type(prefix := base.get("bn", "")) is str:
+            base_units.setdefault(prefix, entry["bu"])
         kind = next((name for name in _VALUES if name in entry), None)
         if kind is None and "n" not in entry:
             continue
@@ -68,15 +69,15 @@ def resolve_senml(pack: list[Any], now: int | None, *, by_unit: bool = True) -> 
         sums = {"s": _plus(base.get("bs", 0), entry["s"])} if "s" in entry else {}
         resolved.append(added | entry | sums | ({kind: added[kind]} if kind else {}))
     if by_unit:
-        units = (entry["bu"] for entry in pack if type(entry) is dict and "bu" in entry)
-        _tell_apart([each for each in resolved if type(each) is dict], next(units, None))
+        _tell_apart([each for each in resolved if type(each) is dict], base_units)
     return resolved
 
 
-def _tell_apart(records: list[dict[str, Any]], base_unit: object) -> None:
+def _tell_apart(records: list[dict[str, Any]], base_units: dict[str, Any]) -> None:
     """Add the unit to a name that has several, and ``sum`` to the sums of one that has values.
 
     The base unit's quantity keeps the bare name, so a pack that lacks the others still adds to it.
+    ``base_units`` has the first one that was given under each base name.
     """
     named = defaultdict(list)
     for record in records:
@@ -85,7 +86,8 @@ def _tell_apart(records: list[dict[str, Any]], base_unit: object) -> None:
             named[key, name].append(record)
     for (key, name), own in named.items():
         units = {unit for record in own if type(unit := record.get("u")) is str}
-        if type(base_unit) is str and not any("n" in record for record in own):
+        base_unit = base_units.get(name, next(iter(base_units.values()), None))
+        if name in base_units and type(base_unit) is str:
             units.add(base_unit)
         has_values = any("v" in record for record in own)
         for record in own:

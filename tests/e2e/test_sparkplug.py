@@ -5,7 +5,7 @@ import numpy as np
 from tests import sparkplug
 from tests.sparkplug import declared, payload, sent, topic
 
-from .rig import SMALL, START_MS, STEP_MS, Rig, Sensor, expected_of, regimes
+from .rig import SMALL, START_MS, STEP_MS, Rig, Sensor, by_stream, expected_of, regimes
 
 
 class Node:
@@ -44,6 +44,7 @@ def test_births_outlast_restores_and_rescales_and_a_rebirth_replaces_them(
     tables = {"input": {"format": "protobuf", "schema_file": str(schema)}, "detector": SMALL}
     with Rig(broker, cluster, tmp_path, fields={"readings": "metrics"}, **tables) as rig:
         nodes = [Node(rig, number) for number in range(3)]
+        sensors = [sensor for node in nodes for sensor in node.sensors]
 
         def live(before, after):
             for node in nodes:
@@ -51,13 +52,10 @@ def test_births_outlast_restores_and_rescales_and_a_rebirth_replaces_them(
                 node.birth()
                 node.data(after)
 
-        def expected():
-            return expected_of(sensor for node in nodes for sensor in node.sensors)
-
         live(0, 1500)
         rig.send_bytes(payload(START_MS, sent(1, 5)), topic("NDATA", "unborn").encode())
         rig.submit()
-        assert rig.awaited(expected()) == expected() != {}
+        assert rig.awaited(expected_of(sensors)) == expected_of(sensors) != {}
 
         # These still wait for births when the savepoint is taken.
         live(100, 100)
@@ -67,20 +65,23 @@ def test_births_outlast_restores_and_rescales_and_a_rebirth_replaces_them(
         rig.submit(
             savepoint=savepoint, parallelism=2, options={"pipeline.operator-chaining": False}
         )
-        assert rig.awaited(expected()) == expected()
+        assert rig.awaited(expected_of(sensors)) == expected_of(sensors)
         assert rig.job.failures() == []
 
         rig.job.wait_for_checkpoint()
         rig.job.cancel()
         checkpoint = rig.job.rest("/checkpoints")["latest"]["completed"]["external_path"]
         live(500, 700)
+        rig.producer.flush()
+        rig.tables["input"]["stop_at_end"] = True
         rig.submit(savepoint=checkpoint)
-        assert rig.awaited(expected()) == expected()
-        (letter,) = rig.read(rig.letters)
-        assert (letter["reason"], rig.job.failures()) == ("no_birth", [])
+        for sensor in sensors:
+            sensor.end()
+        rig.finish()
+        assert by_stream(rig.read(rig.changes)) == expected_of(sensors)
+        assert [letter["reason"] for letter in rig.read(rig.letters)] == ["no_birth"]
 
         # The savepoint also fits a job that has no use for births.
         del rig.tables["fields"]
-        rig.job.cancel()
         rig.submit(savepoint=savepoint)
-        rig.job.wait_for_checkpoint()
+        rig.finish()

@@ -37,6 +37,25 @@ tables.get_config().set("pipeline.jars", sys.argv[1])
 batches = batch_records(env.from_collection(["a reading"], Types.STRING()), 10)
 print(list(tables.from_data_stream(batches).execute().collect()))
 """
+WITH_BIRTHS = """
+import json
+from pyflink.common import Configuration, Types
+from pyflink.datastream import StreamExecutionEnvironment
+from segstream.operators.datastream import segment_streams
+from segstream.operators.settings import Fields
+
+options = Configuration()
+for role in ("jobmanager.bind-host", "taskmanager.bind-host", "rest.bind-address"):
+    options.set_string(role, "127.0.0.1")
+env = StreamExecutionEnvironment.get_execution_environment(options).set_parallelism(2)
+metrics = [{"name": "t", "alias": 1, "datatype": 3, "intValue": 0}]
+metrics += [{"alias": 1, "intValue": (n % 3 - 50 * (n >= 300)) % 2**32} for n in range(1, 600)]
+messages = [json.dumps({"metrics": [metric]}) for metric in metrics]
+readings = env.from_collection(messages, Types.STRING())
+events = segment_streams(readings, fields=Fields(readings="metrics")).events
+for event in map(json.loads, events.execute_and_collect()):
+    print(event["stream"], event["index"], round(event["mean_after"]["value"]))
+"""
 
 
 def output_of(program, folder, *arguments):
@@ -49,6 +68,10 @@ def output_of(program, folder, *arguments):
 
 def test_the_buffer_follows_where_the_events_operator_is_placed(tmp_path):
     assert "gate -> segment -> listen;3;99" in output_of(PLACED, tmp_path).splitlines()
+
+
+def test_a_birth_names_and_signs_the_readings_after_it(tmp_path):
+    assert "t 300 -49" in output_of(WITH_BIRTHS, tmp_path).splitlines()
 
 
 def test_the_operators_run_although_a_table_names_jars_of_its_own(tmp_path):

@@ -142,7 +142,7 @@ class MessageSplitter(Splitter[_Element]):
         if len(parts) == 1 and parts[0][0] is message:
             self._read_whole(message, outer, record)
             return
-        read = self._read_element
+        read: Callable[[_Element, Record], None] = self._read_element
         if self._has_births and (metrics := self._metrics(parts, record)) is not None:
             parts, read = metrics, self._read_metric
         try:
@@ -160,6 +160,9 @@ class MessageSplitter(Splitter[_Element]):
             if self.deferred is not None:
                 self.deferred.append(payload.deferred())
                 return []
+            if not (record.key or payload.kind) and "alias" in metrics[0]:
+                text = "is read as if one node sent all records with no key; key them by MQTT topic"
+                self.diagnostics.note("alias", text)
             completed += [(metric, outer) for metric in self.births.complete(payload)]
         return completed
 

@@ -42,7 +42,15 @@ PACKS = {
         [{"bn": "m:", "bu": "A", "n": "volts", "u": "V", "v": 1}, {"n": "amps", "v": 2}],
         {"m:volts": [1], "m:amps": [2]},
     ),
-    "text first": ([{"n": "room", "vs": "attic"}, {"n": "t", "v": 1}], {"k/t": [1]}),
+    "one unit for each base name": (
+        [
+            {"bn": "a", "bu": "V", "v": 1},
+            {"bn": "b", "u": "A", "v": 2},
+            {"bn": "c", "bu": "W", "v": 3},
+        ],
+        {"a": [1], "b": [2], "c": [3]},
+    ),
+    "text first": ([{"n": "room", "vs": "attic", "note": 1}, {"n": "t", "v": 1}], {"k/t": [1]}),
     "data first": ([{"n": "tag", "vd": "1234"}, {"n": "t", "v": 1}], {"k/t": [1]}),
     "base fields first": ([{"bver": 10, "bv": 5}, {"n": "t", "v": 1}], {"k/t": [6]}),
     "a sum alone": ([{"n": "e", "bs": 10, "s": 5}], {"k/e": [15]}),

@@ -414,6 +414,17 @@ add(
     gives=BOTH,
 )
 add(
+    "sparkplug, a birth and then aliases",
+    lambda r: {
+        "timestamp": 1000 * r.s,
+        "metrics": [
+            {"alias": alias, "doubleValue": v} | ({} if r.i else {"name": name, "datatype": 10})
+            for alias, (name, v) in enumerate(r.both.items())
+        ],
+    },
+    gives=BOTH,
+)
+add(
     "a counter that wraps",
     lambda r: {"timestamp": r.s, "load": r.load, "pkt": r.i % 256},
     gives=alone(LOAD),

@@ -72,6 +72,10 @@ def sparkplug(i, label, value="value"):
     return {"timestamp": ms(i) + 5, "metrics": metrics, "seq": i % 256}
 
 
+def born(i):
+    return sparkplug(i, lambda n, name: {"alias": n} | ({} if i else {"name": name}), "doubleValue")
+
+
 def opc_ua(i):
     payload = {
         tag: {"Value": series[i], "SourceTimestamp": iso(i), "StatusCode": 0}
@@ -195,6 +199,10 @@ LAYOUTS = {
     "sparkplug, aliases and typed values": (
         records(lambda i: sparkplug(i, lambda number, _: {"alias": number}, "doubleValue")),
         {"dev/1": ONE, "dev/2": ONE},
+    ),
+    "sparkplug, a birth and then aliases": (
+        records(born),
+        {"dev/temp": ONE, "dev/hum": ONE},
     ),
     "senml": (
         records(

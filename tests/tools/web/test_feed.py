@@ -126,3 +126,16 @@ def test_a_follower_skips_only_what_has_waited_too_long(topics, broker, timeout,
         topics.send("readings", b"new")
         until(lambda: follower.poll(consumer) or (taken and taken[-1].value == b"new"))
     assert (follower.skipped, len(taken)) == (skipped, 301 - skipped)
+
+
+def test_a_birth_from_before_the_page_names_new_records(topics):
+    def message(n, **more):
+        return {"timestamp": 10**12 + n, "metrics": [{"alias": 1, "value": n, **more}]}
+
+    topics.create()
+    topics.send("readings", message(0, name="t"), message(1))
+    with Feed(topics.settings(**{"fields.readings": "metrics"}), board := Board()) as feed:
+        until(lambda: not feed.loading)
+        topics.send("readings", message(2))
+        until(lambda: held(board, "t") == 3)
+    assert list(board.streams) == ["t"]

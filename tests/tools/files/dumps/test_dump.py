@@ -19,6 +19,7 @@ from ..exports import EXPORTS, FLOW, ROWS, kcat
 OF_TOPICS = [
     *("lists of readings", "lists of wide readings", "blocks of objects", "blocks of columns"),
     *("senml", "telegraf, two hosts", "telegraf, two plugins in batches", "sparkplug", "connect"),
+    "sparkplug, a birth and then aliases",
     *(
         "metrics that are not all sent",
         "a counter that wraps",
