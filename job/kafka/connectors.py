@@ -6,6 +6,7 @@ from pyflink.datastream.connectors import Sink, Source
 
 from ...operators.bridge import new_java
 from ...operators.datastream import Segmented
+from ...operators.formats.births import may_have_births
 from ...operators.functions import BYTES
 from ...operators.messages import DeadLetter, Event, ScoreProfile, StateUpdate
 from ..settings import Settings
@@ -42,6 +43,8 @@ def read_records(env: StreamExecutionEnvironment, settings: Settings, shaded: bo
         "group.id": source.group_id,
         "client.id.prefix": source.group_id,
         "partition.discovery.interval.ms": str(_DISCOVERY_MS),
+        # Sparkplug's data must not overtake a birth, which may have another key and partition.
+        "segstream.partitions.in.step": str(may_have_births(settings.fields)).lower(),
     }
     readings = new_java(
         "segstream.kafka.ReadingSource",

@@ -65,6 +65,7 @@ public class Coordinator extends KafkaSourceEnumerator {
     private final Map offers = new HashMap();
     private final Map partitionOfKey = new HashMap();
     private final Set sharing = new HashSet();
+    private final boolean allShare;
     private HashMap announced;
     private long clock = System.currentTimeMillis();
     private long roundStart = now();
@@ -75,6 +76,7 @@ public class Coordinator extends KafkaSourceEnumerator {
                 Boundedness.CONTINUOUS_UNBOUNDED, state);
         this.context = context;
         this.discovery = discovery;
+        allShare = "true".equals(properties.get("segstream.partitions.in.step"));
     }
 
     public void handleSourceEvent(int subtask, SourceEvent event) {
@@ -114,7 +116,7 @@ public class Coordinator extends KafkaSourceEnumerator {
             round.behind = true;
             round.ended = false;
         }
-        round.sharing.addAll(round.behind ? sharing : Collections.emptySet());
+        round.sharing.addAll(!round.behind ? Collections.emptySet() : allShare ? partitions.keySet() : sharing);
         long now = now();
         boolean silence = discovery.silentMs() > SILENCE_MS && discovery.silentMs() < STALL_MS;
         round.clock = clock += silence ? 1L : Math.max(1L, Math.min(now - roundStart, LONGEST_STEP_MS));

@@ -19,8 +19,10 @@ WITH_ID = b"\x00\x02id" + bytes(4) + PLAIN
 WITH_CLOCK = WITH_ID[:4] + (4).to_bytes(4, "big") + (9000).to_bytes(8, "big") + WITH_ID[4:]
 
 
-def source():
-    return jvm().segstream.kafka.ReadingSource({}, "readings", False, "earliest", False, 15)
+def source(properties=None):
+    return jvm().segstream.kafka.ReadingSource(
+        properties or {}, "readings", False, "earliest", False, 15
+    )
 
 
 @pytest.mark.parametrize(
@@ -131,12 +133,12 @@ def test_in_a_backlog_the_groups_offset_trails_by_two_rounds():
 class Readers:
     """Two readers of a real coordinator, which has assigned the partitions 0 and 1."""
 
-    def __init__(self):
+    def __init__(self, properties=None):
         flink = jvm().org.apache.flink
         self.context = flink.api.connector.source.mocks.MockSplitEnumeratorContext(2)
         states = flink.connector.kafka.source.enumerator
         state = states.KafkaSourceEnumState([split_of(0), split_of(1)], [], True)
-        self.coordinator = source().restoreEnumerator(self.context, state)
+        self.coordinator = source(properties).restoreEnumerator(self.context, state)
         self.discovery = Opened(Opened(self.coordinator).discovery)
         self.discover(0, 1)
         self.clock = self.seen = 0
@@ -230,6 +232,13 @@ def test_partitions_with_a_key_in_common_are_told_so(readers):
     begun = readers.offer(1, keys=keys(p1=[*range(0, 600, 12), *range(700, 900)]))
 
     assert sorted(map(str, begun.sharing)) == ["readings-0", "readings-1"]
+
+
+def test_for_sparkplug_all_partitions_keep_in_step_whatever_their_keys():
+    readers = Readers({"segstream.partitions.in.step": "true"})
+
+    assert sorted(map(str, readers.round().sharing)) == ["readings-0", "readings-1"]
+    readers.context.close()
 
 
 def test_no_round_begins_until_a_new_partition_has_its_reader(readers):
