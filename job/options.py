@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..core import SettingsError
+from ..operators.bridge import is_canonical_savepoint
 from .settings import Settings
 
 # What 0.2.0 accepted must still run, and a cluster's configuration also serves other jobs.
@@ -32,6 +33,7 @@ def exact_options(value_of: Callable[[str], Any], settings: Settings) -> dict[st
             "Flink's batch mode does not keep the order of a stream's readings; take out "
             "execution.runtime-mode, and set input.stop_at_end to read a topic to its end"
         )
+    _check_restore(value_of)
     _check_checkpoints(value_of, settings)
     for name, (needed, fault) in _OVERRULED.items():
         if str(value_of(name)).lower() != needed.lower():
@@ -41,10 +43,19 @@ def exact_options(value_of: Callable[[str], Any], settings: Settings) -> dict[st
     return overruled | {"execution.runtime-mode": "STREAMING"}  # AUTOMATIC may mean batch mode.
 
 
-def _check_checkpoints(value_of: Callable[[str], Any], settings: Settings) -> None:
+def _check_restore(value_of: Callable[[str], Any]) -> None:
+    path = value_of("execution.state-recovery.path")
+    if path and "forst" in value_of("state.backend.type").lower() and is_canonical_savepoint(path):
+        raise SettingsError(
+            f"the backend forst cannot open the canonical savepoint {path}; set "
+            "state.backend.type to rocksdb or hashmap"
+        )
     dropping = "execution.state-recovery.without-channel-state.checkpoint-id"
     if value_of(dropping) >= 0 and value_of("execution.checkpointing.unaligned.enabled"):
         raise SettingsError(f"{dropping} would drop the readings in flight; take it out")
+
+
+def _check_checkpoints(value_of: Callable[[str], Any], settings: Settings) -> None:
     if settings.output.delivery != "exactly-once" or settings.input.stop_at_end:
         return
     timeout = settings.output.transaction_timeout_ms

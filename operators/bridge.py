@@ -8,6 +8,7 @@ import atexit
 import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -120,6 +121,8 @@ def _declared() -> dict[str, Any]:
         options.ExecutionOptions.RUNTIME_MODE,
         options.StateRecoveryOptions.CHECKPOINT_ID_OF_IGNORED_IN_FLIGHT_DATA,
         options.StateChangelogOptions.ENABLE_STATE_CHANGE_LOG,
+        options.StateRecoveryOptions.SAVEPOINT_PATH,
+        options.StateBackendOptions.STATE_BACKEND,
         checkpointing.CHECKPOINTING_CONSISTENCY_MODE,
         checkpointing.CHECKPOINTING_INTERVAL,
         checkpointing.MIN_PAUSE_BETWEEN_CHECKPOINTS,
@@ -127,6 +130,21 @@ def _declared() -> dict[str, Any]:
         checkpointing.ENABLE_CHECKPOINTS_AFTER_TASKS_FINISH,
     )
     return {option.key(): option for option in declared}
+
+
+def is_canonical_savepoint(path: str) -> bool:
+    """Whether it is in the format that all backends share. One that cannot be read goes by name."""
+    jvm = get_gateway().jvm
+    runtime = jvm.org.apache.flink.runtime
+    try:
+        place = runtime.state.filesystem.AbstractFsCheckpointStorageAccess.resolveCheckpointPointer
+        with closing(place(path).getMetadataHandle().openInputStream()) as file:
+            data = jvm.java.io.DataInputStream(file)
+            metadata = runtime.checkpoint.Checkpoints.loadCheckpointMetadata(data, _loader(), path)
+    except Py4JJavaError:
+        return "/savepoint-" in path
+    kind = metadata.getCheckpointProperties().getCheckpointType()
+    return bool(kind.isSavepoint() and kind.getFormatType().name() == "CANONICAL")
 
 
 def is_recovering() -> bool:

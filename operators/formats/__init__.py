@@ -6,8 +6,7 @@ are in another.
 
 `decoder` is the way in. Its `readers/` call the format, apply the `conventions` of well-known
 producers, find each reading's parts by their `paths`, and have `names` and `timestamps` read them.
-`births` completes Sparkplug's metrics,
-and `senml` the records of a pack.
+`births` completes Sparkplug's metrics, and `senml` the records of a pack.
 `field_names` says what a field's name suggests. `batching` gathers the readings by stream. `limits`
 bounds them all, and `diagnostics` says where the settings do not fit the messages.
 """

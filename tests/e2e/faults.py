@@ -13,11 +13,7 @@ from tests.registry import StandInRegistry, avro_serializer
 from .rig import SMALL, STEP_MS, Rig, Sensor, by_stream, expected_of, regimes
 from .servers import frozen, quota
 
-BACKENDS = {
-    "hashmap": "HashMapStateBackend",
-    "rocksdb": "EmbeddedRocksDBStateBackend",
-    "forst": "ForStStateBackend",
-}
+BACKENDS = {"hashmap": "HashMapStateBackend", "rocksdb": "EmbeddedRocksDBStateBackend"}
 OPTIONS = {
     "unaligned": {"execution.checkpointing.unaligned.enabled": "true"},
     "concurrent": {

@@ -31,7 +31,7 @@ PLAIN = dict.fromkeys(faults.ADAPTIVE, "0s") | {
 CHOICES = (
     ("rocksdb", "unaligned", "local-recovery"),
     ("hashmap", "concurrent", "copying"),
-    ("forst", "fixed-delay"),
+    ("rocksdb", "fixed-delay"),
     ("hashmap", "unaligned", "at-least-once"),
     ("rocksdb", "changelog", "failure-rate"),
     ("rocksdb", "unchained"),

@@ -49,10 +49,10 @@ def rig(broker, session_cluster, tmp_path_factory):
         pytest.param((throttle,), id="quota"),
         pytest.param(
             (rescale, 3, "rocksdb", "changelog", "concurrent", "copying", "failure-rate"),
-            id="savepoint, then 3 subtasks on RocksDB with a changelog",
+            id="savepoint, then 3 subtasks on RocksDB",
         ),
         pytest.param((kill_python_worker,), id="killed Python worker"),
-        pytest.param((rescale, 1, "forst", "unchained"), id="savepoint, then unchained on ForSt"),
+        pytest.param((rescale, 1, "hashmap", "unchained"), id="savepoint, then unchained on heap"),
     ],
 )
 def test_no_event_is_lost_or_doubled(rig, fault):

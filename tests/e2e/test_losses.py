@@ -92,6 +92,7 @@ def test_offsets_that_kafka_loses_show_in_a_letter_a_metric_and_a_warning(
         pending.produce(rig.readings, b"aborted", partition=1)
         pending.flush()
         rig.tables["input"]["start"] = "latest"
+        retired = rig.add_input()
         rig.submit()
         wait_until(lambda: committed(rig, 1), "the job to start")
         for _ in range(10):
@@ -120,7 +121,10 @@ def test_offsets_that_kafka_loses_show_in_a_letter_a_metric_and_a_warning(
         write(2)
         rig.settle()
         truncate(rig, size)
-        write(3)
+        with KafkaAdminClient(bootstrap_servers=broker.address) as admin:
+            admin.delete_topics([retired])
+        rig.inputs.remove(retired)
+        write(12)
         rig.send(sensor.end(), partition=2)
 
         assert rig.awaited(expected_of([sensor])) == expected_of([sensor])

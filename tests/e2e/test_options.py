@@ -57,10 +57,12 @@ def test_unaligned_checkpoints_with_data_in_flight_restore_and_rescale_exactly(b
 
 
 def test_in_application_mode_a_recovered_job_runs_on_though_a_check_would_fail(broker, tmp_path):
+    """Its state is in ForSt, which only a job that begins there can have."""
     sensor = Sensor("pump", regimes(1), SMALL)
     (python,) = flink_home().glob("opt/flink-python*.jar")
     arguments = "-pym", "segstream.job", "--config", str(tmp_path / "job.toml")
     own = {"pipeline.classpaths": [python.as_uri(), connector_jar().as_uri()]}
+    own["state.backend.type"] = "forst"
     cluster = HighlyAvailable(
         tmp_path / "flink", application=arguments, conf=CONF, light=True, options=own
     )
@@ -81,4 +83,5 @@ def test_in_application_mode_a_recovered_job_runs_on_though_a_check_would_fail(b
             rig.send(sensor.reading(2000), sensor.end())
             wait_until(lambda: "the job is recovered" in cluster.logs(), "the job's main")
             assert rig.events() == expected_of([sensor])
+            assert rig.job.rest("/checkpoints/config")["state_backend"] == "ForStStateBackend"
             rig.job = None

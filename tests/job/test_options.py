@@ -1,10 +1,13 @@
 """Options of Flink that would lose or double events are overruled or refused."""
 
+import gzip
+
 import pytest
 
 from segstream.core import SettingsError
 from segstream.job.settings import load_settings
 from tests.jvm import jvm
+from tests.manual import ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -73,6 +76,17 @@ def test_an_option_that_has_a_safe_value_gets_it_with_a_notice(
 
     assert effective({name: given})(name) == taken
     assert f"segstream: {name} is set to" in capsys.readouterr().err
+
+
+def test_forst_is_refused_a_savepoint_that_it_cannot_open(effective, tmp_path):
+    stored = ROOT / "tests" / "e2e" / "savepoints" / "0.2.0" / "_metadata.gz"
+    (tmp_path / "_metadata").write_bytes(gzip.decompress(stored.read_bytes()))
+    path, backend = "execution.state-recovery.path", "state.backend.type"
+
+    assert effective({path: str(tmp_path)})(backend) == "rocksdb"
+    assert effective({path: str(tmp_path / "chk-7"), backend: "forst"})(backend) == "forst"
+    with pytest.raises(SettingsError, match="forst cannot open the canonical savepoint"):
+        effective({path: str(tmp_path), backend: "forst"})
 
 
 def test_batch_mode_is_refused_in_the_job_file_and_never_taken_from_elsewhere(effective, request):

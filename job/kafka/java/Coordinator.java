@@ -35,6 +35,8 @@ public class Coordinator extends KafkaSourceEnumerator {
         long cutoff = Long.MAX_VALUE;
         boolean behind;
         boolean ended;
+        /** It cannot offer yet, and only asks whether the partitions have changed. */
+        boolean waiting;
         /** By partition, the hashes of a sample of its keys that are new since the last offer. */
         HashMap keys = new HashMap();
     }
@@ -90,7 +92,8 @@ public class Coordinator extends KafkaSourceEnumerator {
                 }
             }
         }
-        if (announced == null || offer.clock == clock) {
+        boolean first = !offers.containsKey(Integer.valueOf(subtask));
+        if (announced == null || (offer.clock == clock && (first || !offer.waiting))) {
             offers.put(Integer.valueOf(subtask), offer);
         }
         int readers = context.currentParallelism();
@@ -106,6 +109,9 @@ public class Coordinator extends KafkaSourceEnumerator {
             round.behind |= ((Offer) each).behind;
             round.ended &= ((Offer) each).ended;
             round.clock = Math.max(round.clock, ((Offer) each).clock);
+            if (((Offer) each).waiting && partitions == announced) {
+                return;
+            }
         }
         // After a restore it goes on from the checkpoint, whose data in flight have rounds up to there.
         clock = round.clock > 0 ? round.clock : clock;

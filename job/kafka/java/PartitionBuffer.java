@@ -90,6 +90,9 @@ public class PartitionBuffer {
 
     /** Take the consumer's new position. After a loss, the offsets that it has leapt get an entry. */
     void moveTo(OffsetAndMetadata to) {
+        if (to.offset() == position) {
+            return; // An empty fetch tells no epoch.
+        }
         position = to.offset();
         positionEpoch = ((Integer) to.leaderEpoch().orElse(Integer.valueOf(-1))).intValue();
         if (lostFrom >= 0 && position > lostFrom) {

@@ -48,6 +48,7 @@ public class Reader implements SourceReader, Gauge {
     private long pollAt = polledAt;
     private long offerAt = polledAt;
     private long begunAt = polledAt;
+    private long askAt = polledAt;
 
     Reader(SourceReaderContext context, Fetcher fetcher, long pollMs) {
         this.pollMs = pollMs;
@@ -127,6 +128,7 @@ public class Reader implements SourceReader, Gauge {
         offered = false;
         offerAt = round.behind ? now : now + QUIET_ROUND_MS;
         pollAt = begunAt = now;
+        askAt = now + ANSWER_MS;
     }
 
     private void offer(long now) {
@@ -137,6 +139,11 @@ public class Reader implements SourceReader, Gauge {
             boolean unsure = !fetcher.bounded && buffer.answeredAt < begunAt - ANSWER_MS;
             if (buffer.lag == 0 ? unsure && buffer.unansweredMs < STALL_MS
                     : buffer.size() == 0 && buffer.silentMs < STALL_MS) {
+                if (now >= askAt) { // Its topic may have been deleted.
+                    askAt = now + ANSWER_MS;
+                    offer.waiting = true;
+                    context.sendSourceEventToCoordinator(offer);
+                }
                 return;
             }
         }

@@ -241,6 +241,14 @@ def test_for_sparkplug_all_partitions_keep_in_step_whatever_their_keys():
     readers.context.close()
 
 
+def test_a_reader_that_waits_for_a_partition_holds_up_the_round_until_that_is_deleted(readers):
+    assert readers.round(waiting=True) is None
+
+    readers.discover(0)
+
+    assert len(readers.offer(0, waiting=True).partitions) == 1
+
+
 def test_no_round_begins_until_a_new_partition_has_its_reader(readers):
     readers.discover(0, 1, 2)
 
