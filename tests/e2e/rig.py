@@ -130,6 +130,11 @@ class Rig:
         self.broker.create_topics(self.inputs[-1])
         return self.inputs[-1]
 
+    def delete_input(self, topic):
+        with KafkaAdminClient(bootstrap_servers=self.broker.address) as admin:
+            admin.delete_topics([topic])
+        self.inputs.remove(topic)
+
     def job_file(self):
         path = self.folder / "job.toml"
         path.write_text(tomlkit.dumps(self.tables))
@@ -164,15 +169,23 @@ class Rig:
                 self.job.check_alive()
                 failures = self.job.failures()
                 assert len(failures) < failed + 6, f"the job keeps restarting: {failures[0]}"
-                try:
-                    committed = admin.list_group_offsets(self.name)[self.name]
-                except KafkaError as error:  # A new or restarted broker has no coordinator yet.
-                    if error.retriable:
-                        return False
-                    raise
-                return all(p in committed and committed[p].offset >= ends[p] for p in ends)
+                committed = self.committed(admin)
+                return all(committed.get(place, -1) >= ends[place] for place in ends)
 
             wait_until(covered, "the job to commit its offsets", timeout)
+
+    def committed(self, admin=None):
+        """The group's offset in each partition."""
+        if admin is None:
+            with KafkaAdminClient(bootstrap_servers=self.broker.address) as own:
+                return self.committed(own)
+        try:
+            offsets = admin.list_group_offsets(self.name)[self.name]
+        except KafkaError as error:  # A new or restarted broker has no coordinator yet.
+            if error.retriable:
+                return {}
+            raise
+        return {place: each.offset for place, each in offsets.items()}
 
     def read(self, topic, keyed=True):
         """The messages in `topic`, once every transaction that is open now has ended."""

@@ -17,12 +17,6 @@ PADDED = 1200
 MB = 1 << 20
 
 
-def committed(rig, partition):
-    with KafkaAdminClient(bootstrap_servers=rig.broker.address) as admin:
-        offsets = admin.list_group_offsets(rig.name)[rig.name]
-    return getattr(offsets.get(TopicPartition(rig.readings, partition)), "offset", 0)
-
-
 def ranges(rig):
     fields = "reason", "partition", "offset", "last_offset"
     return [tuple(letter[name] for name in fields) for letter in rig.read(rig.letters)]
@@ -44,15 +38,18 @@ def test_a_backfill_that_unpacks_to_gigabytes_drains_and_holds_up_no_live_stream
         zstd.flush()
         rig.send(old.reading(2000), old.end(), partition=0)
         rig.send(live.reading(1500), live.reading(1500), live.end(), partition=1)
+        doomed = rig.add_input()
+        rig.send_bytes(b"its turn comes after the backfill", None, topic=doomed).get(60)
 
         rig.submit()
 
         wait_until(
             lambda: rig.job.check_alive() or "live" in by_stream(rig.read(rig.changes)), "it"
         )
-        assert committed(rig, 0) < PADDED
+        assert rig.committed().get(TopicPartition(rig.readings, 0), 0) < PADDED
+        rig.delete_input(doomed)
         assert rig.events() == expected_of([old, live])
-        assert ranges(rig) == [("limit", 0, PADDED, PADDED)]
+        assert ranges(rig) == [("lost", 0, 0, 0), ("limit", 0, PADDED, PADDED)]
         assert rig.job.failures() == []
 
 
@@ -84,7 +81,7 @@ def test_offsets_that_kafka_loses_show_in_a_letter_a_metric_and_a_warning(
         return log_of(rig).stat().st_size
 
     options = {"bootstrap.servers": broker.address, "transactional.id": tmp_path.name}
-    pending = Producer(options | {"log_level": 0})
+    pending = Producer(options | {"log_level": 0, "transaction.timeout.ms": 900_000})
     with Rig(broker, cluster, tmp_path, detector=SMALL) as rig:
         # The latest offset of partition 1 lies past a transaction that stays open.
         pending.init_transactions()
@@ -94,7 +91,7 @@ def test_offsets_that_kafka_loses_show_in_a_letter_a_metric_and_a_warning(
         rig.tables["input"]["start"] = "latest"
         retired = rig.add_input()
         rig.submit()
-        wait_until(lambda: committed(rig, 1), "the job to start")
+        wait_until(rig.committed, "the job to start")
         for _ in range(10):
             rig.send_bytes(json.dumps(sensor.reading(300)).encode(), None, partition=2)
         wait_until(lambda: rig.read(rig.changes), "an event, before any partition is given up", 60)
@@ -121,9 +118,7 @@ def test_offsets_that_kafka_loses_show_in_a_letter_a_metric_and_a_warning(
         write(2)
         rig.settle()
         truncate(rig, size)
-        with KafkaAdminClient(bootstrap_servers=broker.address) as admin:
-            admin.delete_topics([retired])
-        rig.inputs.remove(retired)
+        rig.delete_input(retired)
         write(12)
         rig.send(sensor.end(), partition=2)
 

@@ -42,7 +42,7 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
         this.bounded = bounded;
         properties.putAll(given);
         properties.put("client.id", given.get("client.id.prefix") + "-" + context.getIndexOfSubtask());
-        // The consumer would reset an offset in silence. The protocol is idle, as it joins no group.
+        // The consumer would reset an offset in silence. It joins no group, so any protocol does.
         reset = AutoOffsetResetStrategy.fromString(((String) properties.put("auto.offset.reset", "none")).trim());
         properties.put("group.protocol", "classic");
         metrics = new KafkaSourceReaderMetrics(context.metricGroup());
@@ -57,8 +57,19 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
         }
     }
 
-    /** Read those partitions, and no others. Each comes with its topic's id. */
-    void subscribe(Map topicIds) throws Exception {
+    /**
+     * Read those partitions, and no others. Each comes with its topic's id.
+     *
+     * Returns an entry for each buffer whose topic has gone with records that were not sent.
+     */
+    Map subscribe(Map topicIds) throws Exception {
+        Map gone = new HashMap();
+        for (PartitionBuffer buffer : active) {
+            long end = Math.max(buffer.position, bounded ? buffer.end : buffer.latest);
+            if (!buffer.topicId.equals(topicIds.get(buffer.partition)) && 0 <= buffer.next && buffer.next < end) {
+                gone.put(buffer, new Entry(buffer.next).skip("lost", end - 1, end, "their topic was deleted"));
+            }
+        }
         List before = Arrays.asList(active);
         List wanted = new ArrayList();
         boolean moved = false;
@@ -85,6 +96,7 @@ public class Fetcher implements OffsetCommitCallback, Gauge {
             active = (PartitionBuffer[]) wanted.toArray(new PartitionBuffer[0]);
             assign();
         }
+        return gone;
     }
 
     @SuppressWarnings("deprecation") // Stored splits may have LATEST_OFFSET.

@@ -94,6 +94,7 @@ public class PartitionBuffer {
             return; // An empty fetch tells no epoch.
         }
         position = to.offset();
+        next = next < 0 ? position : next;
         positionEpoch = ((Integer) to.leaderEpoch().orElse(Integer.valueOf(-1))).intValue();
         if (lostFrom >= 0 && position > lostFrom) {
             packed.add(new Entry(lostFrom).skip("lost", position - 1, position,

@@ -78,10 +78,7 @@ public class Reader implements SourceReader, Gauge {
             PartitionBuffer buffer = fetcher.active[cursor];
             Entry entry = buffer.take();
             if (entry != null) {
-                recordsIn.inc();
-                output.collect(Row.of(entry.value, entry.key, entry.timestamp, buffer.partition.topic(),
-                        buffer.partition.partition(), entry.offset, !buffer.live,
-                        entry.reason == null ? null : report(buffer, entry)));
+                send(output, buffer, entry);
                 return InputStatus.MORE_AVAILABLE;
             }
         }
@@ -107,6 +104,13 @@ public class Reader implements SourceReader, Gauge {
         return InputStatus.NOTHING_AVAILABLE;
     }
 
+    private void send(ReaderOutput output, PartitionBuffer buffer, Entry entry) {
+        recordsIn.inc();
+        output.collect(Row.of(entry.value, entry.key, entry.timestamp, buffer.partition.topic(),
+                buffer.partition.partition(), entry.offset, !buffer.live,
+                entry.reason == null ? null : report(buffer, entry)));
+    }
+
     private String report(PartitionBuffer buffer, Entry skipped) {
         String detail = "offsets " + skipped.offset + " to " + skipped.lastOffset + " of " + buffer.partition
                 + (skipped.reason.equals("lost") ? " are lost: " : " are skipped: ") + skipped.cause;
@@ -120,7 +124,10 @@ public class Reader implements SourceReader, Gauge {
     private void begin(ReaderOutput output, long now) throws Exception {
         output.emitWatermark(new Watermark(round.clock));
         if (round.partitions != null) {
-            fetcher.subscribe(round.partitions);
+            Map gone = fetcher.subscribe(round.partitions);
+            for (Object buffer : gone.keySet()) {
+                send(output, (PartitionBuffer) buffer, (Entry) gone.get(buffer));
+            }
         }
         for (PartitionBuffer buffer : fetcher.active) {
             buffer.admit(round.cutoff, round.clock, round.sharing.contains(buffer.partition));
