@@ -34,12 +34,12 @@ def exact_options(value_of: Callable[[str], Any], settings: Settings) -> dict[st
             "execution.runtime-mode, and set input.stop_at_end to read a topic to its end"
         )
     _check_restore(value_of)
-    _check_checkpoints(value_of, settings)
     for name, (needed, fault) in _OVERRULED.items():
         if str(value_of(name)).lower() != needed.lower():
-            print(f"segstream: {name} is set to {needed}, or else {fault}", file=sys.stderr)
+            _announce(name, needed, fault)
     # All are set, since the cluster may have other values than the submission sees.
     overruled = {name: needed for name, (needed, _) in _OVERRULED.items()}
+    overruled |= _timely_checkpoints(value_of, settings)
     return overruled | {"execution.runtime-mode": "STREAMING"}  # AUTOMATIC may mean batch mode.
 
 
@@ -55,14 +55,16 @@ def _check_restore(value_of: Callable[[str], Any]) -> None:
         raise SettingsError(f"{dropping} would drop the readings in flight; take it out")
 
 
-def _check_checkpoints(value_of: Callable[[str], Any], settings: Settings) -> None:
+def _timely_checkpoints(value_of: Callable[[str], Any], settings: Settings) -> dict[str, str]:
     if settings.output.delivery != "exactly-once" or settings.input.stop_at_end:
-        return
+        return {}
     timeout = settings.output.transaction_timeout_ms
-    for name in ("execution.checkpointing.interval", "execution.checkpointing.min-pause"):
-        if value_of(name) >= timeout:
-            raise SettingsError(
-                f"with {name} at {value_of(name)} ms, Kafka would abort the events before a "
-                f"checkpoint commits them; lower it, or raise output.transaction_timeout_ms "
-                f"from {timeout}"
-            )
+    names = "execution.checkpointing.interval", "execution.checkpointing.min-pause"
+    shortened = {name: f"{timeout // 3}ms" for name in names if value_of(name) >= timeout}
+    for name, needed in shortened.items():
+        _announce(name, needed, "Kafka would abort the events at output.transaction_timeout_ms")
+    return shortened
+
+
+def _announce(name: str, needed: str, fault: str) -> None:
+    print(f"segstream: {name} is set to {needed}, or else {fault}", file=sys.stderr)

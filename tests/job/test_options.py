@@ -39,8 +39,6 @@ def effective(request, tmp_path):
     ("options", "cause"),
     [
         ({CHECKPOINTING + "interval": "0"}, "Flink refuses an option: Checkpoint interval"),
-        ({CHECKPOINTING + "interval": "15 min"}, "interval at 900000 ms, Kafka would abort"),
-        ({CHECKPOINTING + "min-pause": "1h"}, "min-pause at 3600000 ms, Kafka would abort"),
         (UNALIGNED | DROPPING, "would drop the readings in flight"),
         ({CHECKPOINTING + "unaligned": "true"} | DROPPING, "would drop the readings in flight"),
         ({CHECKPOINTING + "mode": "twice"}, "Flink refuses an option: .*twice"),
@@ -66,6 +64,8 @@ def test_checkpoints_may_be_rare_where_no_event_waits_for_them(effective, flags)
         (CHECKPOINTING + "mode", "at_least_once", "EXACTLY_ONCE"),
         (CHECKPOINTING + "checkpoints-after-tasks-finish", "false", True),
         ("state.changelog.enabled", "true", False),
+        (CHECKPOINTING + "interval", "15 min", 300_000),
+        (CHECKPOINTING + "min-pause", "1h", 300_000),
     ],
 )
 def test_an_option_that_has_a_safe_value_gets_it_with_a_notice(
