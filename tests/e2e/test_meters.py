@@ -4,6 +4,7 @@ Without the public data, generated meters stand in for them.
 """
 
 import time
+from random import Random
 
 import numpy as np
 
@@ -81,7 +82,7 @@ class Meter:
 
 
 class MeterRig(Rig):
-    threaded = False
+    threaded, random = False, Random(0)
     start, restores = FaultRig.start, FaultRig.restores
 
     def send_sixths(self, meters, sixths):

@@ -39,6 +39,7 @@ print(list(tables.from_data_stream(batches).execute().collect()))
 """
 WITH_BIRTHS = """
 import json
+import sys
 from pyflink.common import Configuration, Types
 from pyflink.datastream import StreamExecutionEnvironment
 from segstream.operators.datastream import segment_streams
@@ -48,6 +49,7 @@ options = Configuration()
 for role in ("jobmanager.bind-host", "taskmanager.bind-host", "rest.bind-address"):
     options.set_string(role, "127.0.0.1")
 env = StreamExecutionEnvironment.get_execution_environment(options).set_parallelism(2)
+env.set_python_executable(sys.executable)
 metrics = [{"name": "t", "alias": 1, "datatype": 3, "intValue": 0}]
 metrics += [{"alias": 1, "intValue": (n % 3 - 50 * (n >= 300)) % 2**32} for n in range(1, 600)]
 messages = [json.dumps({"metrics": [metric]}) for metric in metrics]

@@ -23,7 +23,8 @@ class Buffer(Operator):
 
     def __init__(self, state=None, *, max_streams=10_000, chained=True):
         super().__init__("buffer.StreamBuffer", max_streams, keyed=True)
-        self.splitter = Operator("buffer.FrameSplitter").open()
+        # Opening it only guards the workers of its chain, and a harness has no chain.
+        self.splitter = Operator("buffer.FrameSplitter")
         self.replies = self.harness.getOperator().connect() if chained else None
         self.open(state)
 

@@ -46,7 +46,7 @@ def test_frames_are_split_into_each_streams_item():
     names = ["pump", "Kühlraum 温度", "x" * 300]
     (frame,) = frames((name, at(number)) for number, name in enumerate(names))
 
-    rows = Operator("buffer.FrameSplitter").open().send(frame + loose_frame(b"letters"), 77)
+    rows = Operator("buffer.FrameSplitter").send(frame + loose_frame(b"letters"), 77)
 
     assert [(row.timestamp, row.stream) for row in rows] == [(77, n) for n in (*names, NO_STREAM)]
     bodies = [*(pack(at(number)) for number in range(3)), b"letters"]

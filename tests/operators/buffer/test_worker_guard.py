@@ -52,6 +52,7 @@ def test_an_operator_with_no_runner_is_named():
         new_guard().protect(keyed_operator())
 
 
-def test_a_listener_that_cannot_reach_its_chain_does_not_open():
+@pytest.mark.parametrize("name", ["ReplyListener", "FrameSplitter"])
+def test_an_operator_that_cannot_reach_its_chain_does_not_open(name):
     with pytest.raises(Py4JJavaError, match="private field operatorChain of"):
-        Operator("buffer.ReplyListener").open()
+        Operator(f"buffer.{name}").open()
