@@ -198,6 +198,9 @@ public class PartitionBuffer {
     /** The next entry, if it may go now. */
     Entry take() {
         Entry entry = (Entry) records.peek();
+        if (live && entry != null && entry.size <= room / 16) {
+            sampleKey(entry); // Or else the record that filled the buffer would wait for a round.
+        }
         if (entry == null || (admitted == 0 && !((live || ahead) && keysRecur && entry.sampled))) {
             return null;
         }

@@ -62,7 +62,7 @@ class MessageSplitter(Splitter[_Element]):
         records, decode = iter(records), self._decode_plain
         diagnostics, times = self.diagnostics, self._reader.times
         add_single, known = self._builder.add_single, self._builder.open
-        in_ms = times.unit in ("auto", "ms")
+        ms_until = 10**13 if times.unit in ("auto", "ms") else 0
         # Only what goes the long way is checked against the settings, so the first records do.
         while (diagnostics.unseen or self._watched > 0) and (first := next(records, None)):
             self._watched -= 1
@@ -79,7 +79,7 @@ class MessageSplitter(Splitter[_Element]):
                     message = decode(data)
                     if type(message) is float:
                         self._add_untimed(None, message, record)
-                    elif type(time := message.timestamp) is int and in_ms and 1e12 <= time < 1e13:
+                    elif type(time := message.timestamp) is int and 10**12 <= time < ms_until:
                         stream = message.stream
                         if stream not in known:
                             stream = self._stream_id(stream, record)

@@ -96,6 +96,16 @@ def test_only_recurring_keys_of_a_live_partition_wait_for_no_round(live, keys, g
     assert offsets_taken(buffer) == going
 
 
+@pytest.mark.parametrize(("size", "all_go"), [(10, True), (5000, False)])
+def test_a_small_record_that_fills_a_live_buffer_waits_for_no_round(size, all_go):
+    buffer = buffer_of(batch_of([(1, b"pump", bytes(size))] * 100), room=16_000)
+    buffer.live = True
+
+    assert buffer.full()
+    assert taken(buffer)
+    assert (buffer.size() == 0) == all_go
+
+
 @pytest.mark.parametrize(
     ("clock", "ends", "shares_keys", "goes"),
     [
