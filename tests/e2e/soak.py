@@ -15,6 +15,7 @@ from segstream.job.local import workspace
 from segstream.job.local.java import QUICK_START
 
 from . import faults
+from .fault_rig import ADAPTIVE, FaultRig
 from .servers import Brokers, HighlyAvailable
 
 CONF = Path(__file__).resolve().parents[2] / "flink-conf"
@@ -23,11 +24,11 @@ MB = 1 << 20
 # Otherwise the JVM's fixed heap seems to grow, as it touches page after page.
 OPTIONS = {"env.java.opts.taskmanager": " ".join([*QUICK_START, "-XX:+AlwaysPreTouch"])}
 OPTIONS["taskmanager.load-balance.mode"] = "SLOTS"
-PLAIN = dict.fromkeys(faults.ADAPTIVE, "0s") | {
+PLAIN = dict.fromkeys(ADAPTIVE, "0s") | {
     "jobmanager.scheduler": "Default",
     "taskmanager.network.memory.buffer-debloat.enabled": "false",
 }
-# Each rescale through a savepoint takes the next of these: a backend, and some of faults.OPTIONS.
+# Each rescale through a savepoint takes the next of these: a backend, and fault_rig.OPTIONS.
 CHOICES = (
     ("rocksdb", "unaligned", "local-recovery"),
     ("hashmap", "concurrent", "copying"),
@@ -65,7 +66,7 @@ def schedule(seed, count, threaded):
         for fault in chance.sample(kinds, len(kinds)):
             if fault is faults.lose_cluster:
                 adaptive = not adaptive
-                plan.append((fault, faults.ADAPTIVE if adaptive else PLAIN))
+                plan.append((fault, ADAPTIVE if adaptive else PLAIN))
             elif fault in (faults.rescale, faults.rescale_in_place):
                 parallelism = chance.choice([n for n in (1, 2, 3) if n != parallelism])
                 if adaptive and fault is faults.rescale_in_place:
@@ -160,9 +161,7 @@ def main():
             HighlyAvailable(
                 folder / "flink", slots=2, taskmanagers=2, conf=CONF, options=OPTIONS
             ) as cluster,
-            faults.FaultRig(
-                broker, cluster, folder, options.seed, threaded=options.thread_mode
-            ) as rig,
+            FaultRig(broker, cluster, folder, options.seed, threaded=options.thread_mode) as rig,
         ):
             passed = soak(rig, options)
     print(f"Seed {options.seed}: {'passed' if passed else 'FAILED'}.")

@@ -4,8 +4,8 @@ import pytest
 
 from segstream.job.local import Cluster
 
+from .fault_rig import FaultRig
 from .faults import (
-    FaultRig,
     crash_broker,
     kill_python_worker,
     kill_taskmanager,

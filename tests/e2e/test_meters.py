@@ -12,7 +12,8 @@ from benchmarks.data import DEFAULT_FOLDER, Data
 from segstream.core import segment
 from segstream.job.local import wait_until
 
-from .faults import FaultRig, kill_taskmanager, rescale
+from .fault_rig import FaultRig
+from .faults import kill_taskmanager, rescale
 from .hourly_streams import HOUR_MS
 from .rig import START_MS, Rig
 

@@ -11,7 +11,8 @@ import pytest
 from segstream.job.local import Cluster, FlinkJob, connector_jar, wait_until
 from segstream.job.local.cluster import flink_home
 
-from .faults import ADAPTIVE, OPTIONS, newest_checkpoint, rescale_in_place
+from .fault_rig import ADAPTIVE, OPTIONS
+from .faults import newest_checkpoint, rescale_in_place
 from .rig import SMALL, Rig, Sensor, expected_of, regimes
 from .servers import HighlyAvailable
 from .soak import CONF
