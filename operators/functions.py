@@ -1,6 +1,7 @@
 """The Flink functions. Each is a thin shell around a plain class."""
 
 import gc
+import sys
 import time
 from collections.abc import Iterator
 from typing import Any, get_args
@@ -31,6 +32,7 @@ from .state.waiting import END_OF_INPUT, MergeQueue
 
 _COUNTERS = ("samples", "late_samples", "events", "tombstones", "state_loads")
 _OBJECTS_BEFORE_COLLECTING = 50_000
+_SWITCH_SECONDS = 0.0002
 # A release looks at every open batch, so there is only one for so much input.
 _RELEASE_BYTES = 1 << 20
 _ABSENT = "absent_fields"
@@ -61,7 +63,7 @@ class DecodeFunction(ProcessFunction):  # type: ignore[misc]
         self._in_rounds = in_rounds
 
     def open(self, runtime_context: RuntimeContext) -> None:
-        _collect_seldom()
+        _tune_interpreter()
         self._decoder = decoder = Decoder(self._fields, self._encoding)
         group = runtime_context.get_metrics_group().add_group("segstream")
         self._counter, self._reported, self._taken_bytes = None, 0, 0
@@ -137,7 +139,7 @@ class SegmentFunction(KeyedProcessFunction):  # type: ignore[misc]
         self._profiles = profiles
 
     def open(self, runtime_context: RuntimeContext) -> None:
-        _collect_seldom()
+        _tune_interpreter()
         rules = (self._rules.default, *(rule for _, rule in self._rules.overrides))
         warm_kernels(*(rule.detector for rule in rules))
         self._threaded = threaded = _is_threaded(runtime_context)
@@ -217,8 +219,11 @@ def _is_threaded(runtime_context: RuntimeContext) -> bool:
     return ".embedded." in type(runtime_context).__module__
 
 
-def _collect_seldom() -> None:
-    """The batches would set off Python's collector, which then walks through every stream."""
+def _tune_interpreter() -> None:
+    # The detectors' thread needs the GIL back after each kernel. It would wait 5 ms for the
+    # decoder's thread each time, and so the two would hardly overlap.
+    sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_SECONDS))
+    # The batches would set off Python's collector, which then walks through every stream.
     young, *older = gc.get_threshold()
     if 0 < young < _OBJECTS_BEFORE_COLLECTING:
         gc.set_threshold(_OBJECTS_BEFORE_COLLECTING, *older)
