@@ -28,7 +28,7 @@ _JAVA_ZONE = re.compile(r"([^[]+)\[([\w/+:-]+)\]")
 _CLOCK_FIRST = re.compile(r"(\d\d?:[\d:.,]+) +(\d+[-/.]\d+[-/.]\d+)")
 _NAMED_DAY = re.compile(r"([^:]{3,50}?),? (\d\d?:\d\d.*?)( \d{4})?")
 _BEFORE_CLOCK = re.compile(r"^(?:[Tt_,\s]+(?:at |- )?|:)")
-_OFFSET_ALONE = re.compile(r"^ ([+-]\d\d(?::?\d\d)?)$")
+_OFFSET_ALONE = re.compile(r"^( [+-]\d\d(?::?\d\d)?| ?(?:Z|UTC|GMT))$")
 _CLOCK = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d)([.,]\d+)?)?\s*([AaPp][Mm])?\s*(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
 )

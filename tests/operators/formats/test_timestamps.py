@@ -55,6 +55,11 @@ def test_the_zone_applies_only_where_a_time_has_none(stamp):
     assert time_of(stamp, timezone=BERLIN) == TIME
 
 
+@pytest.mark.parametrize("stamp", ["2025-04-14Z", "2025-04-14 UTC", "14.04.2025 GMT", "20250414Z"])
+def test_a_date_marked_as_utc_is_midnight_there(stamp):
+    assert time_of(stamp, timezone=BERLIN) == TIME - 8 * 3600 * 10**6
+
+
 @pytest.mark.parametrize(
     "stamp",
     [
