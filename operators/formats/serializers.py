@@ -7,7 +7,7 @@ import struct
 import sys
 import uuid
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from ..messages import Rejection
@@ -17,6 +17,9 @@ from .conventions import is_envelope
 from .json import parse_json
 from .limits import MAX_MESSAGE_BYTES, MAX_NAME_LENGTH
 from .names import joined_name, parse_name
+
+# From the bytes of a value or a key, and their topic, to plain values.
+Parser = Callable[[bytes, str | None], Any]
 
 NUMBERS = {
     "double": struct.Struct(">d"),
@@ -33,22 +36,22 @@ _CACHED_BYTES = 16 << 20
 _log = logging.getLogger(__name__)
 
 
-def message_parser(
-    encoding: Encoding, topic: str | None = None, time_field: str = ""
-) -> Callable[[bytes], Any]:
-    """From the value of a topic's record to plain values, in any format but line protocol."""
+def message_parser(encoding: Encoding, time_field: str = "") -> Parser:
+    """The parser of records' values, in any format but line protocol."""
     if encoding.format in ("avro", "protobuf"):
         from .schemas import value_parser  # It is slow to load.
 
-        return value_parser(encoding, topic, time_field)
-    return parse_json if encoding.format == "json" else _number_parser(encoding.format)
+        return value_parser(encoding, time_field)
+    if encoding.format == "json":
+        return lambda data, _topic: parse_json(data)
+    return _number_parser(encoding.format)
 
 
-def _number_parser(name: str) -> Callable[[bytes], float]:
+def _number_parser(name: str) -> Parser:
     layout = NUMBERS[name]
     smallest = sys.float_info.min if name == "double" else 2.0**-126
 
-    def parse(data: bytes) -> float:
+    def parse(data: bytes, _topic: str | None) -> float:
         if len(data) != layout.size:
             raise Rejection(
                 "invalid_format" if data else "empty",
@@ -73,11 +76,11 @@ class KeyReader:
 
     def __init__(self, encoding: Encoding) -> None:
         self._format = encoding.key_format
-        self._framed: Callable[[str | None], Callable[[bytes], Any]] | None = None
+        self._framed: Parser | None = None
         if encoding.registry:
             from .schemas import key_parser
 
-            self._framed = cache(partial(key_parser, encoding.registry))
+            self._framed = key_parser(encoding.registry)
         self._known: dict[object, str] = {}
         self._known_bytes = 0
         self._warn_once = cache(_log.warning)
@@ -119,7 +122,7 @@ class KeyReader:
         # A small long also begins with a zero, but no schema has the id 0.
         if key[0] == 0 and len(key) > 5 and any(key[1:5]):
             try:
-                return self._framed(topic)(key) if self._framed else self._behind_prefix(key)
+                return self._framed(key, topic) if self._framed else self._behind_prefix(key)
             except Rejection:
                 if len(key) not in (8, 16):
                     raise

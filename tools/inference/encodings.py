@@ -1,9 +1,8 @@
 """Sees which format the records have, and parses them as the decoder does."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -12,7 +11,7 @@ from ...operators.formats.json import parse_json
 from ...operators.formats.line_protocol import parse_line, split_lines
 from ...operators.formats.recognition import KnownFormat, is_plain_text, recognise
 from ...operators.formats.schemas import schema_type
-from ...operators.formats.serializers import NUMBERS, message_parser
+from ...operators.formats.serializers import NUMBERS, Parser, message_parser
 from ...operators.messages import Rejection
 from ...operators.records import Record
 from ...operators.settings import Encoding, Format
@@ -76,9 +75,9 @@ def find_format(records: Sequence[Record], encoding: Encoding) -> FormatReport:
     return FormatReport(formats, replace(encoding, format=best, key_format=key_format), cure)
 
 
-def parser_for(encoding: Encoding, topic: str | None) -> Callable[[bytes], Any]:
+def parser_for(encoding: Encoding) -> Parser:
     """It gives a record's plain values, or raises `Rejection`."""
-    return _points if encoding.format == "line-protocol" else message_parser(encoding, topic)
+    return _points if encoding.format == "line-protocol" else message_parser(encoding)
 
 
 def some_of(items: Sequence[_Item]) -> list[_Item]:
@@ -97,7 +96,7 @@ def _recognise(data: bytes, topic: str | None, encoding: Encoding) -> KnownForma
     return known
 
 
-def _points(data: bytes) -> list[dict[str, Any]]:
+def _points(data: bytes, _topic: str | None) -> list[dict[str, Any]]:
     """Lines of line protocol, in the job's own layout."""
     messages = []
     for stream, point in map(parse_line, split_lines(data)):
@@ -110,13 +109,12 @@ def _points(data: bytes) -> list[dict[str, Any]]:
 def _which_parse(records: list[Record], encoding: Encoding) -> list[bool]:
     if encoding.format in ("avro", "protobuf") and not (encoding.registry or encoding.schema):
         return [False] * len(records)
-    parser = cache(partial(parser_for, encoding))
+    parse = parser_for(encoding)
 
     def parses(record: Record) -> bool:
         try:
             return (
-                parser(record.topic)(record.value or b"") != []
-                or encoding.format != "line-protocol"
+                parse(record.value or b"", record.topic) != [] or encoding.format != "line-protocol"
             )
         except Rejection:
             return False

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
 from itertools import islice
 from typing import Any
 
@@ -63,7 +62,7 @@ class Flattener:
         self, first: Sequence[Record], encoding: Encoding, given: Fields, is_alone: bool = False
     ) -> None:
         self.encoding, self._is_alone = encoding, is_alone
-        self._parser, self._keys = cache(partial(parser_for, encoding)), KeyReader(encoding)
+        self._parse, self._keys = parser_for(encoding), KeyReader(encoding)
         self._is_lines = encoding.format == "line-protocol"
         self._spellings: dict[str, str] = {}
         self._inner: set[str] = set()
@@ -189,7 +188,7 @@ class Flattener:
         if record.value is None:
             return []
         try:
-            message = self._parser(record.topic)(record.value)
+            message = self._parse(record.value, record.topic)
         except Rejection as rejection:
             raise explained(rejection, record.value, self.encoding.format) from None
         if conventions.is_envelope(message):

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, partial
 from itertools import groupby, islice
 from typing import Any
 
@@ -40,9 +39,7 @@ class MessageSplitter(Splitter[_Element]):
         self._format = encoding.format
         # With a unit, times may count from zero.
         time_field = fields.timestamp.rpartition(".")[2] * (fields.timestamp_unit == "auto")
-        self._parser = cache(partial(message_parser, encoding, time_field=time_field))
-        self._parse = self._parser(None)
-        self._by_topic = encoding.registry is not None
+        self._parse = message_parser(encoding, time_field)
         self._readings = fields.readings
         self._lists = [finder(path) for path in fields.readings.split(".*.") if path]
         self._has_births = may_have_births(fields)
@@ -103,7 +100,7 @@ class MessageSplitter(Splitter[_Element]):
     def read(self, data: bytes, record: Record) -> None:
         """Hand over the readings of a record's value."""
         try:
-            message = (self._parser(record.topic) if self._by_topic else self._parse)(data)
+            message = self._parse(data, record.topic)
         except Rejection as rejection:
             message = data[:100].decode(errors="replace")
             if self._format != "json" or not self._reader.samples.is_word(message):

@@ -4,8 +4,11 @@ import logging
 import math
 import re
 import time
+from collections import defaultdict
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Literal
+from weakref import WeakValueDictionary
 
 from ...messages import Rejection
 from ...settings import Registry
@@ -26,7 +29,8 @@ _MAP = re.compile(r"\bmap\s*<")
 _log = logging.getLogger(__name__)
 
 
-class KnownSchema(NamedTuple):
+@dataclass(frozen=True)
+class KnownSchema:
     """A schema's type, and the function that reads what follows its id."""
 
     format: str
@@ -34,71 +38,83 @@ class KnownSchema(NamedTuple):
 
 
 class SchemaCache:
-    """A registry's schemas, as a subject's records name them. The oldest are forgotten first."""
+    """A registry's schemas, as each topic's records name them. The oldest are forgotten first.
 
-    def __init__(self, registry: Registry, subject: str | None, time_field: str = "") -> None:
+    One id can mean another schema in another topic, but topics with the same schema share a reader.
+    """
+
+    def __init__(
+        self, registry: Registry, part: Literal["key", "value"], time_field: str = ""
+    ) -> None:
         self._client = RegistryClient(registry)
-        self._subject, self._time_field = subject, time_field
-        self.known: dict[bytes, KnownSchema] = {}
+        self._part, self._time_field = part, time_field
+        self.known: defaultdict[str | None, dict[bytes, KnownSchema]] = defaultdict(dict)
+        self._by_content: WeakValueDictionary[object, KnownSchema] = WeakValueDictionary()
         # Kept apart, so that junk cannot push good schemas out. Each has its end, and its cause.
-        self._unknown: dict[bytes, tuple[float, str]] = {}
+        self._unknown: dict[object, tuple[float, str]] = {}
         self._next_second_look = -math.inf
 
-    def find(self, prefix: bytes) -> KnownSchema:
+    def find(self, prefix: bytes, topic: str | None) -> KnownSchema:
         """The schema that a record's first five bytes name. It waits for the registry."""
-        if known := self.known.get(prefix):
+        if known := self.known[topic].get(prefix):
             return known
-        until, cause = self._unknown.get(prefix, (-math.inf, ""))
+        until, cause = self._unknown.get((topic, prefix), (-math.inf, ""))
         if time.monotonic() >= until:
             schema_id = int.from_bytes(prefix[1:], "big", signed=True)
             try:
-                known = self._load(schema_id, first_time=not cause)
+                known = self._load(schema_id, topic and f"{topic}-{self._part}", not cause)
             except SchemaError as error:
                 cause = f"schema {schema_id} cannot be used: {error}"
-                _keep(self._unknown, prefix, (time.monotonic() + REMEMBER_S, cause))
+                _keep(self._unknown, (topic, prefix), (time.monotonic() + REMEMBER_S, cause))
             else:
-                _keep(self.known, prefix, known)
+                _keep(self.known[topic], prefix, known)
                 _log.info("Read schema %d (%s) from the registry", schema_id, known.format)
                 return known
         raise Rejection("unknown_schema", cause)
 
-    def _load(self, schema_id: int, first_time: bool) -> KnownSchema:
+    def _load(self, schema_id: int, subject: str | None, first_time: bool) -> KnownSchema:
         if schema_id <= 0:
             raise SchemaError("ids begin at 1, so the message may not be in Confluent's format")
         try:
-            schema = self._client.by_id(schema_id, self._subject)
+            schema = self._client.by_id(schema_id, subject)
         except SchemaError as error:
             # Rationed, since junk can bring a new id in every record.
             if first_time and time.monotonic() >= self._next_second_look:
                 self._next_second_look = time.monotonic() + REMEMBER_S
                 time.sleep(SECOND_LOOK_S)
-                return self._load(schema_id, first_time=False)
+                return self._load(schema_id, subject, first_time=False)
             raise SchemaError(f"{error}; check that registry.url is the producer's") from None
         if schema.format == "json":
             return KnownSchema("json", _read_json)
+        if schema.format not in ("avro", "protobuf"):
+            raise SchemaError(f"its type is {schema.format}, not Avro, Protobuf or JSON")
+        imports = self._imports(schema)
+        content = schema.format, schema.schema, *imports
+        if known := self._by_content.get(content):
+            return known
         if schema.format == "avro":
-            texts = [text for _, text in self._imports(schema)]
-            return KnownSchema("avro", AvroReader(schema.schema, texts).read_framed)
-        if schema.format == "protobuf":
-            return KnownSchema("protobuf", self._protobuf(schema_id, schema).read)
-        raise SchemaError(f"its type is {schema.format}, not Avro, Protobuf or JSON")
+            read = AvroReader(schema.schema, [text for _, text in imports]).read_framed
+        else:
+            read = self._protobuf(schema_id, subject, schema.schema, imports).read
+        return self._by_content.setdefault(content, KnownSchema(schema.format, read))
 
-    def _protobuf(self, schema_id: int, schema: RegisteredSchema) -> FramedReader:
+    def _protobuf(
+        self, schema_id: int, subject: str | None, text: str, imports: list[tuple[str, str]]
+    ) -> FramedReader:
         # Every registry gives text, and only some give descriptors. Those are the second choice,
         # for text that a registry accepts and protoc does not.
-        imports = self._imports(schema)
         try:
-            file = registered_file(schema.schema, imports)
+            file = registered_file(text, imports)
         except SchemaError as error:
             try:
-                packed = self._client.by_id(schema_id, self._subject, serialized=True)
+                packed = self._client.by_id(schema_id, subject, serialized=True)
                 file = registered_file(packed.schema, self._imports(packed, True))
             except SchemaError:
                 raise SchemaError(
                     f"{error}; give a descriptor set as input.schema_file, in place of registry.url"
                 ) from None
         # Indexes count the messages that a schema spells out, and `map<...>` spells out no entry.
-        counts_entries = not _MAP.search(dict(imports).get(file.name, schema.schema))
+        counts_entries = not _MAP.search(dict(imports).get(file.name, text))
         return FramedReader(file, self._time_field, counts_entries=counts_entries)
 
     def _imports(self, root: RegisteredSchema, serialized: bool = False) -> list[tuple[str, str]]:
@@ -125,8 +141,8 @@ class SchemaCache:
         return [(reference.name, text) for reference, text in found.items()]
 
 
-def _keep(cache: dict[bytes, Any], prefix: bytes, entry: object) -> None:
-    cache[prefix] = entry
+def _keep(cache: dict[Any, Any], key: object, entry: object) -> None:
+    cache[key] = entry
     if len(cache) > MAX_SCHEMAS:
         del cache[next(iter(cache))]
 

@@ -118,7 +118,7 @@ def test_usual_addresses_are_taken(url):
 def test_a_worker_needs_no_copy_of_the_schema_file(tmp_path, flags, data, wanted):
     shipped = pickle.dumps(load(**flags).encoding())
     (tmp_path / flags["schema_file"]).unlink()
-    assert wanted in value_parser(pickle.loads(shipped))(data)
+    assert wanted in value_parser(pickle.loads(shipped))(data, "readings")
 
 
 def test_the_password_and_the_authority_reach_the_registry_and_no_repr(tmp_path):

@@ -59,16 +59,21 @@ def access(registry, **changes):
     return Registry(**given | changes)
 
 
+def _parser(encoding):
+    parse = value_parser(encoding)
+    return lambda data: parse(data, None)
+
+
 def by_registry(registry, kind="avro", **changes):
-    return value_parser(Encoding(format=kind, registry=access(registry, **changes)))
+    return _parser(Encoding(format=kind, registry=access(registry, **changes)))
 
 
 def by_avro_file(schema, **more):
-    return value_parser(Encoding(format="avro", schema=json.dumps(schema).encode(), **more))
+    return _parser(Encoding(format="avro", schema=json.dumps(schema).encode(), **more))
 
 
 def by_protobuf_file(schema, name=""):
-    return value_parser(Encoding(format="protobuf", schema=schema, message_type=name))
+    return _parser(Encoding(format="protobuf", schema=schema, message_type=name))
 
 
 def letter(parse, data):

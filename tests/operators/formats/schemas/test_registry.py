@@ -136,6 +136,26 @@ def test_the_cache_is_bounded(registry, monkeypatch):
     assert registry.requests == 5
 
 
+@pytest.mark.parametrize("kind", ["avro", "protobuf"])
+def test_topics_with_the_same_schema_share_its_reader(registry, kind):
+    prefix = SERIALIZERS[kind](registry)(READING)[:5]
+    schemas = cache.SchemaCache(access(registry), "value")
+    assert schemas.find(prefix, "a") is schemas.find(prefix, "b")
+
+
+def test_one_text_with_other_imports_gets_a_reader_of_its_own(registry):
+    answers = {}
+    for topic in "ab":
+        part = {"name": "Part", "subject": topic, "version": 1}
+        whole = {"schema": '"Part"', "references": [part]}
+        enum = json.dumps({"type": "enum", "name": "Part", "symbols": [topic]})
+        answers[f"/schemas/ids/1?subject={topic}-key"] = 200, whole
+        answers[f"/subjects/{topic}/versions/1?deleted=true"] = 200, {"schema": enum}
+    registry.intercept = answers.get
+    parse = key_parser(access(registry))
+    assert [parse(framed(1, b"\0"), topic) for topic in "abab"] == list("abab")
+
+
 @pytest.mark.parametrize("schema_id", [0, -1, -(2**31)])
 def test_an_impossible_id_needs_no_registry(registry, schema_id):
     assert letter(by_registry(registry), framed(schema_id)).startswith("unknown_schema")
@@ -191,8 +211,9 @@ def test_a_schema_of_another_type_names_the_setting(registry, kind):
 def test_a_key_is_read_whatever_its_type(registry, kind):
     key = SERIALIZERS[kind](registry, key=True)(READING)
     parse = key_parser(access(registry))
-    assert parse(key)["stream"] == "pump-7"
-    assert letter(parse, key[:-1]).startswith("invalid_format: in the Kafka key")
+    assert parse(key, None)["stream"] == "pump-7"
+    cut = letter(lambda data: parse(data, None), key[:-1])
+    assert cut.startswith("invalid_format: in the Kafka key")
 
 
 def test_a_login_works_over_tls_and_each_fault_has_its_cure():
