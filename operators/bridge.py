@@ -5,6 +5,7 @@ compiled at submission by Flink's own Janino, which knows no lambdas and ignores
 """
 
 import atexit
+import os
 import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -21,6 +22,7 @@ from pyflink.datastream import DataStream, KeyedStream, OutputTag, StreamExecuti
 from pyflink.java_gateway import get_gateway
 from pyflink.util.java_utils import (
     add_jars_to_context_class_loader,
+    create_url_class_loader,
     get_field_value,
     get_j_env_configuration,
     to_jarray,
@@ -179,6 +181,7 @@ def jar_of(java_class: str) -> Path:
 
 def add_jars(env: StreamExecutionEnvironment, jars: Sequence[Path]) -> None:
     """Ship them with the job, and let the JVM that builds it load them too."""
+    _share_loader()
     for jar in jars:
         env.add_jars(jar.absolute().as_uri())
 
@@ -196,6 +199,7 @@ def operator_sources() -> dict[str, str]:
 
 def load_operators() -> str:
     """Let the JVM that builds the job load our operators. Returns their jar's URL."""
+    _share_loader()
     add_jars_to_context_class_loader([url := _operators_jar().as_uri()])
     return url
 
@@ -236,3 +240,20 @@ def new_java(java_class: str, *arguments: object) -> Any:
 
 def _loader() -> Any:
     return get_gateway().jvm.Thread.currentThread().getContextClassLoader()
+
+
+@cache
+def _share_loader() -> None:
+    """Give py4j's threads on the JVM one class loader, so that a jar is added for all of them.
+
+    py4j turns to another of them if Python's collector runs in a second thread during a call.
+    """
+    if "PYFLINK_GATEWAY_PORT" in os.environ:
+        return  # `flink run` has done it, in a JVM whose other threads are not ours.
+    jvm = get_gateway().jvm
+    system = jvm.ClassLoader.getSystemClassLoader()
+    group = jvm.Thread.currentThread().getThreadGroup()
+    shared = create_url_class_loader([], system) if (own := _loader()) == system else own
+    for thread in jvm.Thread.getAllStackTraces().keySet().toArray():
+        if thread.getThreadGroup() == group and thread.getContextClassLoader() == system:
+            thread.setContextClassLoader(shared)

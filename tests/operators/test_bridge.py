@@ -63,6 +63,18 @@ def test_a_trace_has_the_true_files_and_lines():
     ]
 
 
+def test_our_classes_load_on_a_connection_that_py4j_opens_later():
+    from pyflink.java_gateway import get_gateway
+
+    first = jvm().Thread.currentThread().getId()
+    get_gateway().close(keep_callback_server=True)
+
+    batcher = new("segstream.operators.Batcher", 100, 0)
+
+    assert jvm().Thread.currentThread().getId() != first
+    assert batcher.java.getClass().getName() == "segstream.operators.Batcher"
+
+
 def test_a_missing_private_field_ends_the_job_with_its_name_and_the_supported_versions():
     task = Operator("buffer.FrameSplitter").harness.getOperator().getContainingTask()
 
