@@ -20,7 +20,8 @@ class CachedStream:
         seen_ms: When it last took a reading.
         buffered: As in its snapshot.
         sent: What keeps it from sending a change twice.
-        journal_room: The bytes that its journal may still grow by.
+        snapshot_bytes: The size of its snapshot, or 0 if it has none yet.
+        journal_bytes: The size of its journal.
         journal_samples: The samples that it holds.
         kept_ms: Its ``seen_ms`` when it was last stored, or 0 if it is new.
         memory: An estimate of its size in memory.
@@ -33,7 +34,8 @@ class CachedStream:
     seen_ms: int
     buffered: bool = False
     sent: SentEvents = field(default_factory=SentEvents)
-    journal_room: int = 0
+    snapshot_bytes: int = 0
+    journal_bytes: int = 0
     journal_samples: int = 0
     kept_ms: int = 0
     memory: int = 0

@@ -16,6 +16,10 @@ from .tail import JournalTail
 # A journal grows to this size or this share of its snapshot, whichever is more.
 _JOURNAL_BYTES = 96_000
 _JOURNAL_SHARE = 0.4
+# A snapshot costs as much as a thousand samples, and the large steps of a backlog would bring one
+# at every other flush. So a journal may also hold this many steps like its newest, up to this size.
+_JOURNAL_STEPS = 8
+_MOST_JOURNAL_BYTES = 512_000
 # A restore replays every journal, and a fleet has many slow streams. So the journal of one with
 # small steps ends after a number of samples in this range, which its id picks, so that a fleet's
 # snapshots do not all come at once.
@@ -98,10 +102,10 @@ class Store:
             long = cached.journal_samples >= _UNCACHED_JOURNAL_SAMPLES
         else:
             long = samples <= _SMALL_STEP and cached.journal_samples >= slow_journal_samples(name)
-        if long or len(data) > cached.journal_room or cached.buffered != self.buffered:
+        cached.journal_bytes += len(data)
+        if long or not _journal_fits(cached, len(data)) or cached.buffered != self.buffered:
             self._write_snapshot(name, cached)
             return
-        cached.journal_room -= len(data)
         tail = self._tails.setdefault(name, JournalTail())
         tail.append(data)
         most = max(_ALL_TAILS_BYTES // len(self._tails), _LEAST_TAIL_BYTES) if self.buffered else 0
@@ -127,7 +131,7 @@ class Store:
         self.loads += 1
         stream, sent = Stream.restore(name, snapshot.stream), snapshot.sent or SentEvents()
         cached = CachedStream(stream, snapshot.seen_ms, snapshot.buffered, sent)
-        cached.journal_room, unmatched = _journal_limit(data), set(sent.unmatched)
+        cached.snapshot_bytes, unmatched = len(data), set(sent.unmatched)
         tracker, first_settings = stream.tracker, stream.tracker.segmenter.settings
         events, states = self._replay(name, cached)
         if snapshot.sent is None:  # With no record, a change had better go out twice than never.
@@ -160,7 +164,7 @@ class Store:
             cached.sent.unmatched += entry.sent
             states += entry.states
             cached.journal_samples += outcome.samples
-            cached.journal_room -= len(item)
+            cached.journal_bytes += len(item)
             cached.seen_ms = entry.seen_ms
         return events, states
 
@@ -170,7 +174,7 @@ class Store:
         self._snapshot.update([data])
         if not self.tail(name).whole:
             self._journal.update([])
-        cached.journal_room, cached.journal_samples = _journal_limit(data), 0
+        cached.snapshot_bytes, cached.journal_bytes, cached.journal_samples = len(data), 0, 0
         cached.buffered, self._tails[name] = self.buffered, JournalTail(whole=True)
 
     def _warn(self, name: str, kept: tuple[str, ...]) -> None:
@@ -185,5 +189,7 @@ def slow_journal_samples(name: str) -> int:
     return SLOW_JOURNAL_SAMPLES[zlib.crc32(name.encode()) % len(SLOW_JOURNAL_SAMPLES)]
 
 
-def _journal_limit(snapshot: bytes) -> int:
-    return max(_JOURNAL_BYTES, int(_JOURNAL_SHARE * len(snapshot)))
+def _journal_fits(cached: CachedStream, step_bytes: int) -> bool:
+    for_steps = min(_JOURNAL_STEPS * step_bytes, _MOST_JOURNAL_BYTES)
+    limit = max(_JOURNAL_BYTES, _JOURNAL_SHARE * cached.snapshot_bytes, for_steps)
+    return cached.snapshot_bytes > 0 and cached.journal_bytes <= limit

@@ -128,6 +128,22 @@ def test_a_slow_streams_journal_stays_short_enough_to_replay(subtask, signal, re
     assert SLOW_JOURNAL_SAMPLES.start <= 32 * (longest + 1) < SLOW_JOURNAL_SAMPLES.stop + 32
 
 
+def test_a_backlog_shares_a_snapshot_among_steps_and_leaves_no_long_journal(subtask):
+    task, lengths, sizes = subtask(), [], []
+    noise = np.random.default_rng(0).normal(size=(20, 6000))
+    for block in noise:
+        task.send([{"stream": "a", "values": block.tolist()}])
+        lengths.append(len(journal := task.journals.lists.get("a", ())))
+        sizes.append(sum(map(len, journal)))
+    assert lengths[0] == 0
+    assert lengths.count(0) <= 3
+    assert max(sizes) <= 512_000
+
+    assert lengths[-1] > 0
+    task.send([{"stream": "a", "values": noise[0, :32].tolist()}])
+    assert not task.journals.lists.get("a")
+
+
 def test_a_flood_of_new_streams_pushes_no_known_one_out(subtask, signal, readings):
     task = subtask(cache_mb=1).send(readings(signal[:1000]))
     for number in range(500):
